@@ -1,0 +1,1 @@
+"""Find the worst case: the dual solver, the search, and certificates."""

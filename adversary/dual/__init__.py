@@ -1,0 +1,1 @@
+"""The dual solver: Type Coverage problems, guarantees and tight ratios."""

@@ -1,0 +1,64 @@
+"""The paper's own method for IID dp/prophet: the Type Coverage LP on a grid of quantiles.
+
+B falls by the factor 1 − ε from one point to the next, and the LP's value v then has
+(1 − ε) v ≤ tight ratio ≤ v. The grid ends on what that proof needs, B(q) ≥ (1 − ε) n q. The
+paper's Poisson condition does not imply it, as E (N − k)⁺ is at least P(N > k), not at most.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from adversary.dual.closed_forms import capped_mean
+from adversary.dual.full_lps import simplified_dual
+from adversary.dual.iid import IidSolution
+from simulate.arrays import Floats
+from simulate.errors import InputError, within_limit
+from simulate.instance import Instance
+
+MOST_VARIABLES = 200_000
+
+
+def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
+    """The points q, in increasing order up to 1."""
+    grid, covered = [1.0], float(slots)
+    while covered < (1 - epsilon) * agents * grid[-1]:
+        covered *= 1 - epsilon
+        grid.append(
+            brentq(
+                lambda q, level: capped_mean(slots, agents, agents * q) - level,
+                0.0,
+                grid[-1],
+                args=(covered,),
+                xtol=1e-300,
+            )
+        )
+    return np.array(grid[::-1])
+
+
+def check_size(slots: int, agents: int, epsilon: float) -> None:
+    """Refuse an ε that makes no sense, or an LP that HiGHS would need many minutes for."""
+    if not 0 < epsilon < 1:
+        raise InputError(f"epsilon must lie strictly between 0 and 1, but it is {epsilon}.")
+    points = 1 + math.log(2 / epsilon) / slots / epsilon  # a little under the true count
+    within_limit(
+        "The size of the discretised LP",
+        slots * agents * points,
+        MOST_VARIABLES,
+        "Use a larger epsilon, fewer agents, or the default method.",
+    )
+
+
+def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
+    """The sandwich, with the LP's policy and the distribution that its duals describe."""
+    check_size(slots, agents, epsilon)
+    grid = quantile_grid(slots, agents, epsilon)
+    target = np.array([capped_mean(slots, agents, agents * q) for q in grid])
+    value, (x, y), gains = simplified_dual(np.tile(grid, (agents, 1)), slots, target)
+    quantiles = np.divide(y, x, out=np.ones_like(x), where=x > 0).clip(0, 1)
+    values = gains.clip(0)[::-1].cumsum()[::-1]
+    witness = Instance(slots, values, np.diff(grid, prepend=0.0), agents)
+    return IidSolution((1 - epsilon) * value, min(value, 1.0), quantiles, witness)

@@ -1,0 +1,119 @@
+"""The paper's linear programs for the DP, written out in full as references.
+
+They have n · k · m variables, and HiGHS drops probabilities near 1e-9, so they suit small and
+well-scaled instances only. In this file column l − 1 stands for l slots left.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from adversary.dual.highs import minimise
+from simulate.arrays import Floats
+
+
+def primal(probabilities: Floats, slots: int, target: Floats) -> float:
+    """The inner problem: minimise V_1^k over valuations whose benchmark is 1.
+
+    The variables are V, U and Δ, in that order.
+    """
+    n, m = probabilities.shape
+    states = n * slots
+    following = sparse.kron(sparse.eye(n, k=1), sparse.eye(slots))
+    marginal = sparse.kron(sparse.eye(n, k=1), sparse.eye(slots) - sparse.eye(slots, k=-1))
+    each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
+    expectation = each_type.T @ sparse.diags(np.repeat(probabilities, slots, axis=0).ravel())
+    own_value = sparse.kron(np.ones((states, 1)), np.triu(np.ones((m, m))))
+    matrix = sparse.bmat(
+        [
+            [sparse.eye(states) - following, -expectation, None],
+            [None, None, sparse.csr_array(target[None, :])],
+            [each_type @ marginal, sparse.eye(states * m), -own_value],
+        ]
+    )
+    lower = np.r_[np.zeros(states), 1.0, np.zeros(states * m)]
+    upper = np.r_[lower[: states + 1], np.full(states * m, np.inf)]
+    costs = np.eye(1, matrix.shape[1], slots - 1)[0]
+    return float(minimise(costs, matrix, (lower, upper))[0][slots - 1])
+
+
+def dual(probabilities: Floats, slots: int, target: Floats) -> float:
+    """The Type Coverage problem, with a variable y_ij^l for each state and type."""
+    n, m = probabilities.shape
+    states = n * slots
+    each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
+    offered = sparse.diags(np.repeat(probabilities, slots, axis=0).ravel()) @ each_type
+    carry, spend, initial = flow(n, slots)
+    covered = sparse.kron(np.ones((1, states)), np.tril(np.ones((m, m))))
+    matrix = sparse.bmat(
+        [
+            [None, carry, spend @ each_type.T],
+            [None, offered, -sparse.eye(states * m)],
+            [-target[:, None], None, covered],
+        ]
+    )
+    return float(_largest_theta(matrix, initial)[0])
+
+
+def simplified_dual(
+    cumulative: Floats, slots: int, target: Floats, **options: float | str
+) -> tuple[float, Floats, Floats]:
+    """Maximise θ with θ Q_j ≤ Σ min(y_i^l, G_ij x_i^l) for every column j of `cumulative`.
+
+    Returns θ, then x and y stacked, then the duals Δ_j of those constraints.
+    """
+    n, m = cumulative.shape
+    states = n * slots
+    each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
+    offered = sparse.diags(np.repeat(cumulative, slots, axis=0).ravel()) @ each_type
+    carry, spend, initial = flow(n, slots)
+    least = sparse.eye(states * m)
+    matrix = sparse.bmat(
+        [
+            [None, carry, spend, None],
+            [None, sparse.eye(states), -sparse.eye(states), None],
+            [None, offered, None, -least],
+            [None, None, each_type, -least],
+            [-target[:, None], None, None, sparse.kron(np.ones((1, states)), sparse.eye(m))],
+        ]
+    )
+    theta, point, duals = _largest_theta(matrix, initial, **options)
+    return theta, point[: 2 * states].reshape(2, n, slots), duals[-m:]
+
+
+def ocrs(active: Floats, slots: int) -> tuple[float, Floats]:
+    """The OCRS LP for g = `active`: θ, and the dual valuation of each agent.
+
+    Accepting more than g_i x_i^l never helps, so the minimum in the paper's form is y itself.
+    Here y is divided by g_i, which keeps rare agents well scaled.
+    """
+    n = len(active)
+    carry, spend, initial = flow(n, slots)
+    matrix = sparse.bmat(
+        [
+            [None, carry, spend @ sparse.diags(np.repeat(active, slots))],
+            [None, sparse.eye(n * slots), -sparse.eye(n * slots)],
+            [-1.0 * (active[:, None] > 0), None, sparse.kron(sparse.eye(n), np.ones((1, slots)))],
+        ]
+    )
+    theta, _, duals = _largest_theta(matrix, initial)
+    return theta, np.divide(duals[-n:].clip(0), active, out=np.zeros(n), where=active > 0)
+
+
+def flow(agents: int, slots: int) -> tuple[sparse.spmatrix, sparse.spmatrix, Floats]:
+    """The state updates of the polytope P: ``carry @ x + spend @ y == initial``."""
+    previous = sparse.eye(agents, k=-1)
+    carry = sparse.kron(sparse.eye(agents) - previous, sparse.eye(slots))
+    spend = sparse.kron(previous, sparse.eye(slots) - sparse.eye(slots, k=1))
+    return carry, spend, np.eye(1, agents * slots, slots - 1)[0]
+
+
+def _largest_theta(
+    matrix: sparse.spmatrix, initial: Floats, **options: float | str
+) -> tuple[float, Floats, Floats]:
+    """Maximise the first variable. The first rows equal `initial`; the rest are non-negative."""
+    others = matrix.shape[0] - len(initial)
+    rows = np.r_[initial, np.zeros(others)], np.r_[initial, np.full(others, np.inf)]
+    point, duals = minimise(-np.eye(1, matrix.shape[1])[0], matrix, rows, (0.0, np.inf), **options)
+    return float(point[0]), point[1:], duals

@@ -1,0 +1,67 @@
+"""HiGHS, set up once for the way it really behaves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import highspy
+import numpy as np
+
+from simulate.arrays import Floats
+from simulate.errors import CheckError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def new_solver(**options: float | str) -> Any:
+    """A silent solver at the tightest tolerances that HiGHS allows."""
+    solver = highspy.Highs()
+    settings = {
+        "output_flag": False,
+        "threads": 1,  # changing this after any solve makes the next one fail
+        "primal_feasibility_tolerance": 1e-10,
+        "dual_feasibility_tolerance": 1e-10,
+        "small_matrix_value": 1e-12,
+    }
+    for name, value in (settings | options).items():
+        solver.setOptionValue(name, value)
+    return solver
+
+
+def run(solver: Any) -> bool:
+    """Solve, and say whether an optimum was found: HiGHS returns kOk even when none is."""
+    for attempt in range(3):
+        if attempt == 1:  # a warm start can go stale
+            solver.clearSolver()
+        elif attempt == 2:  # another library may have started HiGHS with more threads
+            highspy.Highs.resetGlobalScheduler(True)
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return True
+    return False
+
+
+def minimise(
+    costs: Floats,
+    matrix: Any,
+    rows: tuple[ArrayLike, ArrayLike],
+    columns: tuple[ArrayLike, ArrayLike] = (0.0, np.inf),
+    **options: float | str,
+) -> tuple[Floats, Floats]:
+    """Minimise costs · x with the sparse `matrix` · x and x inside their (lower, upper) bounds.
+
+    Returns x and the rows' duals.
+    """
+    matrix = matrix.tocsr()
+    height, width = matrix.shape
+    solver = new_solver(**options)
+    solver.addVars(width, *(np.full(width, bound, float) for bound in columns))
+    solver.changeColsCost(width, np.arange(width, dtype=np.int32), costs)
+    bounds = (np.full(height, bound, float) for bound in rows)
+    solver.addRows(height, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    if not run(solver):
+        status = solver.modelStatusToString(solver.getModelStatus())
+        raise CheckError(f"HiGHS found no optimum of a linear program: {status}.")
+    solution = solver.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)

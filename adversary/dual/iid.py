@@ -1,0 +1,203 @@
+"""The tight ratio of the DP against the prophet for IID agents: the paper's semi-infinite LP.
+
+A quantile policy accepts the top τ_s of agents in state s, which it reaches with probability x_s.
+It covers A(q) = Σ x_s min(τ_s, q), and must have A(q) ≥ θ B(q) for every q in (0, 1]. At the
+optimum θ = Σ x / n, the states are ordered by the DP's marginal values d_s on the worst
+distribution, and the sides of the polygon A touch θ B. Each iteration moves toward that:
+
+1. For fixed x, the feasible τ form a polytope with one vertex for each order of the states. Step
+   from τ along −d and project onto it, which is an isotonic regression. States whose marginal
+   values differ land on the vertex; states that tie share one side of the polygon.
+2. The worst distribution has an atom worth d_s between neighbouring tangent points, and a
+   vanishing atom on top whose mean brings the prophet to 1. Running the DP on it renews d.
+
+The DP's ratio on that distribution is an upper bound, and the least A / B is a lower bound, at
+every iteration, so convergence affects the width of the bracket and never its truth.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from adversary.dual.tangents import tangents
+from policies.dp import dp
+from simulate.arrays import Floats
+from simulate.benchmarks import benchmark_value
+from simulate.distributions import TypeDistributions
+from simulate.errors import within_limit
+from simulate.instance import Instance, assemble
+from simulate.kernels import kernel
+from simulate.progress import report
+
+MOST_STATES = 2 * 10**6
+MOST_SLOTS = 1000
+_MANY_STATES = 10**5  # beyond this, aim at 2e-7 rather than 5e-10, and keep no history
+_ROUNDING = 2e-12  # added to each side of the bracket
+_UNREACHED = 1e-60
+# (step along −d, iterates remembered by Anderson's method). A stall moves on to the next.
+_SCHEDULE = ((30.0, 5), (30.0, 0), (10.0, 5), (100.0, 5), (3.0, 5), (10.0, 0), (30.0, 10), (3.0, 0))
+_PATIENCE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class IidSolution:
+    """`quantiles` guarantee `lower` on any distribution; the DP earns `upper` on `witness`."""
+
+    lower: float
+    upper: float
+    quantiles: Floats  # n by k; column l − 1 is for l slots left
+    witness: Instance
+
+
+def check_size(slots: int, agents: int) -> None:
+    """Refuse a problem that would not fit in 1 GB."""
+    remedy = "Use smaller numbers, or leave that cell out with --policy or --benchmark."
+    within_limit("For IID dp/prophet, the number of slots", slots, MOST_SLOTS, remedy)
+    within_limit("For IID dp/prophet, slots × agents", slots * agents, MOST_STATES, remedy)
+
+
+def solve(slots: int, agents: int) -> IidSolution:
+    """Bracket the tight ratio for ``agents > slots``."""
+    check_size(slots, agents)
+    states = _States(slots, agents)
+    large = slots * agents > _MANY_STATES
+    width = 2e-7 if large else 5e-10
+    tau = 0.8 * states.fair_shares
+    point = np.stack([tau, -np.log(tau) / (3 * slots)])  # τ and d
+    lower, upper, iteration = 0.0, np.inf, 0
+    for step, memory in _SCHEDULE[slots > 10 :]:
+        history = _Anderson(0 if large else memory)
+        stalled, to_beat = 0, np.inf
+        while upper - lower > width and stalled < _PATIENCE:
+            x, always = states.occupy(point[0])
+            if iteration % 3 == 0 and (found := states.guarantee(point[0], x, always)) > lower:
+                lower, best_tau = found, point[0].copy()
+            projected, instance = states.project(*point, x, always, step)
+            marginals, value = states.marginal_values(instance)
+            if value < upper:
+                upper, witness = value, instance
+            move = np.stack([(projected - point[0]) / 2, marginals - point[1]])
+            if upper - lower < 0.03 and history.memory:
+                scale = np.outer([agents / slots**0.5, slots], np.sqrt(x))
+                point = history.advance(point, move, scale).clip(0, 1)
+            else:
+                point += move
+            stalled, iteration = stalled + 1, iteration + 1
+            if upper - lower < to_beat:
+                stalled, to_beat = 0, (upper - lower) / 2
+            report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
+    upper = states.marginal_values(witness)[1] / benchmark_value(witness, "prophet")
+    return IidSolution(
+        lower - _ROUNDING, min(upper + _ROUNDING, 1.0), states.table(best_tau), witness
+    )
+
+
+def polygon(slots: int, agents: int, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
+    """The tangent to B for each side of A: where it touches, its intercept and its slope.
+
+    `x` lists the states from the strictest; `always` is the occupancy of those that accept all.
+    """
+    total = x.sum() + always
+    rests = (np.append(np.cumsum(x[:0:-1])[::-1], 0.0) + always) / total
+    touches, intercepts = tangents(slots, agents, np.cumsum(x) / total, rests)
+    return touches, intercepts, agents * rests
+
+
+class _States:
+    """The states that can be reached and have a choice to make, as flat arrays."""
+
+    def __init__(self, slots: int, agents: int) -> None:
+        self._k, self._n = slots, agents
+        before, left = np.ogrid[:agents, 1 : slots + 1]
+        self._accepts_all = left >= agents - before
+        self._free = ~self._accepts_all & (left >= slots - before)
+        self.fair_shares = (left / (agents - before))[self._free]
+
+    def table(self, tau: Floats) -> Floats:
+        table = np.ones((self._n, self._k))
+        table[self._free] = tau
+        return table
+
+    def occupy(self, tau: Floats) -> tuple[Floats, float]:
+        x = np.zeros((self._n, self._k))
+        _occupy(self.table(tau), x)
+        return np.maximum(x[self._free], _UNREACHED), max(x[self._accepts_all].sum(), _UNREACHED)
+
+    def guarantee(self, tau: Floats, x: Floats, always: float) -> float:
+        """A lower bound on A / B over all q. B lies under each side's tangent, and the ratio of
+        two lines is least at an end; below the first τ, B(q) ≤ n q gives θ."""
+        order = np.argsort(tau)
+        tau, x = tau[order], x[order]
+        _, intercepts, slopes = polygon(self._k, self._n, x, always)
+        theta, accepted = (x.sum() + always) / self._n, np.cumsum(x * tau)
+        with np.errstate(invalid="ignore"):  # 0 / 0 at a side that starts at q = 0
+            ends = [
+                np.nanmin((accepted + theta * slopes * q) / (intercepts + slopes * q), initial=1.0)
+                for q in (tau, np.append(tau[1:], 1.0))
+            ]
+        return float(min(theta, *ends))
+
+    def project(
+        self, tau: Floats, marginals: Floats, x: Floats, always: float, step: float
+    ) -> tuple[Floats, Instance]:
+        """The next thresholds, and the next worst distribution."""
+        k, n = self._k, self._n
+        aim = tau - step * k * marginals
+        order = np.argsort(aim)
+        x = x[order]
+        touches, intercepts, slopes = polygon(k, n, x, always)
+        vertex = (x.sum() + always) / n * np.diff(intercepts, prepend=0.0) / x
+        vertex = vertex.clip(np.append(0.0, touches[:-1]), touches)
+        away = aim[order] - vertex
+        projected = np.empty(len(tau))
+        projected[order] = vertex + (away - isotonic_regression(away, weights=x).x)
+
+        values = isotonic_regression(marginals[order], weights=x, increasing=False).x
+        prophet = -np.diff(values, append=0.0) @ (intercepts + slopes * touches)
+        values /= max(prophet, 1.0)
+        rare = 1e-12 / n
+        values = np.concatenate([[values[0] + max(1 - prophet, 0.0) / (n * rare)], values, [0.0]])
+        mass = np.diff(np.concatenate([[0.0, rare], touches.clip(rare, 1.0), [1.0]]))
+        values, mass = values[mass > 0], mass[mass > 0]
+        m = len(mass)
+        distributions = TypeDistributions(k, m, np.array([n]), np.array([0, m]), np.arange(m), mass)
+        return projected.clip(0, 1), assemble(distributions, values)
+
+    def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
+        """The DP's d in each state, and its value."""
+        prices = dp(instance).prices
+        assert prices is not None
+        surplus = np.maximum(instance.values - prices[0, -1], 0.0)
+        value = prices[0].sum() + surplus @ instance.distributions.entry_probabilities
+        return prices[self._free], float(value)
+
+
+class _Anderson:
+    """Extrapolates a fixed-point iteration from its last few moves."""
+
+    def __init__(self, memory: int) -> None:
+        self.memory = memory
+        self._ends: list[Floats] = []
+        self._moves: list[Floats] = []
+
+    def advance(self, point: Floats, move: Floats, scale: Floats) -> Floats:
+        self._ends = [*self._ends[-self.memory :], (point + move).ravel()]
+        self._moves = [*self._moves[-self.memory :], move.ravel()]
+        changes = np.diff(self._moves, axis=0) * scale.ravel()
+        gram = changes @ changes.T
+        gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
+        blend = np.linalg.solve(gram, changes @ (move * scale).ravel())
+        return (self._ends[-1] - blend @ np.diff(self._ends, axis=0)).reshape(point.shape)
+
+
+@kernel
+def _occupy(tau: Floats, x: Floats) -> None:
+    n, k = tau.shape
+    x[0, k - 1] = 1.0
+    for i in range(n - 1):
+        for l in range(k):
+            arriving = x[i, l + 1] * tau[i, l + 1] if l + 1 < k else 0.0
+            x[i + 1, l] = x[i, l] * (1 - tau[i, l]) + arriving

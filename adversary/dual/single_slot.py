@@ -1,0 +1,45 @@
+"""IID agents and one slot: the paper's recursion for every n, and its limit 0.7454...
+
+With z_0 = 1 and n z_{I+1} = (n − 1) z_I^{n/(n−1)} + 1 − 1/θ, the tight ratio is the θ that makes
+z_n = 0. As n grows this becomes ∫_0^1 dH / (H (1 − ln H) + 1/θ − 1) = 1.
+"""
+
+from __future__ import annotations
+
+import math
+
+from scipy.optimize import brentq
+
+from simulate.errors import within_limit
+from simulate.kernels import kernel
+
+MOST_AGENTS = 2 * 10**7
+
+
+def recursion_ratio(agents: int) -> float:
+    """The tight ratio of the DP against the prophet for n ≥ 2."""
+    within_limit("For the recursion, the number of agents", agents, MOST_AGENTS, "Use inf.")
+    return float(brentq(_last_z, 0.7, 0.9, args=(agents,), xtol=1e-15))
+
+
+def limit_ratio() -> float:
+    """The infimum over n, which is also the limit."""
+    from scipy.integrate import quad
+
+    def excess(theta: float) -> float:
+        def integrand(t: float) -> float:  # H = exp(−t), which removes the logarithm
+            return math.exp(-t) / (math.exp(-t) * (1 + t) + 1 / theta - 1)
+
+        return float(quad(integrand, 0, 50, epsabs=1e-13, epsrel=1e-13)[0]) - 1
+
+    return float(brentq(excess, 0.7, 0.9, xtol=1e-15))
+
+
+@kernel
+def _last_z(theta: float, n: int) -> float:
+    z = 1.0
+    for _ in range(n):
+        # The step is formed first, so rounding does not grow with n. Below zero z goes on falling.
+        bend = (n - 1) * z * math.expm1(math.log(z) / (n - 1)) - z if z > 0 else 0.0
+        z += (bend + 1 - 1 / theta) / n
+    return z

@@ -1,0 +1,154 @@
+"""Guarantees: the paper's innerLP, the worst ratio over valuations for given type distributions.
+
+The primal side is the worst valuations. The dual side is the Type Coverage problem: one rule that
+accepts at least θ Q_j agents of type j or better, for every j. For the DP that rule is adaptive,
+for static thresholds it is a mixture, and an oblivious policy's own rule is already one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from adversary.dual.game import solve_game
+from policies.dp import dp
+from policies.protocols import Contender
+from policies.static import static
+from simulate.arrays import Floats
+from simulate.benchmarks import benchmark_coverage
+from simulate.distributions import TypeDistributions
+from simulate.errors import InputError, within_limit
+from simulate.exact import occupancies, play, worst_ratio
+from simulate.instance import Instance, assemble
+from simulate.rules import Mixture, Rule, Table, from_quantiles
+
+WIDTH = 1e-8  # the promised width; the solver aims at a tenth of it
+EFFORT = 1e10
+MOST_STATES = 2 * 10**6
+MOST_TYPES = 2 * 10**5
+_SMALLEST_TARGET = 1e-240  # valuations are w / Q, and must not overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`rule` earns at least `lower` on any valuations; the policy earns `upper` on `witness`."""
+
+    lower: float
+    upper: float
+    witness: Instance
+    rule: Rule
+
+
+def solve(
+    instance: Instance, policy: Contender, benchmark: str, effort: float = EFFORT
+) -> Solution | None:
+    """The guarantee of `policy` on the type distributions of `instance`; None without slots."""
+    if policy.kind != "oblivious" and not policy.is_("dp", "static"):
+        raise InputError(
+            f"{policy.name} looks at the values, so no LP gives its guarantee. Use dp, static or "
+            "an oblivious policy, or look for its worst case with search."
+        )
+    distributions = instance.distributions
+    target = benchmark_coverage(distributions, benchmark)
+    if not distributions.slots:
+        return None
+    if policy.kind == "oblivious":
+        rule = policy.rule(instance)
+        ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
+        witness = assemble(
+            distributions, 1.0 * (np.arange(instance.types) <= worst), instance.names
+        )
+        return Solution(min(ratio, 1.0), min(ratio, 1.0), witness, rule)
+    return _solve_class(distributions, policy.is_("dp"), target, effort, instance.names)
+
+
+def type_coverage(distributions: TypeDistributions, benchmark: str = "prophet") -> Rule:
+    """The dual solution as a policy: adaptive, blind to values, and with the DP's guarantee."""
+    if not distributions.slots:
+        return Table(np.zeros((distributions.agents, 0)))
+    target = benchmark_coverage(distributions, benchmark)
+    return _solve_class(distributions, True, target, EFFORT, None).rule
+
+
+class ValuationGame:
+    """The game of a policy class on given type distributions, against the benchmark `target`.
+
+    With a `spread`, the adversary's positive values stay within that factor of each other, and
+    only the first `positive` types may have one. Its pure strategies are then the valuations that
+    step down once, from `spread` to 1, rather than from 1 to 0.
+    """
+
+    def __init__(
+        self,
+        distributions: TypeDistributions,
+        best_response: Callable[[Instance], Rule],
+        target: Floats,
+        spread: float | None = None,
+        positive: int | None = None,
+    ) -> None:
+        self._distributions, self._best_response = distributions, best_response
+        self._positive = positive or distributions.types
+        self._floor = 0.0 if spread is None else 1 / spread
+        self._target = target
+        allowed = np.arange(distributions.types) < self._positive
+        self._steps = np.flatnonzero(allowed & (distributions.demand > 0))
+        self._scale = self._by_step(target)
+
+    def instance(self, weights: Floats) -> Instance:
+        """The valuations that `weights` stand for, scaled so that the benchmark is 1."""
+        heights = weights / np.maximum(self._scale, _SMALLEST_TARGET)
+        gains = np.zeros(self._distributions.types)
+        gains[self._steps] = heights * (1 - self._floor)
+        gains[self._positive - 1] += heights.sum() * self._floor
+        return assemble(self._distributions, gains[::-1].cumsum()[::-1])
+
+    def rule(self, weights: Floats) -> Rule:
+        """The class's best response."""
+        return self._best_response(self.instance(weights))
+
+    def ratios(self, weights: Floats) -> Floats:
+        """How the best response to `weights` fares against each pure strategy."""
+        return self._by_step(play(self._distributions, self.rule(weights)).coverage) / self._scale
+
+    def even_weights(self) -> Floats:
+        """The same weight on each pure strategy."""
+        return np.full(len(self._steps), 1 / len(self._steps))
+
+    def _by_step(self, coverage: Floats) -> Floats:
+        if not self._floor:
+            return coverage[self._steps]
+        return (
+            coverage[self._steps] * (1 - self._floor) + coverage[self._positive - 1] * self._floor
+        )
+
+
+def _solve_class(
+    distributions: TypeDistributions,
+    adaptive: bool,
+    target: Floats,
+    effort: float,
+    names: tuple[str, ...] | None,
+) -> Solution:
+    remedy = "Use a smaller instance, or an oblivious policy, whose guarantee needs no LP."
+    states = (distributions.agents if adaptive else distributions.blocks) * distributions.capacity
+    within_limit("For a guarantee, agents × slots", states, MOST_STATES, remedy)
+    within_limit("For a guarantee, the number of types", distributions.types, MOST_TYPES, remedy)
+    game = ValuationGame(distributions, dp if adaptive else static, target)
+    cost = (states + len(distributions.entry_types)) * (20.0 if adaptive else 200.0)
+    found = solve_game(game.ratios, game.even_weights(), WIDTH / 10, effort, cost)
+
+    rule: Rule
+    if adaptive:
+        # Averaging x and y gives one Markov rule, which covers no less than the mixture does.
+        x, y = sum(s * occupancies(distributions, dp(game.instance(w))) for s, w in found.mixture)
+        rule = from_quantiles(distributions, np.divide(y, x, out=np.zeros_like(x), where=x > 0))
+    else:
+        shares, queries = zip(*found.mixture, strict=True)
+        rule = Mixture([game.rule(weights) for weights in queries], shares)
+    witness = assemble(distributions, game.instance(found.weights).values, names)
+    best = play(distributions, game.rule(found.weights)).value(witness)
+    upper = min(best / float(witness.gains @ target), 1.0)
+    lower = worst_ratio(play(distributions, rule).coverage, target)[0]
+    return Solution(min(lower, upper), upper, witness, rule)

@@ -1,0 +1,1 @@
+"""The Optuna adversary, which searches type distributions and valuations."""

@@ -1,0 +1,1 @@
+"""Play a rule on an instance: instances, rules, benchmarks, exact recursion, Monte Carlo."""

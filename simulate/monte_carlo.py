@@ -1,0 +1,180 @@
+"""Monte Carlo: every contender on the same paths, in fixed chunks with their own seeds.
+
+Chunks are combined in order, so one seed gives one answer on any number of threads, and memory
+does not grow with the number of paths. No arithmetic is shared with the exact evaluator.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simulate.arrays import Floats
+from simulate.counting import check_size
+from simulate.errors import whole_number, within_limit
+from simulate.instance import Instance
+from simulate.online import Callback
+from simulate.players import Entrant, entrant
+from simulate.progress import report
+from simulate.rules import Rule
+from simulate.sampling import Sampler
+
+MOST_DRAWS = 10**12
+MOST_CALLBACK_AGENTS = 2_000
+MOST_CALLBACK_DRAWS = 10**9
+MOST_JOBS = 1024
+_CHUNK = 4096
+_KEPT_PATHS = 2**17  # quantiles come from the first paths
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated mean and its standard error.
+
+    `resolution` is what one more unusual path could change. A run cannot rule out an event that
+    it never saw, so `stderr` is never reported below it.
+    """
+
+    mean: float
+    stderr: float
+    resolution: float = 0.0
+
+    def agrees_with(self, exact: float, error_bound: float = 0.0) -> bool:
+        """Whether `exact` lies within five standard errors, allowing for unseen events."""
+        slack = 5 * self.stderr + 10 * self.resolution + error_bound + 1e-9 * abs(exact)
+        return abs(self.mean - exact) <= slack
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The contenders' weighted totals over all paths. Contenders are numbered as they were given."""
+
+    paths: int
+    unit: float  # totals are held in this unit, so their squares cannot overflow
+    resolution: float
+    means: Floats
+    covariance: Floats
+    sample: Floats  # the totals on the first paths, with the paths' weights as the last row
+
+    def estimate(self, contender: int) -> Estimate:
+        """One contender's expected total."""
+        return self.contrast({contender: 1.0})
+
+    def contrast(self, factors: dict[int, float]) -> Estimate:
+        """A linear combination of totals, such as a difference, paired path by path."""
+        weights = np.zeros(len(self.means))
+        weights[list(factors)] = list(factors.values())
+        variance = max(float(weights @ self.covariance @ weights), 0.0)
+        stderr = max(self.unit * (variance / self.paths) ** 0.5, self.resolution)
+        return Estimate(self.unit * float(weights @ self.means), stderr, self.resolution)
+
+    def quantiles(self, contender: int, levels: Sequence[float]) -> list[float]:
+        """Quantiles of what one contender collects on a path."""
+        totals, weights = self.sample[contender], self.sample[-1]
+        return list(np.quantile(totals, levels, method="inverted_cdf", weights=weights).tolist())
+
+
+class _Chunk(NamedTuple):
+    totals: Floats  # contenders by paths, then the weights
+    means: Floats
+    squares: Floats  # the sums of products of deviations from the means
+
+
+def check_run(instance: Instance, paths: int, seed: int, jobs: int, callbacks: bool) -> None:
+    """Refuse settings that make no sense, or a simulation that is too large."""
+    whole_number("paths", paths, 2)
+    whole_number("seed", seed)
+    whole_number("jobs", jobs, 1, MOST_JOBS)
+    check_size(instance.distributions)
+    limit = MOST_CALLBACK_DRAWS if callbacks else MOST_DRAWS
+    within_limit("Paths × agents", paths * instance.agents, limit, "Use fewer paths.")
+    if callbacks:
+        remedy = "Use fewer agents, or write the policy so that it returns a rule."
+        within_limit(
+            "With a callback, the number of agents", instance.agents, MOST_CALLBACK_AGENTS, remedy
+        )
+
+
+def run(
+    instance: Instance,
+    plans: Sequence[Rule | Callback | None],
+    paths: int,
+    seed: int = 0,
+    jobs: int = 1,
+) -> Runs:
+    """Simulate rules, callbacks and the prophet (None) on `paths` shared paths."""
+    callbacks = any(isinstance(plan, Callback) for plan in plans)
+    check_run(instance, paths, seed, jobs, callbacks)
+    paths, seed = int(paths), int(seed)
+    sampler = Sampler(instance)
+    entrants = [entrant(sampler, plan) for plan in plans]
+    size = min(_CHUNK, max(2**21 // (instance.distributions.capacity + 1), 16))
+    abandoned = threading.Event()
+
+    def play_chunk(number: int) -> _Chunk:
+        own_seed = np.random.SeedSequence(seed, spawn_key=(number,))
+        return _play(sampler, entrants, min(size, paths - number * size), own_seed, abandoned)
+
+    done, kept = 0, []
+    means, squares = np.zeros(len(plans)), np.zeros((len(plans), len(plans)))
+    threads = 1 if callbacks else int(jobs)  # callbacks hold the GIL, and may keep state
+    for chunk in _in_order(play_chunk, -(-paths // size), threads, abandoned):
+        if done < _KEPT_PATHS:
+            kept.append(chunk.totals)
+        count, shift = chunk.totals.shape[1], chunk.means - means
+        squares += chunk.squares + np.outer(shift, shift) * (done * count / (done + count))
+        done += count
+        means += shift * (count / done)
+        report("Simulating", done, paths)
+    covariance = squares / (paths - 1)
+    return Runs(paths, sampler.scale, sampler.reach / paths, means, covariance, np.hstack(kept))
+
+
+def _play(
+    sampler: Sampler,
+    entrants: list[Entrant],
+    paths: int,
+    seed: np.random.SeedSequence,
+    abandoned: threading.Event,
+) -> _Chunk:
+    rng = np.random.Generator(np.random.SFC64(seed))
+    coins = int(rng.integers(2**63))
+    players = [start(paths, coins) for start in entrants]
+    totals = np.zeros((len(players) + 1, paths))
+    for slab in sampler.draw(rng, totals[-1]):
+        if abandoned.is_set():
+            break
+        for player in players:
+            player.see(slab)
+    for row, player in enumerate(players):
+        totals[row] = player.totals()
+    weighted = totals[:-1] * totals[-1] / sampler.scale
+    means = weighted.mean(axis=1)
+    weighted -= means[:, None]
+    return _Chunk(totals, means, np.einsum("ip,jp->ij", weighted, weighted))
+
+
+def _in_order(
+    work: Callable[[int], _Chunk], count: int, threads: int, abandoned: threading.Event
+) -> Iterator[_Chunk]:
+    """work(0), work(1), ..., with only a few chunks in flight."""
+    if threads == 1:
+        yield from map(work, range(count))
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            pending: deque[Future[_Chunk]] = deque()
+            for number in range(count):
+                pending.append(pool.submit(work, number))
+                if len(pending) > 4 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            abandoned.set()

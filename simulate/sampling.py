@@ -1,0 +1,214 @@
+"""Drawing paths, with importance sampling for values that are rare and large.
+
+Each agent draws one uniform u, read as an upper-tail quantile: small u is a high value. The same
+u breaks ties, since a rule that accepts with probability τ accepts exactly when u < τ.
+
+A value is *rare* if it exceeds eight times the ex-ante total. Let W be the expected sum of rare
+values. A share b of the paths is *forced*: one agent, chosen in proportion to probability × value,
+is given a rare value. A path whose rare values sum to R then has weight 1 / (1 − b + b R / W).
+Weighted totals are unbiased and bounded, however small the probabilities are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulate.arrays import Floats, Ints, frozen
+from simulate.benchmarks import benchmark_value
+from simulate.instance import Instance
+from simulate.kernels import kernel
+from simulate.rules import Table, Threshold
+
+_RARE = 8.0
+_MOST_FORCED = 0.75
+_SLAB = 2**15  # draws handled at a time: two arrays of this size stay in the processor's cache
+
+
+class Slab(NamedTuple):
+    """Consecutive agents on all the paths of a chunk. The arrays are agents by paths."""
+
+    agents: Ints
+    blocks: Ints
+    quantiles: Floats
+    values: Floats
+
+
+class Sampler:
+    """The tables from which one instance's paths are drawn. Threads share it."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        counts, starts, types, probabilities = instance.distributions.sparse
+        self._ends = np.cumsum(counts)
+        self._values = instance.values[types]
+        # Each block's guide table has a power of two of cells, about four to an entry.
+        cells = 2 ** np.ceil(np.log2(np.diff(starts)) + 1.5).astype(np.int64)
+        self._guide_starts = np.append(0, np.cumsum(cells))
+        self._guide = np.empty(self._guide_starts[-1], np.uint32)
+        self._above, self._through = np.empty(len(types)), np.empty(len(types))
+        _tabulate(
+            starts, probabilities, self._guide_starts, self._guide, self._above, self._through
+        )
+
+        self.scale = benchmark_value(instance, "ex-ante") or 1.0
+        rare = self._values > _RARE * self.scale if instance.slots else self._values < 0
+        self._rare = np.flatnonzero(rare)
+        repeats = counts[instance.distributions.entry_blocks[rare]]
+        self._rare_worth = np.cumsum(repeats * probabilities[rare] * self._values[rare])
+        self._forced = min(self._rare_worth[-1] / self.scale, _MOST_FORCED) if rare.any() else 0.0
+
+    @property
+    def reach(self) -> float:
+        """About the most that one agent's draw can change a path's weighted total."""
+        if len(self._values) == self.instance.distributions.blocks or not self.instance.slots:
+            return 0.0
+        common = np.delete(self._values, self._rare).max(initial=0.0)
+        return float(common / (1 - self._forced) + (self.scale if self._forced else 0.0))
+
+    def draw(self, rng: np.random.Generator, weights: Floats) -> Iterator[Slab]:
+        """Yield the agents of ``len(weights)`` paths, and at the end fill in their weights."""
+        paths, agents = len(weights), self.instance.agents
+        starts = self.instance.distributions.starts
+        rows = min(max(_SLAB // paths, 1), agents)
+        buffers = np.empty((2, rows, paths))
+        if self._forced:
+            forced_paths, forced_agents, forced_quantiles = self._force(rng, paths)
+            rare_sums = np.zeros(paths)
+        for first in range(0, agents, rows):
+            numbers = np.arange(first, min(first + rows, agents))
+            blocks = self._ends.searchsorted(numbers, "right")
+            quantiles, values = buffers[0, : len(numbers)], buffers[1, : len(numbers)]
+            rng.random(out=quantiles)
+            if self._forced:
+                here = (forced_agents >= first) & (forced_agents < first + rows)
+                quantiles[forced_agents[here] - first, forced_paths[here]] = forced_quantiles[here]
+            tables = starts, self._guide_starts, self._guide, self._through, self._values
+            _look_up(*tables, blocks, quantiles, values)
+            if self._forced:
+                rare_sums += np.where(values > _RARE * self.scale, values, 0.0).sum(axis=0)
+            if (sources := self.instance.sources) is not None:
+                for block in np.unique(blocks):
+                    if (source := sources[block]) is not None:
+                        own = blocks == block
+                        values[own] = source.value_at(np.maximum(quantiles[own], 1e-300))
+            yield Slab(numbers, blocks, quantiles, values)
+        weights[:] = 1.0
+        if self._forced:
+            weights /= 1 - self._forced + self._forced * rare_sums / self._rare_worth[-1]
+
+    def types(self, slab: Slab) -> Ints:
+        """The type behind each draw."""
+        _, starts, types, _ = self.instance.distributions.sparse
+        entries = [
+            starts[b] + self._through[starts[b] : starts[b + 1]].searchsorted(row, "right")
+            for b, row in zip(slab.blocks, slab.quantiles, strict=True)
+        ]
+        return types[np.array(entries)]
+
+    def bars(self, rule: Threshold | Table) -> Floats:
+        """τ: for a threshold, one row for each block; for a table, by agent and slots left."""
+        distributions = self.instance.distributions
+        counts, starts, types, probabilities = distributions.sparse
+        if isinstance(rule, Threshold):
+            counts = frozen(np.ones(len(counts)), np.int64)
+            tables = frozen([[rule.cutoff]], np.int32), frozen([[rule.tie_break]])
+        else:
+            tables = rule.reachable(distributions)
+        bars = np.zeros((counts.sum(), tables[0].shape[1] + 1))  # column 0: no slot is left
+        _bars(counts, starts, types, probabilities, self._above, *tables, bars)
+        return bars
+
+    def _force(self, rng: np.random.Generator, paths: int) -> tuple[Ints, Ints, Floats]:
+        distributions = self.instance.distributions
+        chosen = np.flatnonzero(rng.random(paths) < self._forced)
+        which, within = rng.random((2, len(chosen)))
+        entries = self._rare[self._rare_worth.searchsorted(which * self._rare_worth[-1])]
+        blocks = distributions.entry_blocks[entries]
+        agents = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
+        quantiles = self._above[entries] + within * distributions.entry_probabilities[entries]
+        return chosen, agents, quantiles
+
+
+@kernel
+def _tabulate(
+    starts: Ints,
+    probabilities: Floats,
+    guide_starts: Ints,
+    guide: NDArray[np.uint32],
+    above: Floats,
+    through: Floats,
+) -> None:
+    """Entry e owns the quantiles from above[e] to through[e]; a guide cell names its first."""
+    for b in range(len(starts) - 1):
+        total = 0.0
+        for e in range(starts[b], starts[b + 1]):
+            above[e] = total
+            total += probabilities[e]
+            through[e] = total
+        through[starts[b + 1] - 1] = 2.0  # rounding must not let a draw pass the last entry
+        cells, e = guide_starts[b + 1] - guide_starts[b], 0
+        for cell in range(cells):
+            while through[starts[b] + e] <= cell / cells:
+                e += 1
+            guide[guide_starts[b] + cell] = e
+
+
+@kernel
+def _look_up(
+    starts: Ints,
+    guide_starts: Ints,
+    guide: NDArray[np.uint32],
+    through: Floats,
+    values: Floats,
+    blocks: Ints,
+    quantiles: Floats,
+    out: Floats,
+) -> None:
+    one = np.uint64(1)  # unsigned indices spare the check for negative ones
+    for row in range(len(blocks)):
+        b = blocks[row]
+        cells = guide[guide_starts[b] : guide_starts[b + 1]]
+        edges, worth = through[starts[b] :], values[starts[b] :]
+        size, draws, found = float(len(cells)), quantiles[row], out[row]
+        for path in range(len(draws)):
+            u = draws[path]
+            e = np.uint64(cells[np.uint32(u * size)])
+            e += np.uint64(u >= edges[e])  # the usual step, without a branch to mispredict
+            while u >= edges[e]:
+                e += one
+            found[path] = worth[e]
+
+
+@kernel
+def _bars(
+    counts: Ints,
+    starts: Ints,
+    types: Ints,
+    probabilities: Floats,
+    above: Floats,
+    cutoffs: NDArray[np.int32],
+    tie_breaks: Floats,
+    bars: Floats,
+) -> None:
+    i = 0
+    for b in range(len(counts)):
+        for _ in range(counts[b]):
+            for column in range(cutoffs.shape[1]):
+                cutoff = cutoffs[i if cutoffs.size > 1 else 0, column]
+                e, high = starts[b], starts[b + 1]
+                while e < high:
+                    middle = (e + high) >> 1
+                    e, high = (middle + 1, high) if types[middle] < cutoff else (e, middle)
+                if e == starts[b + 1]:
+                    bar = 1.0
+                elif types[e] == cutoff:
+                    rho = tie_breaks[i, column] if tie_breaks.size > 1 else tie_breaks[0, 0]
+                    bar = above[e] + rho * probabilities[e]
+                else:
+                    bar = above[e]
+                bars[i, column + 1] = bar
+            i += 1

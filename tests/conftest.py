@@ -1,0 +1,44 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from tightness import Instance
+from tightness.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        def refuse(constant):
+            raise AssertionError(f"{constant} is not strict JSON")
+
+        return json.loads(self.out, parse_constant=refuse)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def six_agents():
+    rows = [[0, 0, 1, 0], [0, 0.3, 0.2, 0.5], [0.25, 0, 0, 0.75]]
+    return Instance(slots=2, values=[10, 4, 1, 0], probabilities=rows, counts=[2, 3, 1])

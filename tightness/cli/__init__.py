@@ -1,0 +1,65 @@
+"""The command line. Each command is one module, and a thin call to the Python API.
+
+Command modules import nothing heavy at the top, so that ``--help`` is quick.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+import tightness
+from tightness.shadowing import check_packages
+
+# In the order of the help. Each is the function `command` in the module of its name.
+_COMMANDS: list[str] = []
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tightness {tightness.__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Evaluate online selection policies, find their worst cases, and check both against the
+    tight prophet inequalities.
+
+    A seller has k slots, and n agents arrive one at a time with values drawn from known
+    distributions. Each is accepted or turned away for good.
+
+    Exit status: 0 done, 1 a check failed, 2 bad input, 130 interrupted.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run one command and exit with its status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    try:
+        check_packages()
+    except ImportError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    from tightness.cli.terminal import running
+
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_overview)
+    for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
+        app.command(name)(importlib.import_module(f"tightness.cli.{name}").command)
+    with running():
+        app(arguments, prog_name="tightness")
+    sys.exit(0)

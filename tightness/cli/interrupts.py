@@ -1,0 +1,51 @@
+"""Ctrl-C ends a command promptly, even inside a solver or the compiler.
+
+Python raises KeyboardInterrupt only between bytecodes. A watcher thread hears the signal at once
+through a wake-up socket, gives the command a moment to wind up, and then ends the process. Files
+are written atomically, so this loses nothing that was finished.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+INTERRUPTED = 130
+_GRACE_SECONDS = 1.5
+
+# Set by a command that has heard the interrupt and is saving its work. A second Ctrl-C ends it.
+winding_up = threading.Event()
+
+
+@contextmanager
+def prompt_interrupts() -> Iterator[None]:
+    """End the process shortly after a Ctrl-C that the block does not act on by itself."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    finished = threading.Event()
+    winding_up.clear()
+
+    def watch() -> None:
+        with reader:
+            while heard := reader.recv(1):
+                if heard[0] != signal.SIGINT or finished.wait(_GRACE_SECONDS):
+                    continue
+                if not winding_up.is_set():
+                    os._exit(INTERRUPTED)
+                winding_up.clear()
+
+    previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+        signal.set_wakeup_fd(previous)
+        writer.close()
