@@ -53,7 +53,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """The contenders' weighted totals over all paths. Contenders are numbered as they were given."""
+    """Weighted totals over all paths. Contenders are numbered as they were given."""
 
     paths: int
     unit: float  # totals are held in this unit, so their squares cannot overflow

@@ -75,7 +75,7 @@ def solve(slots: int, agents: int) -> IidSolution:
             x, always = states.occupy(point[0])
             if iteration % 3 == 0 and (found := states.guarantee(point[0], x, always)) > lower:
                 lower, best_tau = found, point[0].copy()
-            projected, instance = states.project(*point, x, always, step)
+            projected, instance = states.project(point[0], point[1], x, always, step)
             marginals, value = states.marginal_values(instance)
             if value < upper:
                 upper, witness = value, instance

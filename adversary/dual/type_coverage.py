@@ -58,7 +58,7 @@ def solve(
         rule = policy.rule(instance)
         ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
         witness = assemble(
-            distributions, 1.0 * (np.arange(instance.types) <= worst), instance.names
+            distributions, np.where(np.arange(instance.types) <= worst, 1.0, 0.0), instance.names
         )
         return Solution(min(ratio, 1.0), min(ratio, 1.0), witness, rule)
     return _solve_class(distributions, policy.is_("dp"), target, effort, instance.names)
@@ -142,7 +142,10 @@ def _solve_class(
     rule: Rule
     if adaptive:
         # Averaging x and y gives one Markov rule, which covers no less than the mixture does.
-        x, y = sum(s * occupancies(distributions, dp(game.instance(w))) for s, w in found.mixture)
+        averaged = np.zeros((2, distributions.agents, distributions.capacity))
+        for share, weights in found.mixture:
+            averaged += share * occupancies(distributions, dp(game.instance(weights)))
+        x, y = averaged
         rule = from_quantiles(distributions, np.divide(y, x, out=np.zeros_like(x), where=x > 0))
     else:
         shares, queries = zip(*found.mixture, strict=True)

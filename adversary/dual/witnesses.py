@@ -21,7 +21,7 @@ def sure_then_rare(slots: int, agents: int) -> Instance:
     mean = static_balance(slots, agents)[1] * (agents - 2) / (agents - 1)
     free = at_most(slots - 1, agents - 2, mean)
     worth = free / (free - at_most(slots - 2, agents - 2, mean)) if slots > 1 else 1.0
-    rows = [[0, 1, 0], [RARE, 0, 1 - RARE]]
+    rows = [[0.0, 1.0, 0.0], [RARE, 0.0, 1 - RARE]]
     return Instance(slots, [worth / RARE, 1, 0], rows, [agents - 1, 1])
 
 

@@ -1,0 +1,197 @@
+"""Instances as JSON. docs/formats.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import warnings
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from simulate.agents import TOLERANCE, Arrival, Discrete, combine
+from simulate.arrays import Floats, nonnegative, normalised
+from simulate.distributions import MOST_AGENTS, TypeDistributions
+from simulate.errors import InputError, InputWarning, whole_number
+from simulate.instance import Instance, assemble
+from tightness.formats.numbers import plain_number
+from tightness.formats.strict_json import fields
+
+FORMAT = 1
+_KEYS = ("format", "slots", "values", "agents", "description", "error_bound")
+_AGENT_KEYS = (
+    *("probabilities", "count", "name", "types"),
+    *("values", "samples", "distribution", "parameters"),
+)
+
+
+def to_dict(instance: Instance) -> dict[str, Any]:
+    """The shared ranked form, or a sparse one where that would be far larger."""
+    distributions, values = instance.distributions, instance.values
+    counts, starts, types, probabilities = distributions.sparse
+    result: dict[str, Any] = {"format": FORMAT, "slots": instance.slots, "values": values.tolist()}
+    agents: list[dict[str, Any]]
+    if distributions.blocks * instance.types <= max(10 * len(types), 10**5):
+        agents = [{"probabilities": row} for row in distributions.block_probabilities.tolist()]
+    else:
+        # Each agent's own values would merge equal types, and lose those that never occur.
+        own_values = (np.diff(values) < 0).all() and distributions.demand.all()
+        key, labels = ("values", values[types]) if own_values else ("types", types)
+        if own_values:
+            del result["values"]
+        agents = [
+            {key: labels[first:last].tolist(), "probabilities": probabilities[first:last].tolist()}
+            for first, last in pairwise(starts)
+        ]
+    for block, agent in enumerate(agents):
+        agent["count"] = int(counts[block])
+        if instance.names and instance.names[block]:
+            agent["name"] = instance.names[block]
+    if instance.error_bound:
+        result["error_bound"] = instance.error_bound
+    return result | {"agents": agents}
+
+
+def to_text(instance: Instance) -> str:
+    """The file's content, with a line for each block of agents."""
+    content = to_dict(instance)
+    agents = ",\n  ".join(json.dumps(agent) for agent in content.pop("agents"))
+    return f'{json.dumps(content)[:-1]},\n "agents": [\n  {agents}]}}\n'
+
+
+def from_dict(content: Any, slots: int | None = None, tolerance: float = TOLERANCE) -> Instance:
+    """Read an instance, or the one inside a command's JSON output. `slots` overrides its own."""
+    if isinstance(content, dict) and isinstance(content.get("instance"), dict):
+        content = content["instance"]
+    if isinstance(content, dict) and _whole("format", content.get("format", FORMAT), 1) > FORMAT:
+        raise InputError(
+            f"It has format {content['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade tightness."
+        )
+    fields("The instance", content, _KEYS, ["agents"] if slots is not None else ["agents", "slots"])
+    slots = _whole("slots", content["slots"], 0) if slots is None else slots
+    agents = content["agents"]
+    if not isinstance(agents, list) or not agents:
+        raise InputError(
+            '"agents" must be a list with an object for each agent or block of agents.'
+        )
+    shared = _numbers("values", content["values"]) if "values" in content else None
+    counts, names = [], []
+    for i, agent in enumerate(agents):
+        fields(f"agents[{i}]", agent, _AGENT_KEYS)
+        counts.append(_whole(f"agents[{i}].count", agent.get("count", 1), 1, MOST_AGENTS))
+        names.append(str(agent.get("name", "")))
+    if shared is not None and not any(
+        {"values", "samples", "distribution"} & set(a) for a in agents
+    ):
+        instance = _ranked(slots, shared, agents, counts, names)
+    else:
+        known: dict[str, Any] = {}
+        arrivals = [
+            Arrival(_own(f"agents[{i}]", agent, shared, known), counts[i], names[i])
+            for i, agent in enumerate(agents)
+        ]
+        instance = combine(slots, arrivals, tolerance)
+    bound = instance.error_bound + _numbers("error_bound", [content.get("error_bound", 0)])[0]
+    parts = instance.distributions, instance.values, instance.names, instance.sources
+    return assemble(*parts, float(bound))
+
+
+def _ranked(
+    slots: int, values: Floats, agents: list[Any], counts: list[int], names: list[str]
+) -> Instance:
+    order = np.argsort(-values, kind="stable")
+    rank = np.argsort(order)
+    blocks: list[Arrival] = []  # a block's "values" are its ranks here
+    previous = None
+    for i, agent in enumerate(agents):
+        indices, probabilities = _shared_row(f"agents[{i}]", agent, len(values))
+        held = np.flatnonzero(probabilities)
+        held = held[np.argsort(rank[indices[held]])]
+        row = Discrete(rank[indices[held]].astype(float), probabilities[held])
+        identity = (names[i], row.values.tobytes(), row.probabilities.tobytes())
+        if identity == previous:
+            blocks[-1] = replace(blocks[-1], count=blocks[-1].count + counts[i])
+        else:
+            blocks.append(Arrival(row, counts[i], names[i]))
+        previous = identity
+    rows: list[Any] = [block.distribution for block in blocks]
+    distributions = TypeDistributions(
+        slots,
+        len(values),
+        np.array([block.count for block in blocks]),
+        np.cumsum([0, *(len(row.values) for row in rows)]),
+        np.concatenate([row.values for row in rows]),
+        np.concatenate([row.probabilities for row in rows]),
+    )
+    return assemble(
+        distributions, values[order], tuple(b.name for b in blocks) if any(names) else None
+    )
+
+
+def _shared_row(place: str, agent: dict[str, Any], types: int) -> tuple[Any, Floats]:
+    """An agent's indices into the shared values, and its probabilities for them."""
+    fields(place, agent, ("probabilities", "count", "name", "types"), ["probabilities"])
+    name = f"{place}.probabilities"
+    probabilities = normalised(name, _numbers(name, agent["probabilities"]))
+    indices = np.arange(types)
+    if "types" in agent:
+        given = _numbers(f"{place}.types", agent["types"])
+        if (given % 1).any() or given.max() >= types or len(np.unique(given)) < len(given):
+            raise InputError(f"{place}.types must be different whole numbers below {types}.")
+        indices = given.astype(int)
+    if len(probabilities) != len(indices):
+        raise InputError(
+            f"{name} has {len(probabilities)} entries, but there are {len(indices)} types. "
+            "Give one for each."
+        )
+    return indices, probabilities
+
+
+def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[str, Any]) -> Any:
+    """One agent's own distribution. `known` keeps SciPy's, so that each is discretised once."""
+    if "samples" in agent:
+        fields(place, agent, ("samples", "count", "name"))
+        samples = agent["samples"]
+        if isinstance(samples, list) and (missing := samples.count(None)):
+            message = f"{place}.samples: {missing:,} of {len(samples):,} are missing, and left out."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            samples = [sample for sample in samples if sample is not None]
+        return Discrete.empirical(f"{place}.samples", _numbers(f"{place}.samples", samples))
+    if "distribution" in agent:
+        from simulate.scipy_distributions import by_name
+
+        fields(place, agent, ("distribution", "parameters", "count", "name"))
+        given = agent.get("parameters", {})
+        fields(f"{place}.parameters", given, given)
+        parameters = {k: _number(f"{place}.parameters.{k[:40]}", v) for k, v in given.items()}
+        if (key := repr((agent["distribution"], sorted(parameters.items())))) not in known:
+            known[key] = by_name(place, agent["distribution"], parameters)
+        return known[key]
+    if shared is not None and "values" not in agent:
+        indices, probabilities = _shared_row(place, agent, len(shared))
+        return Discrete(shared[indices], probabilities)
+    keys = ("values", "probabilities")
+    fields(place, agent, (*keys, "count", "name"), keys)
+    return Discrete.checked(f"{place}.", *(_numbers(f"{place}.{key}", agent[key]) for key in keys))
+
+
+def _whole(place: str, item: Any, least: int, most: int | None = None) -> int:
+    return whole_number(place, _number(place, item) if isinstance(item, str) else item, least, most)
+
+
+def _number(place: str, item: Any) -> float:
+    number = plain_number(item)
+    if number is None or not math.isfinite(number):
+        raise InputError(f"{place} is {item!r:.40}. Give a finite number, such as 0.25.")
+    return number
+
+
+def _numbers(place: str, items: Any) -> Floats:
+    if not isinstance(items, list) or not items:
+        raise InputError(f"{place} must be a list of numbers, but it is {items!r:.40}.")
+    if not {*map(type, items)} <= {int, float}:
+        items = [_number(f"{place}[{i}]", item) for i, item in enumerate(items)]
+    return nonnegative(place, items)

@@ -1,0 +1,57 @@
+"""Parsing JSON from users, with errors that give the place."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from simulate.errors import InputError, unknown, within_limit
+
+MOST_DEPTH = 32
+_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def parse(data: bytes, parse_float: Callable[[str], Any] | None = None) -> Any:
+    """Parse UTF-8 `data`. A key given twice is refused, since one of the two would be lost."""
+    brackets = np.frombuffer(_STRINGS.sub(b"", data).translate(None, _NOT_BRACKETS), np.uint8)
+    depth = ((brackets & 2).astype(np.int8) - 1).cumsum(dtype=np.int32).max(initial=0)
+    within_limit("The depth of nesting", int(depth), MOST_DEPTH, "See docs/formats.md.")
+    try:
+        return json.loads(data, object_pairs_hook=_without_repeats, parse_float=parse_float)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
+            "JSON needs double quotes and decimal points, and has no comments or trailing commas."
+        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("A number has thousands of digits. Write it with an exponent.") from None
+
+
+def fields(place: str, item: Any, allowed: Collection[str], required: Collection[str] = ()) -> None:
+    """Refuse `item` unless it is an object with the `required` keys and only `allowed` ones."""
+    if not isinstance(item, dict):
+        raise InputError(f"{place} must be an object in braces, but it is {item!r:.40}.")
+    for key in item:
+        if key not in allowed:
+            raise InputError(f"{place}: {unknown('key', key[:60], allowed)}")
+    for key in required:
+        if key not in item:
+            raise InputError(f'{place} has no "{key}". Add it.')
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"The key {key[:60]!r} is given twice in one object. Keep one.")
+            seen.add(key)
+    return result

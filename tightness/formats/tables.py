@@ -1,0 +1,152 @@
+"""The two table forms: distributions by agent, and samples."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from simulate.agents import Arrival, Discrete
+from simulate.arrays import Floats, normalised
+from simulate.distributions import MOST_AGENTS
+from simulate.errors import InputError, unknown, whole_number
+from tightness.formats.columns import MissingColumnError, find_columns, folded, label, warn
+from tightness.formats.sheets import Sheet
+
+Arrivals = str | Mapping[str, int] | Iterable[tuple[str, int]]
+
+
+def parse_arrivals(arrivals: Arrivals) -> list[tuple[str, int]]:
+    """``'groups=30,direct=10'``, a dict or pairs, as pairs. A name may hold commas."""
+    if isinstance(arrivals, str):
+        pattern = re.compile(r"\s*(\S.*?)\s*=\s*(\d{1,18})\s*(?:,|$)", re.DOTALL)
+        pairs, at = [], 0
+        while match := pattern.match(arrivals, at):
+            pairs.append((match[1], int(match[2])))
+            at = match.end()
+        if arrivals[at:].strip():
+            raise InputError(
+                f"Cannot read the arrivals from {arrivals[at:]!r:.60} on. Write each as "
+                "GROUP=COUNT with a whole count, as in 'groups=30,direct=10'."
+            )
+    else:
+        pairs = list(arrivals.items() if isinstance(arrivals, Mapping) else arrivals)
+    pairs = [(label(g), whole_number(f"The count of {g!r}", n, 0, MOST_AGENTS)) for g, n in pairs]
+    if not any(count for _, count in pairs):
+        raise InputError("The arrivals hold no agents. Write them as in 'groups=30,direct=10'.")
+    return pairs
+
+
+def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
+    """Columns agent, value, probability and count. Agents arrive as they are first named."""
+    try:
+        table = find_columns(sheets, ["agent", "value", "probability"], ["count"])
+    except MissingColumnError as error:
+        raise InputError(
+            f"{error} A table of distributions has the columns agent, value and probability. "
+            "For a table of samples, name its column with --value."
+        ) from None
+    others = [title for title in table.header if title and title not in table.titles.values()]
+    for title in others:
+        if "count" not in table.titles and difflib.get_close_matches(
+            folded(title), ["count"], 1, 0.8
+        ):
+            raise InputError(f"The column {title!r} looks like a misspelt 'count'. Rename it.")
+    if others:
+        warn(f"These columns were not used: {', '.join(map(repr, others[:10]))}.")
+    everything = range(len(table.rows))
+    numbers = {key: table.numbers(key, everything, mark) for key in table.cells if key != "agent"}
+    for key in ("value", "probability"):
+        if np.isnan(numbers[key]).any():
+            at = int(np.argmax(np.isnan(numbers[key])))
+            raise InputError(f"{table.place(key, at)}: the cell is empty. Give a number.")
+    rows_of: dict[str, list[int]] = defaultdict(list)
+    name = ""
+    for index, cell in enumerate(table.cells["agent"]):
+        name = label(cell) or name  # a merged cell names the rows below it too
+        if not name:
+            raise InputError(f"{table.place('agent', index)}: the cell is empty. Name the agent.")
+        rows_of[name].append(index)
+    arrivals = []
+    for name, rows in rows_of.items():
+        probabilities = numbers["probability"][rows]
+        if "%" in table.titles["probability"] and probabilities.sum() > 50:
+            probabilities = probabilities / 100
+        place = f"{table.place('probability', rows[0])}: the probabilities of agent {name!r:.60}"
+        distribution = Discrete(numbers["value"][rows], normalised(place, probabilities))
+        count = 1
+        if "count" in numbers:
+            count = _count(f"{table.place('count', rows[0])}: the count", numbers["count"][rows])
+        arrivals.append(Arrival(distribution, count, name))
+    return arrivals
+
+
+def read_samples(
+    sheets: list[Sheet],
+    value: str,
+    group: str | None,
+    arrivals: list[tuple[str, int]],
+    mark: str | None,
+) -> list[Arrival]:
+    """One empirical distribution for each group in `arrivals`, or for the whole column."""
+    table = find_columns(sheets, [value] if group is None else [value, group], [])
+    rows_of = {"": list(range(len(table.rows)))}
+    if group is not None:
+        rows_of = _groups(table.cells[group], table.titles[group], [name for name, _ in arrivals])
+    used = sorted({index for rows in rows_of.values() for index in rows})
+    samples = np.full(len(table.rows), np.nan)
+    samples[used] = table.numbers(value, used, mark)
+    if len(missing := np.array(used)[np.isnan(samples[used])]):
+        warn(
+            f"{len(missing):,} of {len(used):,} samples are missing, and were left out. "
+            f"The first is in {table.place(value, missing[0])}."
+        )
+    distributions = {}
+    for name, rows in rows_of.items():
+        present = samples[rows][~np.isnan(samples[rows])]
+        if not len(present):
+            whose = f" for the group {name!r}" if name else ""
+            raise InputError(f"Column {table.titles[value]!r} has no samples{whose}. Add some.")
+        distributions[name] = Discrete.empirical(value, present)
+    return [Arrival(distributions[name], count, name) for name, count in arrivals if count]
+
+
+def _count(place: str, cells: Floats) -> int:
+    given = np.unique(cells[~np.isnan(cells)])
+    if len(given) > 1:
+        raise InputError(f"{place} is both {given[0]:g} and {given[1]:g}. Give an agent one count.")
+    return whole_number(place, float(given[0]), 1, MOST_AGENTS) if len(given) else 1
+
+
+def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list[int]]:
+    """Each name's rows. Letter case and spacing count only where the names themselves differ so."""
+    by_cell = defaultdict(list)
+    for index, cell in enumerate(cells):
+        by_cell[cell].append(index)
+    by_label: dict[str, list[int]] = defaultdict(list)
+    for cell, rows in by_cell.items():
+        by_label[label(cell)] += rows
+    if unnamed := by_label.pop("", None):
+        warn(f"{len(unnamed):,} rows have no group in column {title!r}, and were left out.")
+
+    def loose(name: str) -> str:
+        return name.casefold().replace("_", " ")
+
+    spellings = defaultdict(list)
+    for spelling in by_label:
+        spellings[loose(spelling)].append(spelling)
+    result = {}
+    wanted = dict.fromkeys(names)
+    for name in wanted:
+        found = spellings[loose(name)]
+        if len(found) > 1 and sum(loose(other) == loose(name) for other in wanted) > 1:
+            found = [name] if name in found else []
+        if not found:
+            raise InputError(f"Column {title!r}: {unknown('group', name, by_label)}")
+        if len(found) > 1:
+            warn(f"In column {title!r}, {' and '.join(map(repr, found))} count as one group.")
+        result[name] = [index for spelling in found for index in by_label[spelling]]
+    return result
