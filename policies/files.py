@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import sys
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from policies.protocols import Deferred, describe_failure
+from policies.protocols import Deferred, describe_failure, digest
 from simulate.errors import InputError, unknown
 
 
@@ -40,10 +39,12 @@ class PolicyFile(Deferred):
                 f"Cannot read the policy file {file}: {reason}. Check the path."
             ) from None
 
+    def fingerprint(self) -> str:
+        return f"{self.name} (file {self._digest})"
+
     @cached_property
-    def digest(self) -> str:
-        """Tells one version of the file from another."""
-        return hashlib.sha256(self.source).hexdigest()[:16]
+    def _digest(self) -> str:
+        return digest(self.source)
 
     def load(self) -> Any:
         module = self._module()
@@ -58,7 +59,7 @@ class PolicyFile(Deferred):
 
     def _module(self) -> ModuleType:
         # A private name, so that the file may be called policies.py.
-        private = f"_tightness_policy_{self.digest}"
+        private = f"_tightness_policy_{self._digest}"
         if getattr(sys.modules.get(private), "__file__", None) != self.path:
             module = sys.modules[private] = ModuleType(private)
             module.__file__ = self.path

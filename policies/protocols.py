@@ -12,17 +12,23 @@ As a class, with one method           As a function                        Evalu
 from __future__ import annotations
 
 import copy
+import hashlib
+import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from policies.dp import dp_value
 from simulate.distributions import TypeDistributions
 from simulate.errors import InputError
+from simulate.exact import play
 from simulate.instance import Instance
 from simulate.online import Callback, Offer
 from simulate.rules import Rule, check_fits
@@ -110,6 +116,26 @@ class Contender:
         """Whether this is one of the built-in policies of those names."""
         return self.built_in and self.name in names
 
+    def fingerprint(self) -> str:
+        """Tells this policy from others, and from an edited version of itself where it can."""
+        if self.built_in:
+            return self.name
+        if isinstance(self.policy, Deferred):
+            return self.policy.fingerprint()
+        named = hasattr(self.policy, "__qualname__")
+        try:
+            source = inspect.getsource(self.policy if named else type(self.policy))
+        except (OSError, TypeError):
+            source = ""
+        if isinstance(self.policy, partial):
+            state = [self.policy.func, self.policy.args, self.policy.keywords]
+        elif named:
+            cells = getattr(self.policy, "__closure__", None) or ()
+            state = [cell.cell_contents for cell in cells]
+        else:
+            state = [getattr(self.policy, "__dict__", None)]
+        return f"{self.name} ({digest(source + re.sub(' at 0x[0-9a-fA-F]+', '', repr(state)))})"
+
     def plan(self, instance: Instance) -> Rule | Callback:
         """What to play on `instance`."""
         if self.kind == "online":
@@ -135,6 +161,12 @@ class Contender:
                 )
             check_fits(rule, instance.distributions)
         return rule
+
+    def value(self, instance: Instance) -> float:
+        """The exact expected total. The DP's needs no stored rule."""
+        if self.is_("dp"):
+            return dp_value(instance)
+        return play(instance.distributions, self.rule(instance)).value(instance)
 
     def _fresh(self) -> Callable[[Any], Any]:
         """The policy's one function, with no memory of earlier instances or paths."""
@@ -180,6 +212,15 @@ class Deferred:
     def load(self) -> Any:
         """The function, class or object."""
         raise NotImplementedError
+
+    def fingerprint(self) -> str:
+        """Its name and version."""
+        raise NotImplementedError
+
+
+def digest(source: str | bytes) -> str:
+    """A short hash that tells one version of some code from another."""
+    return hashlib.sha256(source.encode() if isinstance(source, str) else source).hexdigest()[:16]
 
 
 def describe_failure(error: BaseException) -> str:

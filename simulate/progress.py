@@ -20,10 +20,23 @@ def report(task: str, done: float, total: float | None = None, detail: str = "")
 
 
 @contextmanager
-def listening(listener: Listener | None) -> Iterator[None]:
-    """Send the reports made inside the block to `listener`. None silences inner work."""
+def listening(listener: Listener) -> Iterator[None]:
+    """Send the reports made inside the block to `listener`."""
     token = _listener.set(listener)
     try:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence the inner work of the block, but for the notice that it is compiling."""
+    outer = _listener.get()
+
+    def listener(task: str, done: float, total: float | None, detail: str) -> None:
+        if task == COMPILING and outer is not None:
+            outer(task, done, total, detail)
+
+    with listening(listener):
+        yield

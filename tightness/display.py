@@ -14,7 +14,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simulate.instance import Instance
 
 # Control characters, and the marks that reorder the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -73,10 +76,32 @@ def ratio(value: float | None, places: int = 7) -> str:
 
 def bracket(lower: float, upper: float, places: int = 9) -> str:
     """``[lower, upper]`` rounded outward, so that what is printed is still true."""
-    unit = Decimal(1).scaleb(-places)
-    low = Decimal(repr(float(lower))).quantize(unit, ROUND_FLOOR)
-    high = Decimal(repr(float(upper))).quantize(unit, ROUND_CEILING)
-    return f"[{low:f}, {high:f}]"
+    high = Decimal(repr(float(upper))).quantize(Decimal(1).scaleb(-places), ROUND_CEILING)
+    return f"[{rounded_down(lower, places)}, {high:f}]"
+
+
+def rounded_down(lower: float, places: int) -> str:
+    """A lower bound that is still one when printed."""
+    return f"{Decimal(repr(float(lower))).quantize(Decimal(1).scaleb(-places), ROUND_FLOOR):f}"
+
+
+def plus_minus(mean: float | None, stderr: float | None) -> str:
+    """An estimate, to the second digit of its standard error."""
+    if mean is None or not stderr:
+        return number(mean)
+    places = 1 - math.floor(math.log10(stderr))
+    if not -6 <= places <= 9:
+        return f"{mean:.6g} ± {stderr:.2g}"
+    return f"{mean:.{max(places, 0)}f} ± {stderr:.{max(places, 0)}f}"
+
+
+def instance_line(instance: Instance) -> str:
+    """An instance's size, and how far discretising can have moved its values."""
+    agents = counted(instance.agents, "IID agent" if instance.iid else "agent")
+    line = f"{counted(instance.slots, 'slot')}, {agents}, {counted(instance.types, 'type')}"
+    if instance.error_bound:
+        line += f". Discretised: exact values are within {instance.error_bound:.1e} of the truth."
+    return line
 
 
 def counted(count: float, noun: str) -> str:

@@ -25,6 +25,14 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
 
 
+def plot_format(path: PathLike) -> str:
+    """The image format that the file's name asks for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot draw {path}. End its name in .png, .svg or .pdf.")
+    return suffix[1:]
+
+
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Replace the file at `path` in one step. On any failure the old file is untouched."""
     check_writable(path)

@@ -34,6 +34,7 @@ from simulate.progress import report
 
 MOST_STATES = 2 * 10**6
 MOST_SLOTS = 1000
+QUICK_STATES = 2 * 10**4  # up to here a solve takes about a second
 _MANY_STATES = 10**5  # beyond this, aim at 2e-7 rather than 5e-10, and keep no history
 _ROUNDING = 2e-12  # added to each side of the bracket
 _UNREACHED = 1e-60

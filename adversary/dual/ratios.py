@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from adversary.catalogue import CLASSES
 from adversary.dual import discretised, iid, ocrs, single_slot, staircases, witnesses
 from adversary.dual.closed_forms import iid_threshold_ratio, static_balance
 from simulate.arrays import Floats
@@ -18,7 +19,6 @@ from simulate.distributions import MOST_AGENTS
 from simulate.errors import InputError, one_of, whole_number, within_limit
 from simulate.instance import Instance
 
-CLASSES = ("dp", "static", "oblivious")
 METHODS = ("auto", "iteration", "recursion", "discretised")
 MOST_SLOTS = 10**7
 _MOST_EXTRAPOLATED_SLOTS = 200
@@ -120,12 +120,16 @@ def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
     if not cell.contended:
         ratio = static_balance(k, n)[0] if k > 1 else 0.5
         return _exact(ratio, "balance equation", lambda: witnesses.sure_then_rare(k, finite))
-    floor = ocrs.ocrs_limit(k)
     if cell.benchmark == "ex-ante" and math.isinf(n):
         agents = max(min(finite, 10**7 // k), 2 * k)
-        return _exact(floor, "OCRS limit", lambda: staircases.magician_witness(k, agents))
+        return _exact(floor(cell), "OCRS limit", lambda: staircases.magician_witness(k, agents))
     upper, instance = staircases.hard_instance(k, finite, cell.benchmark)
-    return Answer(floor, upper, "open", "OCRS limit, and an instance", lambda: instance)
+    return Answer(floor(cell), upper, "open", "OCRS limit, and an instance", lambda: instance)
+
+
+def floor(cell: Cell) -> float:
+    """A quick lower bound for the DP's two costly cells, from a simpler policy."""
+    return iid_threshold_ratio(cell.slots, cell.agents) if cell.iid else ocrs.ocrs_limit(cell.slots)
 
 
 def _most_contended(cell: Cell) -> int:
@@ -156,8 +160,6 @@ def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, solution().upper]
         limit = float(np.dot([1, -6, 8], ratios) / 3)
         name = f"Poisson formula, and the LP at n={n}"
-        return Answer(
-            iid_threshold_ratio(k, math.inf), ratios[-1], "open", name, witness, None, limit
-        )
+        return Answer(floor(cell), ratios[-1], "open", name, witness, None, limit)
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
     return Answer(solution().lower, solution().upper, "bounded", name, witness, quantiles)

@@ -50,26 +50,28 @@ def solve(
             f"{policy.name} looks at the values, so no LP gives its guarantee. Use dp, static or "
             "an oblivious policy, or look for its worst case with search."
         )
-    distributions = instance.distributions
-    target = benchmark_coverage(distributions, benchmark)
-    if not distributions.slots:
+    if not instance.slots:
         return None
     if policy.kind == "oblivious":
-        rule = policy.rule(instance)
-        ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
-        witness = assemble(
-            distributions, np.where(np.arange(instance.types) <= worst, 1.0, 0.0), instance.names
-        )
-        return Solution(min(ratio, 1.0), min(ratio, 1.0), witness, rule)
-    return _solve_class(distributions, policy.is_("dp"), target, effort, instance.names)
+        return of_rule(instance, policy.rule(instance), benchmark)
+    return _solve_class(instance.distributions, policy.is_("dp"), benchmark, effort, instance.names)
+
+
+def of_rule(instance: Instance, rule: Rule, benchmark: str) -> Solution:
+    """A fixed rule's guarantee. Its worst valuations are 1 down to one type, and 0 below."""
+    distributions = instance.distributions
+    target = benchmark_coverage(distributions, benchmark)
+    ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
+    values = np.where(np.arange(instance.types) <= worst, 1.0, 0.0)
+    ratio = min(ratio, 1.0)
+    return Solution(ratio, ratio, assemble(distributions, values, instance.names), rule)
 
 
 def type_coverage(distributions: TypeDistributions, benchmark: str = "prophet") -> Rule:
     """The dual solution as a policy: adaptive, blind to values, and with the DP's guarantee."""
     if not distributions.slots:
         return Table(np.zeros((distributions.agents, 0)))
-    target = benchmark_coverage(distributions, benchmark)
-    return _solve_class(distributions, True, target, EFFORT, None).rule
+    return _solve_class(distributions, True, benchmark, EFFORT, None).rule
 
 
 class ValuationGame:
@@ -127,7 +129,7 @@ class ValuationGame:
 def _solve_class(
     distributions: TypeDistributions,
     adaptive: bool,
-    target: Floats,
+    benchmark: str,
     effort: float,
     names: tuple[str, ...] | None,
 ) -> Solution:
@@ -135,6 +137,7 @@ def _solve_class(
     states = (distributions.agents if adaptive else distributions.blocks) * distributions.capacity
     within_limit("For a guarantee, agents × slots", states, MOST_STATES, remedy)
     within_limit("For a guarantee, the number of types", distributions.types, MOST_TYPES, remedy)
+    target = benchmark_coverage(distributions, benchmark)
     game = ValuationGame(distributions, dp if adaptive else static, target)
     cost = (states + len(distributions.entry_types)) * (20.0 if adaptive else 200.0)
     found = solve_game(game.ratios, game.even_weights(), WIDTH / 10, effort, cost)

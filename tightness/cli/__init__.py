@@ -16,7 +16,7 @@ import tightness
 from tightness.shadowing import check_packages
 
 # In the order of the help. Each is the function `command` in the module of its name.
-_COMMANDS: list[str] = []
+_COMMANDS = ["compare", "guarantee", "ratio", "search", "validate", "verify"]
 
 
 def _show_version(wanted: bool) -> None:

@@ -32,7 +32,7 @@ class _Display:
                 print("Compiling kernels for this machine (first run only)...", file=sys.stderr)
             return
         now = time.monotonic()
-        if now < self._due:
+        if now < self._due or (done == total and self._bar is None):
             return
         if sys.stderr.isatty():
             self._due = now + 0.1

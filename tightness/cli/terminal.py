@@ -14,7 +14,10 @@ from simulate.errors import CheckError, InputError, InputWarning
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from simulate.instance import Instance
     from tightness.display import Result
+
+_MOST_SHOWN_ENTRIES = 1000
 
 
 def say(message: str) -> None:
@@ -32,15 +35,21 @@ def show(result: Result, as_json: bool) -> None:
 
 
 @contextmanager
-def working(*outputs: Path | None) -> Iterator[None]:
+def working(
+    *outputs: Path | None, plot: Path | None = None, reads: Path | None = None
+) -> Iterator[None]:
     """Surround a command's work, after checking that its `outputs` can be written.
 
     Inside, progress is shown, and whatever a user's policy prints goes to standard error.
     """
     from tightness.cli.progress import showing_progress
-    from tightness.output import check_writable
+    from tightness.output import check_writable, plot_format
 
-    named = [path for path in outputs if path is not None]
+    named = [path for path in (*outputs, plot) if path is not None]
+    if plot is not None:
+        plot_format(plot)
+    if reads is not None and reads.resolve() in {path.resolve() for path in named}:
+        raise InputError(f"An output would replace the input, {reads}. Give it another name.")
     for path in named:
         check_writable(path)
     if len({path.resolve() for path in named}) < len(named):
@@ -64,6 +73,8 @@ def running() -> Iterator[None]:
             yield
     except InputError as error:
         say(f"Error: {error}")
+        if (instance := getattr(error, "instance", None)) is not None:
+            _show_cause(instance)
         sys.exit(2)
     except MemoryError:
         say("Error: out of memory. Use fewer agents, slots or types.")
@@ -71,3 +82,14 @@ def running() -> Iterator[None]:
     except CheckError as error:
         say(f"Check failed: {error}")
         sys.exit(1)
+
+
+def _show_cause(instance: Instance) -> None:
+    """The instance on which a user's policy failed, ready to be saved and tried again."""
+    from tightness.display import instance_line
+    from tightness.formats.instance_json import to_text
+
+    if len(instance.distributions.entry_types) <= _MOST_SHOWN_ENTRIES:
+        say(f"It failed on this instance:\n{to_text(instance).rstrip()}")
+    else:
+        say(f"It failed on the instance with {instance_line(instance)}")

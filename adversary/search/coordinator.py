@@ -1,0 +1,101 @@
+"""The loop that asks for trials, has them run, and records them, until it is time to stop."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any
+
+from adversary.search.problem import Problem
+from adversary.search.sketch import Sketch
+from adversary.search.strategy import Finished, Strategy
+from adversary.search.study import open_study
+from adversary.search.workers import workers
+from simulate.errors import InputError
+from simulate.progress import report
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Stop at `trials` in all, after `seconds`, or once the ratio is at most `enough`."""
+
+    trials: float = math.inf
+    seconds: float = math.inf
+    enough: float = -math.inf
+
+
+def explore(
+    problem: Problem,
+    budget: Budget,
+    seed: int = 0,
+    sampler: str = "tpe",
+    starts: Sequence[Sketch] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    folder: str | os.PathLike[str] | None = None,
+) -> tuple[Strategy, bool]:
+    """Run trials. Returns what was found, and whether Ctrl-C ended it."""
+    strategy = Strategy(problem, seed, sampler, starts)
+    deadline = time.monotonic() + budget.seconds
+
+    def spent() -> bool:
+        if strategy.finished >= budget.trials:
+            return True
+        tried_all = strategy.finished >= len(starts) and bool(strategy.elites)
+        if tried_all and strategy.elites[0].ratio <= budget.enough:
+            return True
+        return strategy.finished > 0 and time.monotonic() >= deadline
+
+    try:
+        with ExitStack() as stack:
+            study = None
+            if folder is not None:
+                settings = _settings(problem, seed, sampler, starts)
+                study = stack.enter_context(open_study(folder, settings))
+                for trial in study.finished():
+                    strategy.tell(trial)
+            run = None if spent() else stack.enter_context(workers(problem, jobs, scheduler))
+            while run and not spent():
+                tasks = [task for task in strategy.ask() if task.number < budget.trials]
+                with closing(run(tasks)) as results:  # type: ignore[type-var]
+                    for task, result in zip(tasks, results, strict=True):
+                        if isinstance(result, InputError):
+                            raise result
+                        trial = Finished(task.number, task.parameters, *result)
+                        if study:
+                            study.append(trial, strategy.distributions)
+                        strategy.tell(trial)
+                        _report(strategy, budget)
+                        if task is not tasks[-1] and spent():
+                            break
+    except KeyboardInterrupt:
+        if not strategy.elites:
+            raise
+        return strategy, True
+    return strategy, False
+
+
+def _report(strategy: Strategy, budget: Budget) -> None:
+    best = f"best ratio {strategy.elites[0].ratio:.7f}" if strategy.elites else ""
+    report(
+        "Searching", strategy.finished, None if math.isinf(budget.trials) else budget.trials, best
+    )
+
+
+def _settings(
+    problem: Problem, seed: int, sampler: str, starts: Sequence[Sketch]
+) -> dict[str, Any]:
+    """All that decides a study's trials."""
+    benchmark = problem.benchmark
+    return {
+        **vars(problem),
+        "policy": problem.policy.fingerprint(),
+        "benchmark": benchmark if isinstance(benchmark, str) else benchmark.fingerprint(),
+        "seed": seed,
+        "sampler": sampler,
+        "starts": [start.to_lists() for start in starts],
+    }

@@ -1,0 +1,181 @@
+"""A study on disk: its settings, and an Optuna journal with one line for each finished trial.
+
+Only finished trials are written, whole, by the one process that holds the lock. A crash can
+therefore tear the last line at worst, and opening the study cuts that line off.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import filelock
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.storages.journal import BaseJournalBackend, JournalStorage
+
+from adversary.search.sketch import Sketch
+from adversary.search.strategy import Finished, quiet_optuna
+from simulate.errors import InputError
+
+FORMAT = 1
+JOURNAL = "journal.log"
+_KEY = "tightness"  # of the attribute that holds our part, on the study and on each trial
+
+
+class _Lines(BaseJournalBackend):
+    """Collects what Optuna would write. Its own storage would keep every trial in memory."""
+
+    def __init__(self) -> None:
+        self.logs: list[dict[str, Any]] = []
+
+    def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
+        return self.logs[log_number_from:]
+
+    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+        self.logs.extend(logs)
+
+
+class Study:
+    """An open journal. Read `finished` to its end before any `append`."""
+
+    def __init__(self, folder: Path, file: BinaryIO, settings: dict[str, Any]) -> None:
+        self._folder, self._file, self._settings = folder, file, settings
+
+    def finished(self) -> Iterator[Finished]:
+        """The trials so far, in order. Refuses a study that has other settings."""
+        self._file.seek(0)
+        whole, count, begun = 0, 0, False
+        with open(self._file.fileno(), "rb", closefd=False) as lines:
+            for number, line in enumerate(lines, 1):
+                try:
+                    ours = _our_part(json.loads(line)) if line.endswith(b"\n") else None
+                    trial = _trial(ours, count) if ours and begun else None
+                except (ValueError, KeyError, TypeError, AttributeError):
+                    if lines.peek(1) or not begun:
+                        raise InputError(
+                            f"Line {number} of {self._folder / JOURNAL} is damaged. Delete that "
+                            "line and all after it, or use another folder."
+                        ) from None
+                    break
+                if not line.endswith(b"\n"):
+                    break
+                if ours and not begun:
+                    self._check(ours)
+                    begun = True
+                elif not begun and number > 1:
+                    raise InputError(f"{self._folder} holds another study. Use another folder.")
+                whole += len(line)
+                if trial is not None:
+                    count += 1
+                    yield trial
+        self._write(b"" if begun else self._opening(), whole if begun else 0)
+
+    def append(self, trial: Finished, distributions: dict[str, BaseDistribution]) -> None:
+        """Write one finished trial through to the disk."""
+        valid = math.isfinite(trial.ratio)
+        stored = {"number": trial.number, "parameters": trial.parameters}
+        stored |= {"ratio": trial.ratio if valid else None, **trial.sketch.to_lists()}
+        frozen = optuna.trial.create_trial(
+            state=optuna.trial.TrialState.COMPLETE if valid else optuna.trial.TrialState.FAIL,
+            value=trial.ratio if valid else None,
+            params=trial.parameters,
+            distributions={name: distributions[name] for name in trial.parameters},
+            user_attrs={_KEY: stored},
+        )
+        with _scratch_study() as (study, lines):
+            study.add_trial(frozen)
+        self._write(_encoded(lines.logs[-1:]), self._file.seek(0, os.SEEK_END))
+
+    def _opening(self) -> bytes:
+        with _scratch_study() as (study, lines):
+            study.set_user_attr(_KEY, {"format": FORMAT, "settings": self._settings})
+        return _encoded(lines.logs)
+
+    def _check(self, stored: dict[str, Any]) -> None:
+        if stored.get("format") != FORMAT:
+            raise InputError(
+                f"The study in {self._folder} has format {stored.get('format')}, and this release "
+                f"reads {FORMAT}. Upgrade tightness."
+            )
+        theirs = stored.get("settings", {})
+        changes = [
+            f"{name} is {theirs.get(name)!r} there and {value!r} here"
+            for name, value in self._settings.items()
+            if theirs.get(name) != value
+        ]
+        if changes:
+            raise InputError(
+                f"The study in {self._folder} has other settings: {'; '.join(changes)}. "
+                "Repeat its settings, or use another folder."
+            )
+
+    def _write(self, data: bytes, at: int) -> None:
+        """Cut the file to `at` bytes and add `data`; all of it or, if the disk is full, none."""
+        try:
+            if self._file.seek(0, os.SEEK_END) != at:
+                self._file.truncate(at)
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(at)
+            raise InputError(
+                f"Cannot write to the study in {self._folder}: {error.strerror}. Its finished "
+                "trials are kept. Make room, and run the same command again."
+            ) from None
+
+
+@contextmanager
+def open_study(folder: str | os.PathLike[str], settings: dict[str, Any]) -> Iterator[Study]:
+    """Create or open the study in `folder`, and hold it alone until the block ends."""
+    path = Path(folder)
+    lock = filelock.FileLock(path / "in-use.lock", blocking=False)  # the system frees it on a kill
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+        file = open(path / JOURNAL, "a+b", buffering=0)  # noqa: SIM115
+    except filelock.Timeout:
+        raise InputError(
+            f"The study in {path} is in use by another search. Wait for it, or use another folder."
+        ) from None
+    except OSError as error:
+        lock.release()
+        raise InputError(
+            f"Cannot keep a study in {path}: {error.strerror}. Name a folder that you can write to."
+        ) from None
+    try:
+        with file:
+            yield Study(path, file, json.loads(json.dumps(settings)))
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _scratch_study() -> Iterator[tuple[optuna.Study, _Lines]]:
+    lines, sampler = _Lines(), optuna.samplers.RandomSampler(0)
+    with quiet_optuna():
+        storage = JournalStorage(lines)
+        yield optuna.create_study(storage=storage, study_name=_KEY, sampler=sampler), lines
+
+
+def _encoded(logs: list[dict[str, Any]]) -> bytes:
+    return "".join(json.dumps(log, separators=(",", ":")) + "\n" for log in logs).encode()
+
+
+def _our_part(log: dict[str, Any]) -> dict[str, Any] | None:
+    """Lines without one, such as a note added in optuna-dashboard, are left alone."""
+    return (log.get("user_attrs") or log.get("user_attr") or {}).get(_KEY)
+
+
+def _trial(stored: dict[str, Any], expected: int) -> Finished:
+    if stored["number"] != expected:
+        raise ValueError("a trial is missing")
+    ratio = math.inf if stored["ratio"] is None else float(stored["ratio"])
+    return Finished(expected, dict(stored["parameters"]), ratio, Sketch.from_lists(stored))

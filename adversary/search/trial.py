@@ -1,0 +1,109 @@
+"""One trial: a start or a move chosen by Optuna, a polish, a few more moves, and a true score.
+
+A trial is a pure function of its arguments, so it gives the same result in any process.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from adversary.search import moves
+from adversary.search.descent import polish
+from adversary.search.problem import Problem
+from adversary.search.scoring import exact_ratio, simulated_ratio, worst_valuations
+from adversary.search.sketch import Sketch
+from adversary.search.tweaks import tweak
+from simulate.errors import InputError
+from simulate.progress import quietly
+
+_FURTHER_MOVES = 6
+_TWEAKS = 120
+_SIMULATED_TWEAKS, _SIMULATED_DRAWS = 25, 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a trial is given. Without a `parent` it starts afresh; without a move it only descends."""
+
+    number: int
+    seed: int
+    parameters: dict[str, Any]
+    parent: Sketch | None = None
+
+
+def run_trial(problem: Problem, task: Task) -> tuple[float, Sketch] | InputError:
+    """The ratio and the instance found. A policy's failure is returned, to be raised in order."""
+    rng = np.random.default_rng([task.seed, task.number])
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            found = _search(problem, task, rng)
+            if task.parent is not None and not task.parameters:  # a user's start is never lost
+                found = min(found, _score(problem, task.parent, rng), key=lambda pair: pair[0])
+            return found
+    except InputError as error:
+        return error
+
+
+def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch]:
+    chosen = task.parameters
+    if task.parent is None:
+        shape = (chosen[key] for key in ("blocks", "types", "rare", "rising"))
+        sketch = moves.fresh(problem, rng, *shape, chosen.get("value step", 0.3))  # type: ignore[call-arg]
+    elif chosen.get("move") in moves.MOVES:
+        sketch = moves.move(problem, task.parent, chosen["move"], rng)
+    else:
+        sketch = task.parent
+    sketch = problem.confine(sketch)
+    guide = problem.policy.name if problem.smooth else chosen.get("guide", "none")
+    if guide != "none" and chosen.get("move") != "stay":
+        temperature = 0.05 if task.parent is None else chosen.get("temperature", 1e-4)
+        # The first trials are short, so that a first answer comes quickly.
+        further = min(task.number, _FURTHER_MOVES if problem.smooth else 2)
+        sketch = _wander(problem, sketch, guide, temperature, further, rng)
+    if problem.simulated:
+        paths, seed = max(_SIMULATED_DRAWS // problem.agents, 100), int(rng.integers(2**62))
+
+        def on_fixed_paths(each: Sketch) -> tuple[float, Sketch]:
+            return simulated_ratio(problem, each, paths, seed).mean, each
+
+        sketch = tweak(problem, sketch, on_fixed_paths, _SIMULATED_TWEAKS, 0.03, rng)[1]
+    elif problem.policy.kind == "oblivious":
+        tries = _TWEAKS // 20 if problem.policy.is_("type-coverage") else _TWEAKS
+        sketch = tweak(problem, sketch, partial(worst_valuations, problem), tries, 1e-5, rng)[1]
+    elif not problem.smooth:
+        start = worst_valuations(problem, sketch)[1] if rng.random() < 0.5 else sketch
+        sketch = tweak(problem, start, lambda s: (exact_ratio(problem, s), s), _TWEAKS, 1e-5, rng)[
+            1
+        ]
+    return _score(problem, sketch, rng)
+
+
+def _wander(
+    problem: Problem, sketch: Sketch, guide: str, temperature: float, further: int, rng: Generator
+) -> Sketch:
+    """Polish, and then try `further` random moves, keeping those that polish to a lower ratio."""
+    best = math.inf
+    candidate = sketch
+    for _ in range(further + 1):
+        ratio, polished = polish(problem, candidate, guide, temperature, best - 1e-7)
+        if ratio < best - 1e-7:
+            best, sketch = ratio, problem.confine(polished.compact(problem.slots))
+        name = list(moves.MOVES)[rng.integers(len(moves.MOVES)) * (rng.random() < 0.7)]
+        candidate = problem.confine(moves.move(problem, sketch, name, rng))
+        temperature = 10 ** rng.uniform(-3.5, -1.5)
+    return sketch
+
+
+def _score(problem: Problem, sketch: Sketch, rng: Generator) -> tuple[float, Sketch]:
+    """A callback is scored on new paths, and two standard errors against the instance."""
+    if not problem.simulated:
+        return worst_valuations(problem, sketch)
+    paths = 10 * max(_SIMULATED_DRAWS // problem.agents, 100)
+    estimate = simulated_ratio(problem, sketch, paths, int(rng.integers(2**62)))
+    return estimate.mean + 2 * estimate.stderr, sketch

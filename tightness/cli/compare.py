@@ -1,0 +1,59 @@
+"""``tightness compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tightness
+from tightness.cli import options as o
+from tightness.cli.terminal import show, working
+
+
+def command(
+    file: o.File,
+    slots: o.Slots = None,
+    policy: Annotated[list[str] | None, o.text("P", f"{o.POLICY_HELP} Repeatable.")] = None,
+    benchmark: o.Benchmark = "prophet",
+    paths: Annotated[int | None, o.text("N", "Simulated paths; 0 for none.")] = None,
+    seed: o.Seed = 0,
+    jobs: Annotated[int, o.text("J", "Threads. The answer does not depend on them.")] = 1,
+    sweep: Annotated[str | None, o.text("RANGE", "Slots to sweep over, such as 10-30.")] = None,
+    value: o.Value = None,
+    agents: o.Agents = None,
+    group: o.Group = None,
+    arrivals: o.Arrivals = None,
+    sheet: o.Sheet = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    tolerance: o.Tolerance = 1e-6,
+    export: Annotated[Path | None, o.text("FILE.csv", "Write the thresholds.")] = None,
+    report: Annotated[Path | None, o.text("FILE.html", "Write a self-contained page.")] = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare policies on an instance, exactly and by simulation.
+
+    Shows dp, static and oblivious unless you name others.
+
+    \b
+    Examples:
+      tightness compare offers.json
+      tightness compare past.csv --slots 20 --value price --agents 100 --report report.html
+    """
+    reading = o.reading(locals())
+    with working(export, report, plot=plot, reads=file):
+        swept = None if sweep is None else o.ranges("--sweep", sweep)
+        instance = tightness.load(file, **reading)
+        policies = policy or ["dp", "static", "oblivious"]
+        result = tightness.compare(instance, policies, benchmark, paths, seed, jobs, sweep=swept)
+    show(result, as_json)
+    with working():
+        if export:
+            result.export(export)
+        if report:
+            result.report(report, f"Policy comparison: {file.name}")
+        if plot:
+            result.plot(plot)
+    if result.disagreements:
+        raise typer.Exit(1)

@@ -1,0 +1,46 @@
+"""``tightness guarantee``."""
+
+from typing import Annotated
+
+import tightness
+from tightness.cli import options as o
+from tightness.cli.terminal import show, working
+
+
+def command(
+    file: o.File,
+    slots: o.Slots = None,
+    policy: Annotated[str, o.text("P", "dp, static, or any oblivious policy.")] = "dp",
+    benchmark: o.Benchmark = "prophet",
+    value: o.Value = None,
+    agents: o.Agents = None,
+    group: o.Group = None,
+    arrivals: o.Arrivals = None,
+    sheet: o.Sheet = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    tolerance: o.Tolerance = 1e-6,
+    out: o.Out = None,
+    certificate: o.Certificate = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find a policy's worst ratio over all valuations of an instance's types.
+
+    The file's values give only the ranking of the types.
+
+    \b
+    Example:
+      tightness guarantee offers.json --policy static --benchmark ex-ante --out worst.json
+    """
+    reading = o.reading(locals())
+    with working(out, certificate, plot=plot, reads=file):
+        result = tightness.guarantee(tightness.load(file, **reading), policy, benchmark)
+    show(result, as_json)
+    with working():
+        if out:
+            tightness.save(result.instance, out)
+        if plot:
+            result.plot(plot)
+        if certificate:
+            result.certify(certificate)

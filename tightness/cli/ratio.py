@@ -1,0 +1,107 @@
+"""``tightness ratio``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import tightness
+from simulate.errors import InputError, one_of
+from tightness.cli import options as o
+from tightness.cli.terminal import say, show, working
+
+_FIELDS = ("slots", "agents", "policy", "benchmark")
+
+
+def command(
+    slots: Annotated[str, o.text("K", "A number, a range such as 1-5, or a list.")],
+    agents: Annotated[str | None, o.text("N", "The same, or inf for the limit.")] = None,
+    iid: o.Iid = False,
+    policy: Annotated[list[str] | None, o.text("P", "dp, static or oblivious. Repeatable.")] = None,
+    benchmark: Annotated[list[str] | None, o.text("B", "prophet or ex-ante. Repeatable.")] = None,
+    method: Annotated[
+        str, o.text("M", "For IID dp/prophet: auto, iteration, recursion or discretised.")
+    ] = "auto",
+    epsilon: Annotated[float, o.text("E", "The step of the discretised method.")] = 0.01,
+    active: Annotated[
+        str | None, o.text("G", "In place of --agents: solve the OCRS LP for g, as 0.5,0.5,1.")
+    ] = None,
+    format: Annotated[str, o.text("F", "text, csv or latex.")] = "text",
+    out: o.Out = None,
+    certificate: o.Certificate = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Give tight ratios: the worst case over all instances with k slots and n agents.
+
+    With several ratios, --out and --certificate take a name with any of {slots}, {agents},
+    {policy} and {benchmark} in it. Without --policy they are for dp.
+
+    \b
+    Examples:
+      tightness ratio --slots 1-5 --agents 1000 --iid --policy dp
+      tightness ratio --slots 2 --agents 8 --policy static --out hard.json
+    """
+    one_of("format", format, ("text", "csv", "latex"))
+    if (agents is None) == (active is None):
+        raise InputError("Give --agents N, or --active G for the OCRS LP, but not both.")
+    sizes = o.ranges("--slots", slots)
+    if active is not None:
+        if len(sizes) > 1 or iid or policy or benchmark or certificate or plot or format != "text":
+            raise InputError("--active goes with one number of --slots, --out and --json only.")
+        _contention(active, sizes[0], out, as_json)
+        return
+    axes = [
+        sizes,
+        o.ranges("--agents", str(agents), True),
+        policy or ["dp"],
+        benchmark or ["prophet"],
+    ]
+    for path in (out, certificate):
+        _check_pattern(path, axes)
+    with working(out, certificate, plot=plot):
+        policies = policy or ["dp", "static", "oblivious"]
+        table = tightness.ratio_table(
+            axes[0], axes[1], iid, policies, axes[3], method=method, epsilon=epsilon
+        )
+    if as_json or format == "text":
+        show(table, as_json)
+    else:
+        print(table.to_csv() if format == "csv" else table.to_latex(), end="", flush=True)
+    with working():
+        if plot:
+            table.plot(plot)
+        for found in (each for each in table.ratios if each.policy in axes[2]):
+            if out:
+                tightness.save(found.instance, _filled(out, found))
+            if certificate:
+                found.certify(_filled(certificate, found))
+    if (out or certificate) and not policy:
+        say("What was saved is for dp. For another policy, name it with --policy.")
+
+
+def _contention(active: str, slots: int, out: Path | None, as_json: bool) -> None:
+    from tightness.formats.numbers import plain_number
+
+    chances = [plain_number(part) for part in active.split(",")]
+    if None in chances:
+        raise InputError(f"--active cannot be {active!r:.60}. List probabilities, as 0.5,1/3,1.")
+    with working(out):
+        result = tightness.ocrs([chance or 0.0 for chance in chances], slots)
+        if out:
+            tightness.save(result.instance, out)
+    show(result, as_json)
+
+
+def _check_pattern(path: Path | None, axes: list[Any]) -> None:
+    for field, axis in zip(_FIELDS, axes, strict=True):
+        if path and len(set(axis)) > 1 and f"{{{field}}}" not in path.name:
+            raise InputError(
+                f"{path} would be written for several ratios. Ask for one, or put {{{field}}} in "
+                "the file's name."
+            )
+
+
+def _filled(path: Path, found: Any) -> Path:
+    name = path.name
+    for field in _FIELDS:
+        name = name.replace(f"{{{field}}}", str(getattr(found, field)))
+    return path.with_name(name)

@@ -1,0 +1,258 @@
+"""Tight ratios: the worst case over all instances with k slots and n agents."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adversary.catalogue import CLASSES
+from adversary.dual import staircases
+from adversary.dual.ratios import Answer, Cell, answer, check
+from policies.magician import best_magician
+from simulate.arrays import Floats, nonnegative
+from simulate.errors import InputError, InputWarning, whole_number, within_limit
+from simulate.instance import Instance
+from simulate.progress import report
+from simulate.rules import MOST_STATES
+from tightness.display import Block, Grid, Result, bracket, counted, ratio
+from tightness.output import PathLike, write_file
+
+MOST_CELLS = 10_000
+_CELL_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
+_KEYS = (*_CELL_KEYS, "lower", "upper", "kind", "method", "extrapolation")
+_PROMISED_WIDTH = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TightRatio(Result):
+    """A bracket on one tight ratio.
+
+    Attributes
+    ----------
+    kind : str
+        ``"exact"`` for a formula, ``"bounded"`` for a solver's bracket, and ``"open"`` where no
+        formula is known and the two sides come from different arguments.
+    extrapolation : float or None
+        For IID dp/prophet with infinitely many agents, an unproved estimate of the limit.
+    """
+
+    policy: str
+    benchmark: str
+    iid: bool
+    slots: int
+    agents: float
+    lower: float
+    upper: float
+    kind: str
+    method: str
+    extrapolation: float | None
+    _answer: Answer
+
+    @cached_property
+    def instance(self) -> Instance:
+        """An instance that attains or approaches `upper`. It is built when first asked for."""
+        return self._answer.witness()
+
+    @cached_property
+    def quantiles(self) -> Floats | None:
+        """For IID dp/prophet, the optimal policy, as agents by slots.
+
+        Agent i is accepted with l slots left if it is in the top ``quantiles[i, l - 1]``.
+        """
+        return self._answer.quantiles() if self._answer.quantiles else None
+
+    def certify(self, path: PathLike) -> None:
+        """Write a certificate that `verify` can prove from the file alone."""
+        from adversary.certificates import making
+
+        cell = Cell(self.slots, self.agents, self.iid, self.policy, self.benchmark)
+        write_file(path, making.for_ratio(cell, self._answer))
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {key: getattr(self, key) for key in _KEYS}
+        return found | {"agents": "inf" if math.isinf(self.agents) else self.agents}
+
+    def _figure(self) -> str:
+        if self.kind == "exact":
+            return ratio(self.upper, 9)
+        return bracket(self.lower, self.upper, 7 if self.kind == "open" else 9)
+
+    def _blocks(self) -> Iterator[Block]:
+        return RatioTable((self,))._blocks()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RatioTable(Result):
+    """Several tight ratios, in `ratios`."""
+
+    ratios: tuple[TightRatio, ...]
+
+    def to_csv(self) -> str:
+        """A row for each ratio, at full precision."""
+        page = io.StringIO()
+        writer = csv.DictWriter(page, _KEYS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(each.to_dict() for each in self.ratios)
+        return page.getvalue()
+
+    def to_latex(self) -> str:
+        """A ``tabular`` that needs no package."""
+        lines = [r"$k$ & $n$ & policy & benchmark & setting & ratio & kind \\", r"\hline"]
+        for each in self.ratios:
+            agents = r"$\infty$" if math.isinf(each.agents) else str(each.agents)
+            cells = [str(each.slots), agents, each.policy, each.benchmark, _setting(each)]
+            lines.append(" & ".join([*cells, f"${each._figure()}$", each.kind]) + r" \\")
+        ends = r"\begin{tabular}{rrlllll}", r"\end{tabular}"
+        return "\n".join([ends[0], r"\hline", *lines, r"\hline", ends[1], ""])
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the ratios against k, or against n if that takes more values."""
+        from tightness.plots import ratio_figure, save_figure
+
+        save_figure(ratio_figure(self), path)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"ratios": [each.to_dict() for each in self.ratios]}
+
+    def _blocks(self) -> Iterator[Block]:
+        header = ["k", "n", "policy", "benchmark", "tight ratio", "kind", "method"]
+        rows = [
+            [str(r.slots), str(r.agents), r.policy, r.benchmark, r._figure(), r.kind, r.method]
+            for r in self.ratios
+        ]
+        yield Grid(header, rows, f"{_setting(self.ratios[0])} agents", "rrlllll")
+        notes = [
+            f"For k={r.slots}, extrapolation in n suggests {r.extrapolation:.7f}. That is unproved."
+            for r in self.ratios
+            if r.extrapolation is not None
+        ]
+        if any(r.kind == "open" for r in self.ratios):
+            notes.insert(0, "Open: no formula is known. The upper side is an instance's ratio.")
+        if notes:
+            yield "\n".join(notes)
+
+
+def tight_ratio(
+    slots: int,
+    agents: float,
+    iid: bool = False,
+    policy: str = "dp",
+    benchmark: str = "prophet",
+    *,
+    method: str = "auto",
+    epsilon: float = 0.01,
+) -> TightRatio:
+    """The worst ratio of a policy class over all instances. `agents` may be ``math.inf``.
+
+    For IID dp/prophet, `method` is ``"iteration"`` (the semi-infinite LP), ``"recursion"`` (one
+    slot) or ``"discretised"`` (the paper's LP, within a factor 1 − `epsilon`).
+    """
+    agents = math.inf if isinstance(agents, str) and agents == "inf" else agents
+    cell = Cell(slots, agents, iid, policy, benchmark)
+    found = answer(cell, method, epsilon)
+    width = found.upper - found.lower
+    if found.kind == "bounded" and method != "discretised" and width > _PROMISED_WIDTH:
+        message = f"For k={slots}, n={agents} the bracket closed only to {width:.1e}. It holds."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    named = cell.policy, cell.benchmark, cell.iid, cell.slots, cell.agents
+    figures = float(found.lower), float(found.upper), found.kind, found.method, found.extrapolation
+    return TightRatio(*named, *figures, found)
+
+
+def ratio_table(
+    slots: int | Iterable[int],
+    agents: float | Iterable[float],
+    iid: bool = False,
+    policies: str | Sequence[str] = CLASSES,
+    benchmarks: str | Sequence[str] = "prophet",
+    *,
+    method: str = "auto",
+    epsilon: float = 0.01,
+) -> RatioTable:
+    """`tight_ratio` for every combination. All are checked before any is solved."""
+    axes = [_distinct(axis) for axis in (slots, agents, policies, benchmarks)]
+    count = math.prod(map(len, axes))
+    if not 0 < count <= MOST_CELLS:
+        raise InputError(f"A table holds from 1 to {MOST_CELLS:,} ratios. Change the ranges.")
+    cells = [Cell(k, n, iid, policy, benchmark) for k, n, policy, benchmark in product(*axes)]
+    for cell in cells:
+        check(cell, method, epsilon)
+    ratios = []
+    for done, cell in enumerate(cells):
+        report("Tight ratios", done, count)
+        ratios.append(tight_ratio(**vars(cell), method=method, epsilon=epsilon))
+    return RatioTable(tuple(ratios))
+
+
+def _distinct(axis: Any) -> list[Any]:
+    several = isinstance(axis, Iterable) and not isinstance(axis, str)
+    return list(dict.fromkeys(islice(axis, MOST_CELLS + 1))) if several else [axis]
+
+
+def _setting(found: TightRatio) -> str:
+    return "IID" if found.iid else "Non-IID"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ocrs(Result):
+    """The best online contention resolution scheme for one vector g.
+
+    Attributes
+    ----------
+    theta : float
+        The value of the paper's OCRS LP: each active agent is served with this probability.
+    serve : array, agents by slots
+        The Magician serves an active agent i with l slots left with chance ``serve[i, l - 1]``.
+    """
+
+    slots: int
+    active: Floats
+    theta: float
+    serve: Floats
+
+    @cached_property
+    def instance(self) -> Instance:
+        """Valuations on which the DP earns `theta` of the ex-ante relaxation."""
+        return staircases.ocrs_witness(self.active, self.serve.shape[1]).with_slots(self.slots)
+
+    def to_dict(self) -> dict[str, Any]:
+        cell = zip(_CELL_KEYS, ("dp", "ex-ante", False, self.slots, len(self.active)), strict=True)
+        row = {**dict(cell), "lower": self.theta, "upper": self.theta, "kind": "exact"}
+        return {"ratios": [row], "theta": self.theta, "active": self.active, "serve": self.serve}
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"OCRS LP with {counted(self.slots, 'slot')}: {ratio(self.theta, 9)} (exact)"
+        lefts = list(range(self.slots, self.slots - self.serve.shape[1], -1))[:8]
+        rows = [
+            [str(i), f"{g:.6g}", *(ratio(chance, 6) for chance in self.serve[i, ::-1][:8])]
+            for i, g in enumerate(self.active[:20])
+        ]
+        title = "The Magician's chance of serving an active agent"
+        title += " (all of it with --json)" if self.serve.size > len(rows) * len(lefts) else ""
+        yield Grid(["agent", "g", *(f"{left} left" for left in lefts)], rows, title)
+
+
+def ocrs(active: ArrayLike, slots: int) -> Ocrs:
+    """Solve the OCRS LP for agents that are active with the probabilities `active`."""
+    slots = whole_number("slots", slots, 1)
+    chances = nonnegative("active", active)
+    if chances.ndim != 1 or not chances.any() or chances.max() > 1:
+        raise InputError("active must be a list of probabilities from 0 to 1, not all zero.")
+    if chances.sum() > slots * (1 + 1e-9):
+        raise InputError(
+            f"active sums to {chances.sum():.10g}, above the {counted(slots, 'slot')}. Scale it down."
+        )
+    capacity = min(slots, len(chances))
+    within_limit("Agents × slots", len(chances) * capacity, MOST_STATES, "Use fewer agents.")
+    theta, serve = best_magician(chances, capacity)
+    return Ocrs(slots, np.array(chances), theta, serve)
