@@ -98,15 +98,17 @@ class Comparison(Result):
 
     def plot(self, path: PathLike) -> None:
         """Draw the comparison as PNG, SVG or PDF."""
-        from tightness.plots import comparison_figure, save_figure
+        from tightness.plots import canvas, comparison
 
-        save_figure(comparison_figure(self), path)
+        canvas.save(list(comparison.panels(self).values()), path)
 
     def report(self, path: PathLike, title: str = "Policy comparison") -> None:
         """Write one self-contained HTML page."""
+        from tightness.plots.comparison import panels
         from tightness.report import page
 
-        write_file(path, page(self, title))
+        summary: list[Block] = [instance_line(self.instance), self._verdict(), self._values()]
+        write_file(path, page(title, summary, panels(self), self._details()))
 
     def to_dict(self) -> dict[str, Any]:
         benchmarks: dict[str, Any] = {

@@ -75,13 +75,15 @@ class Guarantee(Result):
         from adversary.certificates import making
 
         policy = self.policy if self._optimal_in_class else "fixed"
-        write_file(path, making.for_guarantee(self.instance, policy, self.benchmark, self.rule))
+        sides = self.lower or 0.0, self.upper or 0.0
+        found = making.for_guarantee(self.instance, policy, self.benchmark, self.rule, *sides)
+        write_file(path, found)
 
     def plot(self, path: PathLike) -> None:
         """Draw the coverage of each type, and the worst valuations."""
-        from tightness.plots import guarantee_figure, save_figure
+        from tightness.plots import canvas, worst_cases
 
-        save_figure(guarantee_figure(self), path)
+        canvas.save(worst_cases.guarantee_panels(self), path)
 
     def to_dict(self) -> dict[str, Any]:
         dual: dict[str, Any] = {}

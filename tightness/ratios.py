@@ -117,9 +117,9 @@ class RatioTable(Result):
 
     def plot(self, path: PathLike) -> None:
         """Draw the ratios against k, or against n if that takes more values."""
-        from tightness.plots import ratio_figure, save_figure
+        from tightness.plots import canvas, worst_cases
 
-        save_figure(ratio_figure(self), path)
+        canvas.save(worst_cases.ratio_panels(self), path)
 
     def to_dict(self) -> dict[str, Any]:
         return {"ratios": [each.to_dict() for each in self.ratios]}

@@ -27,7 +27,7 @@ from tightness.output import PathLike, write_file
 
 _CLOSE_ENOUGH = 1e-7
 _MOST_START_BLOCKS = 200
-_SHOWN_BLOCKS, _SHOWN_VALUES = 14, 5
+_SHOWN_BLOCKS, _SHOWN_VALUES = 14, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,9 +76,9 @@ class SearchResult(Result):
 
     def plot(self, path: PathLike) -> None:
         """Draw the instance, and the progress toward the tight ratio."""
-        from tightness.plots import save_figure, search_figure
+        from tightness.plots import canvas, worst_cases
 
-        save_figure(search_figure(self), path)
+        canvas.save(worst_cases.search_panels(self), path)
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")
@@ -131,11 +131,13 @@ class SearchResult(Result):
 def describe(instance: Instance) -> Grid:
     """A line for each run of like agents."""
     counts, starts, types, probabilities = instance.distributions.sparse
+    values = instance.values.tolist()
+    labels = [f"{v:.6g}" + f" [type {j}]" * (values.count(v) > 1) for j, v in enumerate(values)]
     rows, last = [], 0
     for b, count in enumerate(counts[:_SHOWN_BLOCKS].tolist()):
         entries = range(starts[b], starts[b + 1])
-        parts = [f"{instance.values[types[e]]:.6g} ({probabilities[e]:.6g})" for e in entries]
-        parts[-1] = f"{'otherwise' if len(parts) > 1 else 'surely'} {parts[-1].split()[0]}"
+        parts = [f"{labels[types[e]]} ({probabilities[e]:.6g})" for e in entries[:-1]]
+        parts.append(f"{'otherwise' if parts else 'surely'} {labels[types[entries[-1]]]}")
         if len(parts) > _SHOWN_VALUES + 1:
             parts[_SHOWN_VALUES - 1 : -1] = [f"{len(parts) - _SHOWN_VALUES} more values"]
         rows.append(

@@ -82,8 +82,8 @@ def simplified_dual(
     return theta, point[: 2 * states].reshape(2, n, slots), duals[-m:]
 
 
-def ocrs(active: Floats, slots: int) -> tuple[float, Floats]:
-    """The OCRS LP for g = `active`: θ, and the dual valuation of each agent.
+def ocrs(active: Floats, slots: int) -> float:
+    """The OCRS LP for g = `active`.
 
     Accepting more than g_i x_i^l never helps, so the minimum in the paper's form is y itself.
     Here y is divided by g_i, which keeps rare agents well scaled.
@@ -97,8 +97,7 @@ def ocrs(active: Floats, slots: int) -> tuple[float, Floats]:
             [-1.0 * (active[:, None] > 0), None, sparse.kron(sparse.eye(n), np.ones((1, slots)))],
         ]
     )
-    theta, _, duals = _largest_theta(matrix, initial)
-    return theta, np.divide(duals[-n:].clip(0), active, out=np.zeros(n), where=active > 0)
+    return _largest_theta(matrix, initial)[0]
 
 
 def flow(agents: int, slots: int) -> tuple[sparse.spmatrix, sparse.spmatrix, Floats]:

@@ -96,7 +96,21 @@ def solve(slots: int, agents: int) -> IidSolution:
     )
 
 
-def polygon(slots: int, agents: int, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
+def closest_points(quantiles: Floats, theta: float) -> Floats:
+    """For each side of a quantile policy's polygon A, the q at which A − θ B is least."""
+    agents, slots = quantiles.shape
+    x = np.zeros(quantiles.shape)
+    _occupy(np.array(quantiles), x)
+    corners, at = np.unique(np.append(quantiles, [0.0, 1.0]), return_inverse=True)
+    slopes = np.bincount(at[:-2], x.ravel(), len(corners))[:0:-1].cumsum()[::-1]
+    rests = slopes / (theta * agents)
+    inner = (rests > _UNREACHED) & (rests < 1)
+    found = np.where(rests < 1, 1.0, 0.0)
+    found[inner] = tangents(slots, agents, 1 - rests[inner], rests[inner])[0]
+    return found.clip(corners[:-1], corners[1:])
+
+
+def _polygon(slots: int, agents: int, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
     """The tangent to B for each side of A: where it touches, its intercept and its slope.
 
     `x` lists the states from the strictest; `always` is the occupancy of those that accept all.
@@ -132,7 +146,7 @@ class _States:
         two lines is least at an end; below the first τ, B(q) ≤ n q gives θ."""
         order = np.argsort(tau)
         tau, x = tau[order], x[order]
-        _, intercepts, slopes = polygon(self._k, self._n, x, always)
+        _, intercepts, slopes = _polygon(self._k, self._n, x, always)
         theta, accepted = (x.sum() + always) / self._n, np.cumsum(x * tau)
         with np.errstate(invalid="ignore"):  # 0 / 0 at a side that starts at q = 0
             ends = [
@@ -149,7 +163,7 @@ class _States:
         aim = tau - step * k * marginals
         order = np.argsort(aim)
         x = x[order]
-        touches, intercepts, slopes = polygon(k, n, x, always)
+        touches, intercepts, slopes = _polygon(k, n, x, always)
         vertex = (x.sum() + always) / n * np.diff(intercepts, prepend=0.0) / x
         vertex = vertex.clip(np.append(0.0, touches[:-1]), touches)
         away = aim[order] - vertex

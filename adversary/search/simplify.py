@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from adversary.search.problem import Problem
+from adversary.search.scoring import worst_valuations
 from adversary.search.sketch import Sketch
 from simulate.progress import quietly, report
 
 ALLOWANCE = 9e-8  # what all the steps together may add to the ratio
 _RARE = 1e-9
+_REVALUED_TYPES = 12  # up to here the LP may make up for a type that is dropped
 
 Candidates = Callable[[Problem, Sketch], Iterator[Sketch]]
 
@@ -29,12 +32,10 @@ def simplify(
 
     def first_good(candidates: Iterator[Sketch]) -> Sketch | None:
         nonlocal used
-        for candidate in candidates:
-            if used >= tries:
-                break
-            used += 1
-            report("Simplifying", used)
-            with quietly(), np.errstate(all="ignore"):
+        report("Simplifying", used)
+        with quietly(), np.errstate(all="ignore"):
+            for candidate in islice(candidates, max(tries - used, 0)):
+                used += 1
                 if ratio_of(candidate) <= ceiling:
                     return candidate.ranked()
         return None
@@ -47,8 +48,8 @@ def simplify(
                 sketch = simpler
         if sketch is before:
             break
-    sketch = first_good(_rescaled(problem, sketch)) or sketch
-    sketch = first_good(_long_shots(problem, sketch)) or sketch
+    for step in (_rescaled, _long_shots, _rescaled):
+        sketch = first_good(step(problem, sketch)) or sketch
     # Short forms go first, so that the allowance is spent where it saves most digits.
     places = [(-1, j) for j in range(len(sketch.values))]
     places += [(b, j) for b, j in np.argwhere(sketch.rows).tolist() if j != _rest(sketch, b)]
@@ -61,9 +62,11 @@ def simplify(
     return sketch
 
 
-def _fewer_types(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _fewer_types(problem: Problem, sketch: Sketch) -> Iterator[Sketch]:
     for j in range(len(sketch.values) - 1):
         yield sketch.without_type(j, j + 1)
+        if problem.smooth and len(sketch.values) <= _REVALUED_TYPES:
+            yield worst_valuations(problem, sketch.without_type(j, j + 1))[1]
         yield sketch.without_type(j + 1, j)
         demand = sketch.demand[j : j + 2]
         if demand.all():

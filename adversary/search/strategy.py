@@ -128,11 +128,19 @@ class Strategy:
         sampler: optuna.samplers.BaseSampler = optuna.samplers.RandomSampler(seed)
         if self._sampler == "tpe":
             sampler = optuna.samplers.TPESampler(seed=seed, n_ei_candidates=4, multivariate=True)
+        if self._sampler == "cmaes":  # it moves numbers only; the rest are drawn at random
+            space = {
+                name: each
+                for name, each in space.items()
+                if not isinstance(each, CategoricalDistribution) and not each.single()
+            }
         past = [
-            optuna.trial.create_trial(params=chosen, distributions=space, value=merit)
+            optuna.trial.create_trial(
+                params={name: chosen[name] for name in space}, distributions=space, value=merit
+            )
             for chosen, merit in recent
         ]
-        if self._sampler == "cmaes" and len(past) >= 20:
+        if self._sampler == "cmaes" and len(past) >= 20 and len(space) > 1:
             sampler = optuna.samplers.CmaEsSampler(seed=seed % 2**31, source_trials=past)
         study = optuna.create_study(sampler=sampler)
         study.add_trials(past)

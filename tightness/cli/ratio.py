@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import tightness
 from simulate.errors import InputError, one_of
 from tightness.cli import options as o
-from tightness.cli.terminal import say, show, working
+from tightness.cli.terminal import say, show, working, write
 
 _FIELDS = ("slots", "agents", "policy", "benchmark")
 
@@ -65,7 +65,7 @@ def command(
     if as_json or format == "text":
         show(table, as_json)
     else:
-        print(table.to_csv() if format == "csv" else table.to_latex(), end="", flush=True)
+        write(table.to_csv() if format == "csv" else table.to_latex())
     with working():
         if plot:
             table.plot(plot)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -31,7 +32,15 @@ def show(result: Result, as_json: bool) -> None:
     """Print a command's result."""
     from tightness.output import json_text
 
-    print(json_text(result.to_dict()) if as_json else result, flush=True)
+    write(f"{json_text(result.to_dict()) if as_json else result}\n")
+
+
+def write(text: str) -> None:
+    """Print to standard output. If its reader has left, as `head` does, files are still saved."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Certificates: `making` writes them, and `checker`, which trusts none of the rest, proves them."""

@@ -1,0 +1,7 @@
+"""The certificate checker. It imports the standard library and python-flint, and nothing else.
+
+Numbers are read as exact rationals. Arithmetic is in Arb's balls, which contain the true value, and
+a comparison of balls is True only if it holds for every point in them. So each proof step below
+has the form ``require(a <= b)``, and is never negated. docs/certificates.md gives the format and
+the arguments. Read in the order: reading, agents, thresholds, quantiles, formulas, claims.
+"""

@@ -1,0 +1,107 @@
+"""The tight ratios that have a formula. That each formula is the tight ratio is a cited theorem.
+
+Each function returns a ball with the sign of θ − the ratio, for 0 < θ < 1. `agents` is None for the
+limit over n.
+"""
+
+from __future__ import annotations
+
+from flint import acb, arb, ctx, fmpq
+
+from adversary.certificates.checker.reading import MalformedError, afford, require
+
+MOST_OCRS_SLOTS = 150
+
+
+def iid_threshold(k: int, agents: int | None, theta: fmpq) -> arb:
+    """E min(N, k) / k, where N is binomial or Poisson with mean k."""
+    return theta - _free_and_filled(k, agents, fmpq(k))[1]
+
+
+def static_balance(k: int, agents: int | None, mean: fmpq, theta: fmpq) -> arb:
+    """Where the falling P(N < k) meets the rising E min(N, k) / k, for N over n − 1 agents.
+
+    At any mean, the two lie on either side of that value.
+    """
+    others = None if agents is None else agents - 1
+    require(0 < mean < (others or 2 * k), "The mean of the balance equation is out of range.")
+    free, filled = _free_and_filled(k, others, mean)
+    return theta - free.union(filled)
+
+
+def single_slot(agents: int | None, theta: fmpq) -> arb:
+    """IID dp/prophet with k = 1: the end of the z recursion, or the integral less 1."""
+    shift = 1 / theta - 1
+    if agents is None:  # H = exp(−t); beyond t = 60 the integrand is below exp(−t) / shift
+        body = acb.integral(lambda t, _: 1 / (1 + t + shift * t.exp()), 0, 60, rel_tol=arb(1e-25))
+        return body.real + arb(0).union(arb(-60).exp() / shift) - 1
+    afford(5 * agents, "5 × agents")
+    z, power = arb(1), arb(fmpq(agents, agents - 1))
+    for _ in range(agents):
+        if z < 0:
+            break
+        z = ((agents - 1) * z**power - shift) / agents
+    return z
+
+
+def ocrs_limit(k: int, theta: fmpq) -> arb:
+    """k less the time that the Magician takes to open k slots, on many equal small agents.
+
+    u[l] is the chance that at most l slots are used. In each phase the open slots' u move as under
+    a Poisson process, and the next slot's falls from 1 to θ.
+    """
+    if k > MOST_OCRS_SLOTS:
+        raise MalformedError(f"The OCRS limit is checked for at most {MOST_OCRS_SLOTS} slots.")
+    with ctx.workprec(200 + 12 * k):
+        u: list[arb] = []
+        elapsed = arb(0)
+        for _ in range(k):
+            length = _phase_length(u, theta)
+            poisson = _poisson(length, len(u))
+            u = [sum(u[l - j] * poisson[j] for j in range(l + 1)) for l in range(len(u))]
+            u.append(arb(theta))
+            elapsed += length
+        return k - elapsed
+
+
+def _phase_length(u: list[arb], theta: fmpq) -> arb:
+    """Newton's method finds the root of a rising function, and two signs then enclose it."""
+
+    def excess(length: arb) -> tuple[arb, arb]:
+        fallen, rate, beyond = theta * length, arb(theta), arb(1)
+        for chance, term in zip(reversed(u), _poisson(length, len(u)), strict=True):
+            beyond -= term
+            fallen, rate = fallen - chance * beyond, rate - chance * term
+        return fallen - (1 - theta), rate
+
+    length = arb(1)
+    for _ in range(60):
+        residual, rate = excess(length)
+        if residual.contains(0):
+            break
+        length = (length - residual / rate).mid()
+    margin = 4 * abs(residual / rate).upper() + arb(2) ** (20 - ctx.prec)
+    low, high = (length - margin).lower(), (length + margin).upper()
+    enclosed = low > 0 and excess(low)[0] < 0 and excess(high)[0] > 0
+    require(enclosed, "A phase of the Magician could not be enclosed at this claim.")
+    return low.union(high)
+
+
+def _poisson(mean: arb, terms: int) -> list[arb]:
+    found = [(-mean).exp()]
+    for t in range(1, terms):
+        found.append(found[-1] * mean / t)
+    return found[:terms]
+
+
+def _free_and_filled(k: int, agents: int | None, mean: fmpq) -> tuple[arb, arb]:
+    """P(N < k) and E min(N, k) / k."""
+    afford(10 * k, "10 × slots")
+    term = arb(-mean).exp() if agents is None else arb(1 - mean / agents) ** agents
+    free, unfilled = arb(0), arb(0)
+    for t in range(k):
+        free, unfilled = free + term, unfilled + (k - t) * term
+        term *= (
+            mean / (t + 1) if agents is None else mean * (agents - t) / (agents - mean) / (t + 1)
+        )
+    return free, 1 - unfilled / k

@@ -1,0 +1,55 @@
+"""A quantile policy for IID agents, and its coverage for every q in (0, 1].
+
+With l slots left the policy accepts agent i if it lies in the top τ_i^l of the distribution, and it
+is in that state with probability x_i^l. Of the top q it accepts A(q) = Σ x min(τ, q) agents, and the
+prophet B(q) = E min(Bin(n, q), k). If A ≥ θ B throughout, it earns θ on every distribution.
+
+A is linear between neighbouring τ. B is concave, so it lies under each of its tangents, and A ≥ θ B
+on a whole side if A is above θ times one tangent at both of that side's ends.
+"""
+
+from __future__ import annotations
+
+from itertools import accumulate
+
+from flint import arb, fmpq
+
+from adversary.certificates.checker.agents import binomial
+from adversary.certificates.checker.reading import require
+
+
+def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq) -> None:
+    """`touches` has the point of one tangent for each side of A, from left to right."""
+    n, k = len(quantiles), len(quantiles[0])
+    x = [arb(0)] * k + [arb(1)]
+    states = [(fmpq(0), arb(0)), (fmpq(1), arb(0))]
+    for row in quantiles:
+        for left, tau in enumerate(row, 1):
+            states.append((tau, x[left]))
+            x[left - 1] += x[left] * tau
+            x[left] *= 1 - tau
+    states.sort(key=lambda state: state[0])
+    slopes = list(accumulate(occupancy for _, occupancy in reversed(states)))[::-1]
+    sides = [s for s in range(1, len(states)) if states[s - 1][0] < states[s][0]]
+    require(
+        len(touches) == len(sides), "The policy needs one tangent for each side of its polygon."
+    )
+    covered = arb(0)
+    for s, touch in zip(sides, touches, strict=True):
+        low, high = states[s - 1][0], states[s][0]
+        intercept, slope = _tangent(k, n, arb(touch))
+        at_low, covered = covered, covered + slopes[s] * (high - low)
+        if not (
+            at_low >= theta * (intercept + slope * low)
+            and covered >= theta * (intercept + slope * high)
+        ):
+            require(
+                False, f"The policy is not shown to meet the lower claim at q = {float(touch):.9g}."
+            )
+
+
+def _tangent(k: int, n: int, q: arb) -> tuple[arb, arb]:
+    """B's intercept k P(Bin(n, q) > k) and slope n P(Bin(n − 1, q) < k)."""
+    terms = binomial(n - 1, q, k + 1)
+    fewer = sum(terms[:k])
+    return k * (1 - fewer - (1 - q) * terms[k]), n * fewer

@@ -1,0 +1,111 @@
+"""From JSON to exact numbers, and the two ways in which a certificate fails."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from flint import fmpq, fmpz
+
+MOST_BYTES = 128 * 2**20
+MOST_DIGITS = 800  # in one number, and in its exponent's size
+MOST_WORK = 2 * 10**7  # arithmetic steps in one part of a proof, about a minute
+_DECIMAL = re.compile(r"([-+]?)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d{1,4}))?", re.ASCII)
+_FRACTION = re.compile(r"(-?\d+)/(0*[1-9]\d*)", re.ASCII)
+
+
+class MalformedError(ValueError):
+    """The file is no certificate, or is too large to check."""
+
+
+class RefutedError(ValueError):
+    """The file is a certificate, but its claims do not follow from it."""
+
+
+def require(holds: bool, reason: str) -> None:
+    """One step of a proof."""
+    if not holds:
+        raise RefutedError(reason)
+
+
+def afford(work: float, what: str) -> None:
+    """Refuse a proof that would take too long, before starting it."""
+    if work > MOST_WORK:
+        raise MalformedError(f"It is too large to check: {what} is above {MOST_WORK:,}.")
+
+
+def parse(text: str) -> Any:
+    """JSON, with each number kept as the text that was written."""
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(dict(pairs)) < len(pairs):
+            raise ValueError("a key is given twice")
+        return dict(pairs)
+
+    try:
+        return json.loads(
+            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=once_each
+        )
+    except (ValueError, RecursionError) as error:
+        raise MalformedError(f"It is not valid JSON: {error}.") from None
+
+
+def field(item: Any, key: str, kind: type = str) -> Any:
+    """``item[key]``, which must be a `kind`. A number is a str here."""
+    if not isinstance(item, dict) or not isinstance(item.get(key), kind):
+        names = {str: "a number or word", list: "a list", dict: "an object", bool: "true or false"}
+        raise MalformedError(f'"{key}" is missing, or is not {names[kind]}.')
+    return item[key]
+
+
+def choice(item: Any, key: str, allowed: tuple[str, ...]) -> str:
+    """A word from a fixed list."""
+    if (word := field(item, key)) not in allowed:
+        raise MalformedError(f'"{key}" is {word[:40]!r}, but must be one of {", ".join(allowed)}.')
+    return str(word)
+
+
+def rational(text: Any) -> fmpq:
+    """A decimal or a fraction, exactly as written."""
+    if isinstance(text, str) and len(text) <= MOST_DIGITS:
+        if (match := _DECIMAL.fullmatch(text)) and (match[2] or match[3]):
+            sign, whole, part, exponent = match.groups("")
+            shift = int(exponent or 0) - len(part)
+            if abs(shift) <= MOST_DIGITS:
+                digits = int(sign + whole + part)
+                return fmpq(digits * 10**shift) if shift >= 0 else fmpq(digits, fmpz(10) ** -shift)
+        elif match := _FRACTION.fullmatch(text):
+            return fmpq(int(match[1]), int(match[2]))
+    raise MalformedError(
+        f"{text!r:.40} is not a decimal or a fraction within {MOST_DIGITS} digits of the point."
+    )
+
+
+def whole(text: Any) -> int:
+    """An integer of a sane size."""
+    number = rational(text)
+    if number.q != 1 or abs(number) > 10**15:
+        raise MalformedError(f"{text!r:.40} is not a whole number up to 10^15.")
+    return int(number.p)
+
+
+def chance(text: Any, what: str) -> fmpq:
+    """A number that must lie in [0, 1]."""
+    number = rational(text)
+    if not 0 <= number <= 1:
+        side = "negative" if number < 0 else "above 1"
+        raise RefutedError(f"{what} is {text:.40}, which is {side} and so outside [0, 1].")
+    return number
+
+
+def grid(item: Any, key: str, agents: int, slots: int) -> list[list[Any]]:
+    """A table with a row for each agent and a column for each number of slots left."""
+    rows = field(item, key, list)
+    if not all(isinstance(row, list) for row in rows):
+        raise MalformedError(f'"{key}" must be a list of lists.')
+    require(
+        len(rows) == agents and all(len(row) == slots for row in rows),
+        f'The table "{key}" is not for {agents} agents and {slots} slots.',
+    )
+    return list(rows)

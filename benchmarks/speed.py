@@ -1,0 +1,123 @@
+"""Each job beside its fastest peer."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import peers
+from timing import agree, command, race, random_instance, show
+
+import tightness
+from adversary.dual import full_lps
+from simulate.benchmarks import benchmark_coverage
+
+_ONE_KERNEL = """
+import numba
+
+@numba.njit(cache=True)
+def increment(x):
+    return x + 1
+
+increment(1)
+"""
+
+
+def _dense(instance):
+    return instance.slots, instance.values, instance.probabilities
+
+
+def dp():
+    varied, alike = (random_instance(1000, 100, 100, iid) for iid in (False, True))
+    dense = _dense(varied)
+    ours, theirs = race(lambda: tightness.expected_value(varied), lambda: peers.numpy_dp(*dense))
+    agree(ours[1], theirs[1], 1e-12)
+    show("DP value", ours[0], "NumPy", theirs[0], 40)
+    ours, theirs = race(lambda: tightness.expected_value(alike), peers.quantecon_dp(*_dense(alike)))
+    agree(ours[1], theirs[1], 1e-12)
+    show("DP value, IID", ours[0], "QuantEcon", theirs[0], 1000)
+
+
+def prophet():
+    instance = random_instance(1000, 100, 100)
+    dense = _dense(instance)
+    ours, numpy, scipy = race(
+        lambda: tightness.expected_value(instance, "prophet"),
+        lambda: peers.numpy_prophet(*dense),
+        lambda: peers.scipy_prophet(*dense),
+    )
+    agree(ours[1], [numpy[1], scipy[1]], 1e-11)
+    show("Prophet value", ours[0], "NumPy", numpy[0], 4)
+    show("Prophet value", ours[0], "scipy.stats.poisson_binom", scipy[0], 150)
+
+
+def monte_carlo():
+    instance, paths = random_instance(100, 5, 50), 1_000_000
+    names = ["dp", "static", "oblivious"]
+    rules = [tightness.live_rule(instance, name).ranked for name in names]
+    given = *_dense(instance), rules[0].prices, [(r.cutoff, r.tie_break) for r in rules[1:]]
+    one, two, numpy, uniforms = race(
+        lambda: tightness.monte_carlo(instance, names, paths),
+        lambda: tightness.monte_carlo(instance, names, paths, jobs=2),
+        lambda: peers.numpy_monte_carlo(*given, paths),
+        lambda: peers.draw_uniforms(paths * instance.agents),
+        seconds=3,
+    )
+    means = [[estimate.mean for estimate in run.values()] for _, run in (one, two)]
+    agree(means[0], means[1], 0)
+    agree(means[0], numpy[1], 2e-3)
+    show("Monte Carlo", one[0], "NumPy", numpy[0], 6)
+    show("Monte Carlo", one[0], "drawing the uniforms", uniforms[0], at_most=3)
+    show("Monte Carlo, 2 threads", two[0], "one thread", one[0], 1.7)
+
+
+def guarantee():
+    instance = random_instance(100, 5, 50)
+    given = instance.probabilities, 5, benchmark_coverage(instance.distributions, "prophet")
+    ours, primal, dual = race(
+        lambda: tightness.guarantee(instance).upper,
+        lambda: full_lps.primal(*given),
+        lambda: full_lps.dual(*given),
+    )
+    agree(ours[1], [primal[1], dual[1]], 2e-8)
+    show("Guarantee", ours[0], "the full primal LP in HiGHS", primal[0], 1000)
+    show("Guarantee", ours[0], "the full dual LP in HiGHS", dual[0], 1000)
+
+
+def tight_ratio():
+    ours, table, paper = race(
+        lambda: tightness.tight_ratio(2, 30, True),
+        lambda: tightness.ratio_table(range(1, 6), 1000, True, "dp", method="iteration"),
+        lambda: tightness.tight_ratio(2, 30, True, method="discretised", epsilon=0.01),
+    )
+    assert paper[1].lower <= ours[1].lower <= ours[1].upper <= paper[1].upper + 1e-9
+    assert all(each.upper - each.lower <= 1e-8 for each in table[1].ratios)
+    show("IID tight ratio", ours[0], "the paper's LP", paper[0], 100)
+    show("The paper's whole table", table[0], "that same one LP", paper[0], 1)
+
+
+def verify():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "certificate.json")
+        tightness.tight_ratio(5, 1000, True).certify(path)
+        checked, found = race(
+            lambda: tightness.verify(path), lambda: tightness.tight_ratio(5, 1000, True)
+        )
+    agree([checked[1].lower, checked[1].upper], found[1].upper, 1e-8)
+    show("Verifying k=5, n=1000", checked[0], "solving it", found[0], at_most=20)
+
+
+def startup():
+    program = str(Path(sys.executable).with_name("tightness"))
+    example = str(Path(__file__).parents[1] / "examples" / "six_agents.json")
+    ours, theirs = race(command(program, "--help"), command(sys.executable, "-c", "import numpy"))
+    show("tightness --help", ours[0], "importing NumPy", theirs[0], at_most=2)
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, "one_kernel.py")
+        script.write_text(_ONE_KERNEL)
+        jobs = command(program, "compare", example), command(sys.executable, str(script))
+        jobs[0]()  # the first run compiles
+        ours, theirs = race(*jobs, seconds=8)
+    show("A small compare", ours[0], "loading one numba kernel", theirs[0], at_most=1.5)
+
+
+JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify, startup)

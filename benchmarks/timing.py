@@ -1,0 +1,62 @@
+"""Timing two things in one run, and printing their ratio beside its target."""
+
+import subprocess
+import time
+
+import numpy as np
+
+import tightness
+
+
+def random_instance(agents, slots, types, iid=False):
+    """Exponential values, and a flat Dirichlet distribution for each agent."""
+    rng = np.random.default_rng(0)
+    values = np.sort(rng.exponential(size=types))[::-1]
+    rows = rng.dirichlet(np.ones(types), 1 if iid else agents)
+    return tightness.Instance(slots, values, rows, agents if iid else 1)
+
+
+def once(work):
+    """Seconds, and the answer."""
+    start = time.perf_counter()
+    answer = work()
+    return time.perf_counter() - start, answer
+
+
+def race(*jobs, seconds=1.0):
+    """Each job's least time and its answer. They take turns, so that noise meets them alike.
+
+    A job that takes over three seconds runs once; any other runs at least five times.
+    """
+    found = [once(job) for job in jobs]
+    for _ in range(5):
+        for at, job in enumerate(jobs):
+            spent = 0.0
+            while found[at][0] < 3 and spent < seconds / 5:
+                timed = once(job)
+                found[at], spent = min(found[at], timed, key=lambda pair: pair[0]), spent + timed[0]
+    return found
+
+
+def command(*arguments):
+    """A job that runs a program to its end."""
+    return lambda: subprocess.run(arguments, check=True, capture_output=True).stdout
+
+
+def agree(ours, theirs, tolerance):
+    """Stop if two answers differ: a fast wrong number is no result."""
+    np.testing.assert_allclose(ours, theirs, rtol=tolerance)
+
+
+def show(job, ours, peer, theirs, at_least=None, at_most=None):
+    """One line: how many times faster we are, or with `at_most`, how many times slower."""
+    if at_most is None:
+        figure = f"{theirs / ours:7.1f}x faster than"
+        met = at_least is None or theirs / ours >= at_least
+        target = "" if at_least is None else f"target {at_least}x"
+    else:
+        figure = f"{ours / theirs:7.2f}x the time of"
+        met, target = ours / theirs <= at_most, f"target at most {at_most}x"
+    verdict = f"{target}{'' if met else ', MISSED'}"
+    times = f"({ours * 1e3:,.2f} ms, {theirs * 1e3:,.1f} ms)"
+    print(f"{job:<24}{figure} {peer:<34}{times:<30}{verdict}".rstrip(), flush=True)
