@@ -7,6 +7,7 @@ import sys
 def main():
     for library in ("OMP", "OPENBLAS", "MKL"):  # one thread, for us and for the peers
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     import scale
     import searching
     import speed

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 
 from simulate.arrays import Floats, Ints, frozen
 from simulate.counting import MOST_WORK, check_size
+from simulate.distributions import TypeDistributions
 from simulate.errors import within_limit
+from simulate.exact import cutoff_coverage
 from simulate.instance import Instance
 from simulate.kernels import kernel
 from simulate.progress import report
@@ -32,6 +34,14 @@ def dp(instance: Instance) -> Table:
     cutoffs, prices = np.empty(shape, np.int32), np.empty(shape)
     _solve(instance, cutoffs, prices)
     return Table(cutoffs, 0.0, frozen(prices))
+
+
+def dp_coverage(distributions: TypeDistributions, values: Floats) -> Floats:
+    """For inner loops: the coverage of `dp`'s rule, on an instance that is known to be small."""
+    n, k = distributions.agents, distributions.capacity
+    cutoffs, prices = np.empty((n, k), np.int32), np.empty((n, k))
+    _backward(*distributions.sparse, frozen(values), n, 0, n, np.zeros(k), cutoffs, prices)
+    return cutoff_coverage(distributions, cutoffs)
 
 
 def marginal_values(instance: Instance) -> Floats:
@@ -92,16 +102,19 @@ def _backward(
             width, total, total_worth = len(own), 0.0, 0.0
             for e in range(width):
                 value = values[np.uint64(own[e])]
+                if value == 0:  # neither this entry nor a later one beats any marginal value
+                    width = e
+                    break
                 total += chance[e]
                 total_worth += chance[e] * value
                 mass[e + 1], worth[e + 1], least[e + 1] = total, total_worth, value
-            if not (merged and width == m):  # otherwise the entries are the last agent's
+            if not (merged and len(own) == m):  # otherwise the entries are the last agent's
                 e = 0
                 for l in range(k):
                     while e < width and least[e + 1] > marginals[l]:
                         e += 1
                     taken[l] = e
-            merged = width == m
+            merged = len(own) == m
             for i in range(min(end, last) - 1, max(begin, first) - 1, -1):
                 if cutoffs.size:
                     for l in range(k):

@@ -15,12 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.arrays import Floats, Ints
+from simulate.arrays import Floats, Ints, frozen
 from simulate.counting import sweep
 from simulate.distributions import TypeDistributions
 from simulate.instance import Instance
 from simulate.kernels import kernel
 from simulate.rules import Rule, Table, Threshold, check_fits, components
+
+_NO_TIES, _NO_RECORD = frozen(np.zeros((1, 1))), np.empty((2, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,18 @@ def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
         if isinstance(plain, Threshold):
             by_type, plain_full = _play_threshold(distributions, plain)
         else:
-            by_type, plain_full = _play_table(distributions, plain, np.empty((2, 0, 0)))
+            by_type, plain_full = _play_table(distributions, plain, _NO_RECORD)
         accepted += weight * by_type
         full += weight * plain_full
     sellout = min(full, 1.0) if distributions.slots <= distributions.agents else 0.0
     return Outcome(np.cumsum(accepted), sellout)
+
+
+def cutoff_coverage(distributions: TypeDistributions, cutoffs: NDArray[np.int32]) -> Floats:
+    """For inner loops: the coverage of a table that is known to fit, and turns ties away."""
+    accepted = np.zeros(distributions.types)
+    _forward(*distributions.sparse, frozen(cutoffs, np.int32), _NO_TIES, accepted, _NO_RECORD)
+    return accepted.cumsum()
 
 
 def occupancies(distributions: TypeDistributions, rule: Table) -> Floats:
@@ -107,17 +116,24 @@ def _forward(
     each_own = tie_breaks.size > 1
     x = np.zeros(k + 1)  # by slots left
     x[k] = 1.0
-    above, below = np.empty(m + 1), np.empty(m + 2)  # the mass before, and from, each entry
+    above, below = np.empty(m + 1), np.zeros(m + 1)  # the mass before, and from, each entry
     stops = np.empty(m + 1)  # the occupancy of the states that accept just the first e entries
     i = 0
     for b in range(len(counts)):
         own, chance = types[starts[b] : starts[b + 1]], probabilities[starts[b] : starts[b + 1]]
-        width = len(own)
-        above[0], below[width], below[width + 1], stops[width] = 0.0, 0.0, 0.0, 0.0
-        for e in range(width):
-            above[e + 1] = above[e] + chance[e]
-            below[width - 1 - e] = below[width - e] + chance[width - 1 - e]
-            stops[e] = 0.0
+        loosest, width, total = 0, 0, 0.0  # entries beyond the loosest cutoff are never accepted
+        for agent in range(i, i + counts[b]):
+            for column in range(k):
+                loosest = max(loosest, cutoffs[agent, column])
+        above[0] = stops[0] = 0.0
+        while width < len(own) and own[width] <= loosest:
+            total += chance[width]
+            width += 1
+            above[width], stops[width] = total, 0.0
+        if total >= 0.5:  # add up what is rejected, to keep its relative accuracy
+            below[len(own)] = 0.0
+            for e in range(len(own) - 1, -1, -1):
+                below[e] = below[e + 1] + chance[e]
         for _ in range(counts[b]):
             for left in range(1, k + 1):
                 here = x[left]
@@ -125,7 +141,7 @@ def _forward(
                     x[left] = 0.0
                     continue
                 cutoff = cutoffs[i, left - 1]
-                e, high = (cutoff, cutoff) if width == m else (0, width)
+                e, high = (cutoff, cutoff) if len(own) == m else (0, width)
                 while e < high:
                     middle = (e + high) >> 1
                     e, high = (middle + 1, high) if own[middle] < cutoff else (e, middle)

@@ -77,6 +77,10 @@ class Runs:
     def quantiles(self, contender: int, levels: Sequence[float]) -> list[float]:
         """Quantiles of what one contender collects on a path."""
         totals, weights = self.sample[contender], self.sample[-1]
+        if (weights == 1).all():  # a plain sort is ten times quicker
+            return list(
+                np.sort(totals)[np.ceil(np.multiply(levels, len(totals))).astype(int) - 1].tolist()
+            )
         return list(np.quantile(totals, levels, method="inverted_cdf", weights=weights).tolist())
 
 

@@ -71,7 +71,7 @@ class _Prophet:
     def __init__(self, slots: int, paths: int) -> None:
         self._sorted = slots <= _SORTED_SLOTS
         self._best = np.zeros((slots, paths) if self._sorted else (paths, slots))
-        self._scratch = np.zeros(paths)
+        self._scratch = np.zeros((2, paths) if self._sorted else paths)
 
     def see(self, slab: Slab) -> None:
         (_keep_sorted if self._sorted else _keep_heaps)(slab.values, self._best, self._scratch)
@@ -123,16 +123,21 @@ def _accept(
 
 @kernel
 def _keep_sorted(values: Floats, best: Floats, carried: Floats) -> None:
-    for row in range(len(values)):
-        worth = values[row]
-        for path in range(len(carried)):
-            carried[path] = worth[path]
+    """Sift two agents at a time down each path's list, which halves the passes over memory."""
+    first, second = carried[0], carried[1]
+    for row in range(0, len(values), 2):
+        one, other = values[row], values[min(row + 1, len(values) - 1)]
+        paired = 1.0 * (row + 1 < len(values))
+        for path in range(len(first)):
+            first[path], second[path] = one[path], paired * other[path]
         for rank in range(len(best)):
             kept = best[rank]
-            for path in range(len(carried)):
-                old, new = kept[path], carried[path]
-                kept[path] = old if old > new else new
-                carried[path] = old if old < new else new
+            for path in range(len(first)):
+                old, a, b = kept[path], first[path], second[path]
+                high = old if old > a else a
+                first[path] = old if old < a else a
+                second[path] = high if high < b else b
+                kept[path] = high if high > b else b
 
 
 @kernel

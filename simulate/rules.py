@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simulate.arrays import Floats, frozen, nonnegative, normalised
+from simulate.arrays import Floats, Ints, frozen, nonnegative, normalised
 from simulate.distributions import TypeDistributions
 from simulate.errors import InputError, whole_number, within_limit
 from simulate.instance import Instance
+from simulate.kernels import kernel
 
 MOST_STATES = 2 * 10**7
 
@@ -173,12 +174,31 @@ def from_quantiles(distributions: TypeDistributions, quantiles: Floats) -> Table
     The best types are the ones accepted. `quantiles` is n by min(k, n).
     """
     cutoffs, ties = np.empty(quantiles.shape, np.int32), np.empty(quantiles.shape)
-    counts, starts, types, probabilities = distributions.sparse
-    for b, end in enumerate(np.cumsum(counts)):
-        agents, entries = slice(end - counts[b], end), slice(starts[b], starts[b + 1])
-        chance = probabilities[entries]
-        above = np.append(0.0, np.cumsum(chance[:-1]))
-        e = np.maximum(np.searchsorted(above, quantiles[agents]) - 1, 0)
-        cutoffs[agents] = types[entries][e]
-        ties[agents] = (quantiles[agents] - above[e]) / chance[e]
-    return Table(cutoffs, np.where(quantiles >= 1, 1.0, ties.clip(0, 1)))
+    _from_quantiles(*distributions.sparse, frozen(quantiles), cutoffs, ties)
+    return Table(cutoffs, ties)
+
+
+@kernel
+def _from_quantiles(
+    counts: Ints,
+    starts: Ints,
+    types: Ints,
+    probabilities: Floats,
+    quantiles: Floats,
+    cutoffs: NDArray[np.int32],
+    ties: Floats,
+) -> None:
+    above, i = np.zeros(len(types) + 1), 0
+    for b in range(len(counts)):
+        above[starts[b]] = 0.0
+        for e in range(starts[b], starts[b + 1]):
+            above[e + 1] = above[e] + probabilities[e]
+        for _ in range(counts[b]):
+            for column in range(quantiles.shape[1]):
+                tau, e, last = quantiles[i, column], starts[b], starts[b + 1] - 1
+                while e < last:
+                    middle = (e + last) >> 1
+                    e, last = (middle + 1, last) if above[middle + 1] < tau else (e, middle)
+                cutoffs[i, column] = types[e]
+                ties[i, column] = 1.0 if tau >= 1 else min((tau - above[e]) / probabilities[e], 1.0)
+            i += 1

@@ -11,6 +11,7 @@ Weighted totals are unbiased and bounded, however small the probabilities are.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from simulate.rules import Table, Threshold
 
 _RARE = 8.0
 _MOST_FORCED = 0.75
-_SLAB = 2**15  # draws handled at a time: two arrays of this size stay in the processor's cache
+_SLAB = 2**17  # draws at a time: few enough for the cache, enough that threads seldom need the GIL
 
 
 class Slab(NamedTuple):
@@ -42,11 +43,14 @@ class Sampler:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
+        self._scratch = threading.local()
         counts, starts, types, probabilities = instance.distributions.sparse
         self._ends = np.cumsum(counts)
         self._values = instance.values[types]
-        # Each block's guide table has a power of two of cells, about four to an entry.
-        cells = 2 ** np.ceil(np.log2(np.diff(starts)) + 1.5).astype(np.int64)
+        # Each block's guide table has a power of two of cells, about 16 to an entry, or 4 if large.
+        widths = np.diff(starts)
+        fine = (widths <= 256) & (len(types) <= 10**5)
+        cells = 2 ** np.ceil(np.log2(widths) + 1.5 + 2 * fine).astype(np.int64)
         self._guide_starts = np.append(0, np.cumsum(cells))
         self._guide = np.empty(self._guide_starts[-1], np.uint32)
         self._above, self._through = np.empty(len(types)), np.empty(len(types))
@@ -74,7 +78,9 @@ class Sampler:
         paths, agents = len(weights), self.instance.agents
         starts = self.instance.distributions.starts
         rows = min(max(_SLAB // paths, 1), agents)
-        buffers = np.empty((2, rows, paths))
+        if not hasattr(self._scratch, "space"):  # fresh memory would cost more than the draws
+            self._scratch.space = np.empty(2 * _SLAB)
+        buffers = self._scratch.space[: 2 * rows * paths].reshape(2, rows, paths)
         if self._forced:
             forced_paths, forced_agents, forced_quantiles = self._force(rng, paths)
             rare_sums = np.zeros(paths)

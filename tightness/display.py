@@ -7,7 +7,6 @@ of it as text, so nothing in a user's file can become markup or a terminal comma
 from __future__ import annotations
 
 import html
-import io
 import math
 import re
 from abc import ABC, abstractmethod
@@ -124,20 +123,25 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 
 def _grid_text(grid: Grid) -> str:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    lines = [[printable(c).replace("\n", " ") for c in row] for row in (grid.header, *grid.rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for name, side in zip(grid.header, grid.sides(), strict=True):
-        table.add_column(Text(printable(name)), justify="left" if side == "left" else "right")
-    for row in grid.rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    page = io.StringIO()
-    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
-    lines = [line.rstrip() for line in page.getvalue().splitlines()]
-    return "\n".join([printable(grid.title), *lines] if grid.title else lines)
+    def padded(cell: str, width: int, side: str) -> str:
+        gap = " " * (width - _width(cell))
+        return cell + gap if side == "left" else gap + cell
+
+    text = ["  ".join(map(padded, line, widths, grid.sides())).rstrip() for line in lines]
+    text.insert(1, "─" * (sum(widths) + 2 * len(widths) - 2))
+    return "\n".join([printable(grid.title), *text] if grid.title else text)
+
+
+def _width(text: str) -> int:
+    """The columns that `text` takes in a terminal."""
+    if text.replace("±", "").isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def _grid_html(grid: Grid) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from adversary.catalogue import CLASSES, Policies, resolve, resolve_all
@@ -62,11 +63,17 @@ class Simulation(Result, Mapping[str, Simulated]):
     _names: tuple[str, ...]
     _runs: Runs
 
+    @cached_property
+    def _estimates(self) -> dict[str, Simulated]:
+        found = {}
+        for at, name in enumerate(self._names):
+            estimate = self._runs.estimate(at)
+            quantiles = dict(zip(LEVELS, self._runs.quantiles(at, LEVELS), strict=True))
+            found[name] = Simulated(estimate.mean, estimate.stderr, quantiles)
+        return found
+
     def __getitem__(self, name: str) -> Simulated:
-        at = self._position(name)
-        estimate = self._runs.estimate(at)
-        quantiles = dict(zip(LEVELS, self._runs.quantiles(at, LEVELS), strict=True))
-        return Simulated(estimate.mean, estimate.stderr, quantiles)
+        return self._estimates[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

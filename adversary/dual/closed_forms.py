@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 
 from scipy import special
-from scipy.optimize import brentq
+
+from simulate.roots import rising_root
 
 
 def at_most(count: int, agents: float, mean: float) -> float:
@@ -45,5 +46,5 @@ def static_balance(slots: int, agents: float) -> tuple[float, float]:
     def excess(mean: float) -> float:
         return capped_mean(slots, agents - 1, mean) / slots - at_most(slots - 1, agents - 1, mean)
 
-    mean = float(brentq(excess, 0.0, slots, xtol=1e-300, rtol=1e-15))
+    mean = rising_root(excess, 0.0, slots, 1e-16)
     return float(capped_mean(slots, agents - 1, mean) / slots), mean

@@ -10,14 +10,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from adversary.dual.closed_forms import capped_mean
-from adversary.dual.full_lps import simplified_dual
 from adversary.dual.iid import IidSolution
 from simulate.arrays import Floats
 from simulate.errors import InputError, within_limit
 from simulate.instance import Instance
+from simulate.roots import rising_root
 
 MOST_VARIABLES = 200_000
 
@@ -25,17 +24,13 @@ MOST_VARIABLES = 200_000
 def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
     """The points q, in increasing order up to 1."""
     grid, covered = [1.0], float(slots)
+
+    def excess(q: float) -> float:
+        return capped_mean(slots, agents, agents * q) - covered
+
     while covered < (1 - epsilon) * agents * grid[-1]:
         covered *= 1 - epsilon
-        grid.append(
-            brentq(
-                lambda q, level: capped_mean(slots, agents, agents * q) - level,
-                0.0,
-                grid[-1],
-                args=(covered,),
-                xtol=1e-300,
-            )
-        )
+        grid.append(rising_root(excess, 0.0, grid[-1]))
     return np.array(grid[::-1])
 
 
@@ -54,6 +49,8 @@ def check_size(slots: int, agents: int, epsilon: float) -> None:
 
 def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
     """The sandwich, with the LP's policy and the distribution that its duals describe."""
+    from adversary.dual.full_lps import simplified_dual  # scipy.sparse is slow to import
+
     check_size(slots, agents, epsilon)
     grid = quantile_grid(slots, agents, epsilon)
     target = np.array([capped_mean(slots, agents, agents * q) for q in grid])

@@ -20,7 +20,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from adversary.dual.tangents import tangents
 from policies.dp import dp
@@ -168,9 +167,9 @@ class _States:
         vertex = vertex.clip(np.append(0.0, touches[:-1]), touches)
         away = aim[order] - vertex
         projected = np.empty(len(tau))
-        projected[order] = vertex + (away - isotonic_regression(away, weights=x).x)
+        projected[order] = vertex + (away - _isotonic(away, x))
 
-        values = isotonic_regression(marginals[order], weights=x, increasing=False).x
+        values = -_isotonic(-marginals[order], x)
         prophet = -np.diff(values, append=0.0) @ (intercepts + slopes * touches)
         values /= max(prophet, 1.0)
         rare = 1e-12 / n
@@ -216,3 +215,26 @@ def _occupy(tau: Floats, x: Floats) -> None:
         for l in range(k):
             arriving = x[i, l + 1] * tau[i, l + 1] if l + 1 < k else 0.0
             x[i + 1, l] = x[i, l] * (1 - tau[i, l]) + arriving
+
+
+@kernel
+def _isotonic(values: Floats, weights: Floats) -> Floats:
+    """The nearest rising sequence, by pooling neighbours. SciPy's would slow `compare` to start."""
+    means, mass, ends = (
+        np.empty(len(values)),
+        np.empty(len(values)),
+        np.zeros(len(values) + 1, np.int64),
+    )
+    pools = 0
+    for t in range(len(values)):
+        mean, total = values[t], weights[t]
+        while pools and means[pools - 1] > mean:
+            pools -= 1
+            mean = (mean * total + means[pools] * mass[pools]) / (total + mass[pools])
+            total += mass[pools]
+        means[pools], mass[pools], ends[pools + 1] = mean, total, t + 1
+        pools += 1
+    for pool in range(pools - 1, -1, -1):
+        for t in range(ends[pool + 1] - 1, ends[pool] - 1, -1):
+            means[t] = means[pool]
+    return means

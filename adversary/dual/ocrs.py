@@ -13,10 +13,10 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from simulate.errors import within_limit
 from simulate.kernels import kernel
+from simulate.roots import rising_root
 
 MOST_SLOTS = 10_000
 _TERMS = 60  # of a Poisson series; a phase lasts less than 4
@@ -28,7 +28,9 @@ def ocrs_limit(slots: int) -> float:
     remedy = "Use fewer slots, or leave that cell out with --policy."
     within_limit("For the OCRS limit, the number of slots", slots, MOST_SLOTS, remedy)
     root = math.sqrt(slots)
-    return float(brentq(_spare_time, 1 - 0.7 / root, 1 - 0.3 / root, args=(slots,), xtol=1e-15))
+    return rising_root(
+        lambda theta: -_spare_time(theta, slots), 1 - 0.7 / root, 1 - 0.3 / root, 1e-14 * slots
+    )
 
 
 @kernel

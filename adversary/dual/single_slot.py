@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 
-from scipy.optimize import brentq
-
 from simulate.errors import within_limit
 from simulate.kernels import kernel
+from simulate.roots import rising_root
 
 MOST_AGENTS = 2 * 10**7
 
@@ -19,7 +18,7 @@ MOST_AGENTS = 2 * 10**7
 def recursion_ratio(agents: int) -> float:
     """The tight ratio of the DP against the prophet for n ≥ 2."""
     within_limit("For the recursion, the number of agents", agents, MOST_AGENTS, "Use inf.")
-    return float(brentq(_last_z, 0.7, 0.9, args=(agents,), xtol=1e-15))
+    return rising_root(lambda theta: _last_z(theta, agents), 0.7, 0.9, 1e-15)
 
 
 def limit_ratio() -> float:
@@ -32,7 +31,7 @@ def limit_ratio() -> float:
 
         return float(quad(integrand, 0, 50, epsabs=1e-13, epsrel=1e-13)[0]) - 1
 
-    return float(brentq(excess, 0.7, 0.9, xtol=1e-15))
+    return rising_root(excess, 0.7, 0.9, 1e-15)
 
 
 @kernel

@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import minimize
 
 from adversary.dual.witnesses import RARE
 from policies.dp import dp_value
@@ -64,6 +63,8 @@ def hard_instance(slots: int, agents: int, benchmark: str) -> tuple[float, Insta
 
 
 def _tuned(k: int, n: int, benchmark: str) -> Instance:
+    from scipy.optimize import minimize  # slow to import
+
     def build(counts: Ints, rates: Floats) -> Instance:
         rates = np.interp(np.arange(k), knots, rates)
         if benchmark == "ex-ante":  # the relaxation accepts k active agents and no more

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adversary.dual.game import solve_game
-from policies.dp import dp
+from policies.dp import dp, dp_coverage
 from policies.protocols import Contender
 from policies.static import static
 from simulate.arrays import Floats
@@ -93,18 +93,14 @@ class ValuationGame:
         self._distributions, self._best_response = distributions, best_response
         self._positive = positive or distributions.types
         self._floor = 0.0 if spread is None else 1 / spread
-        self._target = target
         allowed = np.arange(distributions.types) < self._positive
         self._steps = np.flatnonzero(allowed & (distributions.demand > 0))
         self._scale = self._by_step(target)
+        self._unit = 1 / np.maximum(self._scale, _SMALLEST_TARGET)
 
     def instance(self, weights: Floats) -> Instance:
         """The valuations that `weights` stand for, scaled so that the benchmark is 1."""
-        heights = weights / np.maximum(self._scale, _SMALLEST_TARGET)
-        gains = np.zeros(self._distributions.types)
-        gains[self._steps] = heights * (1 - self._floor)
-        gains[self._positive - 1] += heights.sum() * self._floor
-        return assemble(self._distributions, gains[::-1].cumsum()[::-1])
+        return assemble(self._distributions, self._values(weights))
 
     def rule(self, weights: Floats) -> Rule:
         """The class's best response."""
@@ -112,11 +108,24 @@ class ValuationGame:
 
     def ratios(self, weights: Floats) -> Floats:
         """How the best response to `weights` fares against each pure strategy."""
-        return self._by_step(play(self._distributions, self.rule(weights)).coverage) / self._scale
+        if self._best_response is dp:
+            coverage = dp_coverage(self._distributions, self._values(weights))
+        else:
+            coverage = play(self._distributions, self.rule(weights)).coverage
+        return self._by_step(coverage) / self._scale
 
     def even_weights(self) -> Floats:
         """The same weight on each pure strategy."""
         return np.full(len(self._steps), 1 / len(self._steps))
+
+    def _values(self, weights: Floats) -> Floats:
+        heights = weights * self._unit
+        gains = np.zeros(self._distributions.types)
+        gains[self._steps] = heights
+        if self._floor:
+            gains *= 1 - self._floor
+            gains[self._positive - 1] += heights.sum() * self._floor
+        return gains[::-1].cumsum()[::-1]
 
     def _by_step(self, coverage: Floats) -> Floats:
         if not self._floor:

@@ -67,7 +67,7 @@ def worst_valuations(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
     if not len(occurring) or not target[occurring[0]] > 1e-100:
         return exact_ratio(problem, sketch), sketch
     fixed = None if policy.is_("dp", "static") else policy.rule(instance)
-    respond = policy.rule if fixed is None else lambda _: fixed
+    respond = policy.policy if fixed is None else lambda _: fixed
     game = ValuationGame(instance.distributions, respond, target, problem.spread, positive)
     weights = game.even_weights()
     if fixed is None:

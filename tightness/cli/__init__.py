@@ -5,6 +5,8 @@ Command modules import nothing heavy at the top, so that ``--help`` is quick.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -42,6 +44,10 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command and exit with its status."""
+    if arguments is None:
+        # Importing numba makes many lasting objects; collecting among them is a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
         check_packages()
