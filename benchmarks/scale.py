@@ -4,6 +4,7 @@ Each case runs in a process of its own, after a small run that loads the kernels
 """
 
 import multiprocessing
+import re
 import resource
 import sys
 import tempfile
@@ -80,8 +81,10 @@ _CASES = {
 def _measure(case, sizes):
     case(**{next(iter(_CASES[case][0])): 12})()
     seconds = once(case(**sizes))[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    if sys.platform == "linux":  # there, getrusage would count the parent's peak too
+        status = Path("/proc/self/status").read_text()
+        return seconds, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 2**10
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def scale():

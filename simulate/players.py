@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simulate.arrays import Floats, Ints
 from simulate.kernels import kernel
@@ -52,7 +53,7 @@ class _Rules:
     ) -> None:
         self._parts = parts
         self._totals = np.zeros(paths)
-        self._left = np.full((len(parts), paths), slots)
+        self._left = np.full((len(parts), paths), slots, np.int32)
         if len(parts) > 1:  # on each path, only the part that is drawn gets any slots
             weights = [weight for weight, _, _ in parts]
             drawn = np.random.default_rng(seed).choice(len(parts), paths, p=weights)
@@ -103,9 +104,10 @@ def _accept(
     static: bool,
     quantiles: Floats,
     values: Floats,
-    left: Ints,
+    left: NDArray[np.int32],
     totals: Floats,
 ) -> None:
+    hopeful = np.empty(len(totals), np.uint32)
     for row in range(len(rows)):
         own, draws, worth = bars[rows[row]], quantiles[row], values[row]
         if static:
@@ -114,11 +116,15 @@ def _accept(
                 taken = (draws[path] < bar) & (left[path] > 0)
                 left[path] -= taken
                 totals[path] += taken * worth[path]
-        else:
+        else:  # few draws clear even the loosest bar, so list those first
+            loosest, count = own.max(), np.uint64(0)
             for path in range(len(draws)):
-                taken = draws[path] < own[np.uint64(left[path])]
-                left[path] -= taken
-                totals[path] += taken * worth[path]
+                hopeful[count] = path
+                count += np.uint64(draws[path] < loosest)
+            for at in hopeful[:count]:
+                taken = draws[at] < own[np.uint32(left[at])]
+                left[at] -= taken
+                totals[at] += taken * worth[at]
 
 
 @kernel

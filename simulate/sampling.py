@@ -47,16 +47,14 @@ class Sampler:
         counts, starts, types, probabilities = instance.distributions.sparse
         self._ends = np.cumsum(counts)
         self._values = instance.values[types]
-        # Each block's guide table has a power of two of cells, about 16 to an entry, or 4 if large.
+        # Each block's guide cuts (0, 1) into a power of two of cells: many to an entry, if small.
         widths = np.diff(starts)
-        fine = (widths <= 256) & (len(types) <= 10**5)
-        cells = 2 ** np.ceil(np.log2(widths) + 1.5 + 2 * fine).astype(np.int64)
-        self._guide_starts = np.append(0, np.cumsum(cells))
-        self._guide = np.empty(self._guide_starts[-1], np.uint32)
+        fineness = np.where(widths <= 256, 3.5, 1.5) if len(types) <= 10**5 else 0.0
+        cells = 2 ** np.ceil(np.log2(widths) + fineness).astype(np.int64)
+        size = int(cells.sum())
+        self._guide = np.append(0, np.cumsum(cells)), np.empty(size, np.uint32), np.empty(size)
         self._above, self._through = np.empty(len(types)), np.empty(len(types))
-        _tabulate(
-            starts, probabilities, self._guide_starts, self._guide, self._above, self._through
-        )
+        _tabulate(starts, probabilities, self._values, *self._guide, self._above, self._through)
 
         self.scale = benchmark_value(instance, "ex-ante") or 1.0
         rare = self._values > _RARE * self.scale if instance.slots else self._values < 0
@@ -92,7 +90,7 @@ class Sampler:
             if self._forced:
                 here = (forced_agents >= first) & (forced_agents < first + rows)
                 quantiles[forced_agents[here] - first, forced_paths[here]] = forced_quantiles[here]
-            tables = starts, self._guide_starts, self._guide, self._through, self._values
+            tables = starts, *self._guide, self._through, self._values
             _look_up(*tables, blocks, quantiles, values)
             if self._forced:
                 rare_sums += np.where(values > _RARE * self.scale, values, 0.0).sum(axis=0)
@@ -136,19 +134,25 @@ class Sampler:
         blocks = distributions.entry_blocks[entries]
         agents = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
         quantiles = self._above[entries] + within * distributions.entry_probabilities[entries]
-        return chosen, agents, quantiles
+        return chosen, agents, np.minimum(quantiles, np.nextafter(1, 0))
 
 
 @kernel
 def _tabulate(
     starts: Ints,
     probabilities: Floats,
+    values: Floats,
     guide_starts: Ints,
     guide: NDArray[np.uint32],
+    settled: Floats,
     above: Floats,
     through: Floats,
 ) -> None:
-    """Entry e owns the quantiles from above[e] to through[e]; a guide cell names its first."""
+    """Entry e owns the quantiles from above[e] to through[e].
+
+    A cell's `guide` is its first entry. It is `settled` at that entry's value if it holds no other,
+    and at −1 otherwise.
+    """
     for b in range(len(starts) - 1):
         total = 0.0
         for e in range(starts[b], starts[b + 1]):
@@ -161,6 +165,8 @@ def _tabulate(
             while through[starts[b] + e] <= cell / cells:
                 e += 1
             guide[guide_starts[b] + cell] = e
+            alone = through[starts[b] + e] >= (cell + 1) / cells
+            settled[guide_starts[b] + cell] = values[starts[b] + e] if alone else -1.0
 
 
 @kernel
@@ -168,25 +174,33 @@ def _look_up(
     starts: Ints,
     guide_starts: Ints,
     guide: NDArray[np.uint32],
+    settled: Floats,
     through: Floats,
     values: Floats,
     blocks: Ints,
     quantiles: Floats,
     out: Floats,
 ) -> None:
+    """Most draws land in a settled cell. The rest are listed without a branch, then sought."""
     one = np.uint64(1)  # unsigned indices spare the check for negative ones
+    cells, doubtful = np.empty(out.shape[1], np.uint32), np.empty(out.shape[1], np.uint32)
     for row in range(len(blocks)):
-        b = blocks[row]
-        cells = guide[guide_starts[b] : guide_starts[b + 1]]
+        b, draws, found = blocks[row], quantiles[row], out[row]
+        firsts, known = guide[guide_starts[b] :], settled[guide_starts[b] :]
         edges, worth = through[starts[b] :], values[starts[b] :]
-        size, draws, found = float(len(cells)), quantiles[row], out[row]
+        size, count = float(guide_starts[b + 1] - guide_starts[b]), np.uint64(0)
         for path in range(len(draws)):
-            u = draws[path]
-            e = np.uint64(cells[np.uint32(u * size)])
-            e += np.uint64(u >= edges[e])  # the usual step, without a branch to mispredict
-            while u >= edges[e]:
+            cells[path] = np.int32(draws[path] * size)
+        for path in range(len(draws)):
+            value = known[cells[path]]
+            found[path], doubtful[count] = value, path
+            count += np.uint64(value < 0)
+        for at in doubtful[:count]:
+            e = np.uint64(firsts[cells[at]])
+            e += np.uint64(draws[at] >= edges[e])  # the usual step, with nothing to mispredict
+            while draws[at] >= edges[e]:
                 e += one
-            found[path] = worth[e]
+            found[at] = worth[e]
 
 
 @kernel

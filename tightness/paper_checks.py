@@ -160,7 +160,7 @@ def five_equal_iid_ratios() -> Figures:
 
 
 def no_gain_from_mixing() -> Figures:
-    """For IID agents, the best mixture of thresholds guarantees no more than the best single one."""
+    """For IID agents, no mixture of thresholds guarantees more than the best single one."""
     for seed, benchmark in product((4, 5), BENCHMARKS):
         instance = _random(seed, 2, 7, 6, iid=True)
         mixed, single = (_guarantee(instance, p, benchmark) for p in ("static", "oblivious"))
@@ -211,7 +211,7 @@ def single_slot_limit() -> Figures:
 
 
 def non_iid_relationships() -> Figures:
-    """dp/prophet > dp/ex-ante > the four equal threshold ratios. The first rests on best instances."""
+    """dp/prophet > dp/ex-ante (on the best known instances) > the four equal threshold ratios."""
     prophet, ex_ante = (tight_ratio(2, 8, False, "dp", benchmark) for benchmark in BENCHMARKS)
     yield Figure("dp/ex-ante, dp/prophet (best known)", ex_ante.upper, "<", prophet.upper)
     static = tight_ratio(2, 8, False, "static")

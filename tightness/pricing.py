@@ -218,8 +218,8 @@ def thresholds_csv(rules: Mapping[str, LiveRule]) -> str:
         instance, parts = live.instance, list(components(live.ranked))
         check_export(instance, len(rules) - 1 + len(parts))
         groups = [as_text_cell(name) for name in instance.names or [""]]
-        owners = np.arange(instance.distributions.blocks) * bool(instance.names)
-        owners = np.repeat(owners, instance.distributions.counts).tolist()
+        blocks = np.arange(instance.distributions.blocks) * bool(instance.names)
+        owners = np.repeat(blocks, instance.distributions.counts).tolist()
         for part, (weight, plain) in enumerate(parts, 1):
             mixed = f" (part {part}, drawn with chance {weight!r})" if len(parts) > 1 else ""
             name = as_text_cell(label + mixed)

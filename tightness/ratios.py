@@ -250,7 +250,8 @@ def ocrs(active: ArrayLike, slots: int) -> Ocrs:
         raise InputError("active must be a list of probabilities from 0 to 1, not all zero.")
     if chances.sum() > slots * (1 + 1e-9):
         raise InputError(
-            f"active sums to {chances.sum():.10g}, above the {counted(slots, 'slot')}. Scale it down."
+            f"active sums to {chances.sum():.10g}, above the {counted(slots, 'slot')}. "
+            "Scale it down."
         )
     capacity = min(slots, len(chances))
     within_limit("Agents × slots", len(chances) * capacity, MOST_STATES, "Use fewer agents.")

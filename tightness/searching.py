@@ -32,7 +32,7 @@ _SHOWN_BLOCKS, _SHOWN_VALUES = 14, 4
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SearchResult(Result):
-    """The worst instance found. Its ratio is an upper bound on the tight ratio, never a proof of it.
+    """The worst instance found. Its ratio bounds the tight ratio from above, and no more.
 
     Attributes
     ----------

@@ -168,7 +168,7 @@ def _threshold(instance: Instance, rule: Threshold) -> dict[str, Any]:
 
 
 def _neighbours(instance: Instance, rule: Threshold, margin: float) -> dict[str, Any]:
-    """Thresholds on either side of `rule` that accept about `margin` of its demand less and more."""
+    """Thresholds on either side of `rule`, whose demands differ from its by about `margin`."""
     demand = instance.distributions.demand
     filled = play(instance.distributions, rule).filled
     ends = {}

@@ -170,7 +170,7 @@ class _States:
         projected[order] = vertex + (away - _isotonic(away, x))
 
         values = -_isotonic(-marginals[order], x)
-        prophet = -np.diff(values, append=0.0) @ (intercepts + slopes * touches)
+        prophet = float(-np.diff(values, append=0.0) @ (intercepts + slopes * touches))
         values /= max(prophet, 1.0)
         rare = 1e-12 / n
         values = np.concatenate([[values[0] + max(1 - prophet, 0.0) / (n * rare)], values, [0.0]])

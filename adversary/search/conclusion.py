@@ -11,7 +11,7 @@ import numpy as np
 from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio
 from adversary.search.simplify import simplify
-from adversary.search.strategy import Finished
+from adversary.search.trial import Finished
 from simulate.errors import InputError
 from simulate.instance import Instance
 from simulate.monte_carlo import Estimate

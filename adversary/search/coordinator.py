@@ -12,7 +12,7 @@ from typing import Any
 
 from adversary.search.problem import Problem
 from adversary.search.sketch import Sketch
-from adversary.search.strategy import Finished, Strategy
+from adversary.search.strategy import Strategy
 from adversary.search.study import open_study
 from adversary.search.workers import workers
 from simulate.errors import InputError
@@ -56,21 +56,20 @@ def explore(
             if folder is not None:
                 settings = _settings(problem, seed, sampler, starts)
                 study = stack.enter_context(open_study(folder, settings))
-                for trial in study.finished():
-                    strategy.tell(trial)
+                for earlier in study.finished():
+                    strategy.tell(earlier)
             run = None if spent() else stack.enter_context(workers(problem, jobs, scheduler))
             while run and not spent():
-                tasks = [task for task in strategy.ask() if task.number < budget.trials]
-                with closing(run(tasks)) as results:  # type: ignore[type-var]
-                    for task, result in zip(tasks, results, strict=True):
-                        if isinstance(result, InputError):
-                            raise result
-                        trial = Finished(task.number, task.parameters, *result)
+                numbers = strategy.lacking(budget.trials)
+                with closing(run(strategy.ask(numbers))) as results:
+                    for trial in results:
+                        if isinstance(trial, InputError):
+                            raise trial
                         if study:
                             study.append(trial, strategy.distributions)
                         strategy.tell(trial)
                         _report(strategy, budget)
-                        if task is not tasks[-1] and spent():
+                        if strategy.finished in numbers and spent():
                             break
     except KeyboardInterrupt:
         if not strategy.elites:

@@ -6,6 +6,7 @@ here knows any worst case.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -46,7 +47,7 @@ def fresh(
 
 def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
-    sketch = MOVES[name](problem, Sketch(*(array.copy() for array in sketch)), rng)
+    sketch = MOVES[name](problem, copy.deepcopy(sketch), rng)
     while len(sketch.counts) > problem.most_blocks:
         sketch = _remove_block(problem, sketch, rng)
     rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(sketch.values, 1e-300), 1.0)
@@ -95,7 +96,8 @@ def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     if problem.most_blocks == 1:
         return _split_types(problem, sketch, rng)
     b = int(rng.integers(len(sketch.counts)))
-    counts, rows = (np.insert(a, b, a[b], axis=0) for a in (sketch.counts, sketch.rows))
+    doubled = np.insert(np.arange(len(sketch.counts)), b, b)
+    counts, rows = sketch.counts[doubled], sketch.rows[doubled]
     if counts[b] > 1:
         part = _some(rng, counts[b] - 1)
         counts[[b, b + 1]] = rng.permutation([part, counts[b] - part])

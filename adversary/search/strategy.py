@@ -11,7 +11,6 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,22 +25,12 @@ from optuna.distributions import (
 from adversary.search.moves import MOVES
 from adversary.search.problem import Problem
 from adversary.search.sketch import Sketch
-from adversary.search.trial import Task
+from adversary.search.trial import Finished, Task
 
 SAMPLERS = ("tpe", "cmaes", "random")
 _ELITES = 12
 _REMEMBERED = 64  # trials shown to the sampler, so that its time and memory stay flat
 _FRESH_EVERY = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Finished:
-    """A trial's result. `ratio` is infinite if it found no instance with a positive benchmark."""
-
-    number: int
-    parameters: dict[str, Any]
-    ratio: float
-    sketch: Sketch
 
 
 def batch_size(first: int) -> int:
@@ -83,22 +72,28 @@ class Strategy:
         """Every parameter that a trial may have."""
         return self._spaces[0] | self._spaces[1]
 
-    def ask(self) -> list[Task]:
-        """The trials that the current batch still lacks."""
+    def lacking(self, trials: float) -> range:
+        """The numbers of the trials that the current batch still lacks, out of `trials` in all."""
+        return range(self.finished, int(min(self._first + batch_size(self._first), trials)))
+
+    def ask(self, numbers: range) -> Iterator[Task]:
+        """Those trials, one by one, so that workers can start on the first at once."""
         with quiet_optuna():
             studies = [self._study(kind) for kind in range(len(self._spaces))]
-            tasks = []
-            for number in range(self._first, self._first + batch_size(self._first)):
-                if number < len(self._starts):
-                    tasks.append(Task(number, self._seed, {}, self._starts[number]))
-                    continue
+        for number in range(self._first, numbers.stop):
+            if number < len(self._starts):
+                task = Task(number, self._seed, {}, self._starts[number])
+            else:
                 child = bool(self._parents) and number % _FRESH_EVERY != 0
-                chosen = studies[child].ask(self._spaces[child]).params
+                with quiet_optuna():
+                    chosen = studies[child].ask(self._spaces[child]).params
                 parent = None
                 if child:  # a low draw picks a better parent
-                    parent = self._parents[int(chosen["parent"] ** 2 * len(self._parents) * 0.999)]
-                tasks.append(Task(number, self._seed, chosen, parent and parent.sketch))
-        return tasks[self.finished - self._first :]
+                    rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
+                    parent = self._parents[rank].sketch
+                task = Task(number, self._seed, chosen, parent)
+            if number in numbers:
+                yield task
 
     def tell(self, trial: Finished) -> None:
         """Take in the next trial. The sampler hears of it once its batch is complete."""

@@ -20,7 +20,8 @@ from optuna.distributions import BaseDistribution
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from adversary.search.sketch import Sketch
-from adversary.search.strategy import Finished, quiet_optuna
+from adversary.search.strategy import quiet_optuna
+from adversary.search.trial import Finished
 from simulate.errors import InputError
 
 FORMAT = 1

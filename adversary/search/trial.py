@@ -22,14 +22,13 @@ from adversary.search.tweaks import tweak
 from simulate.errors import InputError
 from simulate.progress import quietly
 
-_FURTHER_MOVES = 6
 _TWEAKS = 120
 _SIMULATED_TWEAKS, _SIMULATED_DRAWS = 25, 1500
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What a trial is given. Without a `parent` it starts afresh; without a move it only descends."""
+    """A trial's input. Without a `parent` it starts afresh; without a move it only descends."""
 
     number: int
     seed: int
@@ -37,15 +36,25 @@ class Task:
     parent: Sketch | None = None
 
 
-def run_trial(problem: Problem, task: Task) -> tuple[float, Sketch] | InputError:
-    """The ratio and the instance found. A policy's failure is returned, to be raised in order."""
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """A trial's result. `ratio` is infinite if it found no instance with a positive benchmark."""
+
+    number: int
+    parameters: dict[str, Any]
+    ratio: float
+    sketch: Sketch
+
+
+def run_trial(problem: Problem, task: Task) -> Finished | InputError:
+    """Run one trial. A policy's failure is returned, to be raised in order."""
     rng = np.random.default_rng([task.seed, task.number])
     try:
         with quietly(), np.errstate(all="ignore"):
             found = _search(problem, task, rng)
             if task.parent is not None and not task.parameters:  # a user's start is never lost
                 found = min(found, _score(problem, task.parent, rng), key=lambda pair: pair[0])
-            return found
+            return Finished(task.number, task.parameters, *found)
     except InputError as error:
         return error
 
@@ -64,7 +73,7 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     if guide != "none" and chosen.get("move") != "stay":
         temperature = 0.05 if task.parent is None else chosen.get("temperature", 1e-4)
         # The first trials are short, so that a first answer comes quickly.
-        further = min(task.number, _FURTHER_MOVES if problem.smooth else 2)
+        further = min(task.number, 4 + 2 * min(problem.slots, 5) if problem.smooth else 2)
         sketch = _wander(problem, sketch, guide, temperature, further, rng)
     if problem.simulated:
         paths, seed = max(_SIMULATED_DRAWS // problem.agents, 100), int(rng.integers(2**62))

@@ -45,7 +45,7 @@ def tweak(
 
 
 def _random_step(sketch: Sketch, finest: float, rng: Generator) -> Floats:
-    """Changes to the logarithms of the probabilities, and in the last row to those of the values."""
+    """Changes to the logarithms of the probabilities and, in the last row, of the values."""
     blocks, types = sketch.rows.shape
     step = np.zeros((blocks + 1, types))
     size = finest * (5 / finest) ** np.sqrt(rng.random()) * rng.choice([-1, 1])

@@ -8,21 +8,20 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
 from pickle import PicklingError
-from typing import Any
 
 from adversary.search.problem import Problem
-from adversary.search.trial import Task, run_trial
+from adversary.search.trial import Finished, Task, run_trial
 from simulate.errors import InputError
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30
 
 # Runs a batch, and yields the results in the order of the tasks.
-Runner = Callable[[list[Task]], Iterator[Any]]
+Runner = Callable[[Iterator[Task]], Generator[Finished | InputError, None, None]]
 
 
 @contextmanager
@@ -46,7 +45,7 @@ def workers(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Runn
         options = {"return_as": "generator", "batch_size": 1, "pre_dispatch": "all"}
         parallel = stack.enter_context(joblib.Parallel(jobs, **options))
 
-        def run(tasks: list[Task]) -> Iterator[Any]:
+        def run(tasks: Iterator[Task]) -> Generator[Finished | InputError, None, None]:
             try:
                 yield from parallel(joblib.delayed(run_trial)(problem, task) for task in tasks)
             except PicklingError:
@@ -99,6 +98,4 @@ def _connect(address: str, stack: ExitStack) -> tuple[type[Exception], ...]:
         raise InputError(
             f"The scheduler at {address} has no workers. Start one with `dask worker {address}`."
         ) from None
-    from concurrent.futures import CancelledError
-
     return distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError

@@ -45,7 +45,7 @@ def _overview(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command and exit with its status."""
     if arguments is None:
-        # Importing numba makes many lasting objects; collecting among them is a tenth of a short run.
+        # Importing numba makes many lasting objects, and collecting among them slows a short run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else list(arguments)

@@ -144,8 +144,8 @@ def _coverage(result: Comparison, axes: Axes) -> None:
     for place, (name, policy) in enumerate(result.policies.items()):
         if policy.rule is not None:
             covered = play(instance.distributions, policy.rule.ranked).coverage[types]
-            line = {"color": colour(place), "ls": DASHES[place % 4], "marker": "o" if few else ""}
-            axes.plot(x, covered / target[types], label=plain(name), **line)
+            style = ("o" if few else "") + DASHES[place % 4]
+            axes.plot(x, covered / target[types], style, color=colour(place), label=plain(name))
     if few:
         axes.set_xticks(x, [f"{value:.3g}" for value in instance.values[types]])
     else:

@@ -75,7 +75,7 @@ class Agents:
         return sum(gain * covered for gain, covered in zip(self.gains, coverage, strict=True))
 
     def target(self, benchmark: str) -> list[Number]:
-        """The benchmark's coverage: min(E N_j, k) for ex-ante, and E min(N_j, k) for the prophet."""
+        """The benchmark's coverage: min(E N_j, k) for ex-ante, E min(N_j, k) for the prophet."""
         if benchmark == "ex-ante":
             return [self.number(min(mean, fmpq(self.k))) for mean in accumulate(self.demand)]
         afford(len(self.values) * self.pass_cost(), "types × blocks × slots")

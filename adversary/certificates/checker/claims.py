@@ -224,7 +224,7 @@ def _threshold(item: Any, agents: Agents) -> thresholds.Threshold:
 def _table(item: Any, agents: Agents) -> list[list[thresholds.Threshold]]:
     cutoffs, ties = (grid(item, key, agents.agents, agents.k) for key in ("cutoffs", "tie_breaks"))
     return [
-        [_state(*state, agents) for state in zip(*row, strict=True)]  # type: ignore[call-arg]
+        [_state(*state, agents) for state in zip(*row, strict=True)]
         for row in zip(cutoffs, ties, strict=True)
     ]
 

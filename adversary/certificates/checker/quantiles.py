@@ -1,8 +1,8 @@
 """A quantile policy for IID agents, and its coverage for every q in (0, 1].
 
 With l slots left the policy accepts agent i if it lies in the top τ_i^l of the distribution, and it
-is in that state with probability x_i^l. Of the top q it accepts A(q) = Σ x min(τ, q) agents, and the
-prophet B(q) = E min(Bin(n, q), k). If A ≥ θ B throughout, it earns θ on every distribution.
+is in that state with probability x_i^l. Of the top q it accepts A(q) = Σ x min(τ, q) agents, and
+the prophet B(q) = E min(Bin(n, q), k). If A ≥ θ B throughout, it earns θ on every distribution.
 
 A is linear between neighbouring τ. B is concave, so it lies under each of its tangents, and A ≥ θ B
 on a whole side if A is above θ times one tangent at both of that side's ends.
