@@ -136,7 +136,8 @@ def _on_shared_grid(
     skeletons = [each.skeleton(gap) for each in distributions]
     corners = np.concatenate([*atoms, *([each.low, each.high] for each in distributions)])
     corners = np.unique(corners[np.isfinite(corners)])
-    corners = np.outer(corners, [1 - _SLIVER, 1, 1 + _SLIVER]).ravel()
+    if 3 * len(corners) * blocks <= _MOST_ENTRIES:  # with more, the corners are a fine grid already
+        corners = np.outer(corners, [1 - _SLIVER, 1, 1 + _SLIVER]).ravel()
     # Tails end on powers of two, so that many distributions share these points.
     tails = [2.0 ** np.arange(*np.ceil(np.log2(edges[[1, -1]]))) for edges, _ in skeletons]
     start = np.unique(np.concatenate([corners, *tails, [edges[-1] for edges, _ in skeletons]]))
@@ -153,7 +154,10 @@ def _on_shared_grid(
     # The number of points grows as gap^(−1/2), so a trial grid tells what the limit allows.
     trial = max(gap, 1e-4 * max(each.scale for each in distributions))
     added = len(refined(trial)) - len(start) + 20
-    grid = refined(max(gap, trial * (added * blocks / _MOST_ENTRIES) ** 2))
+    allowed = max(gap, trial * (added * blocks / _MOST_ENTRIES) ** 2)
+    room = max(1.5 * _MOST_ENTRIES / blocks, 1.05 * len(start))
+    while len(grid := refined(allowed)) > room:
+        allowed *= 2 * (len(grid) / room) ** 2
     return {
         each: each.on_grid(grid, edges[-1], excess)
         for each, (edges, excess) in zip(distributions, skeletons, strict=True)

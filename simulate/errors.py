@@ -45,7 +45,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     near = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     hint = f" Did you mean {by_folded[near[0]]!r}?" if near else ""
     listed = ", ".join(map(repr, choices[:20])) + (", ..." if len(choices) > 20 else "")
-    return InputError(f"Unknown {what} {name!r}.{hint} Choose from {listed}.")
+    offer = f"Choose from {listed}." if choices else "There are none."
+    return InputError(f"Unknown {what} {name!r}.{hint} {offer}")
 
 
 def one_of(what: str, name: object, known: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from simulate.rules import Table as Table
     from simulate.rules import Threshold as Threshold
     from simulate.rules import posted_price as posted_price
+    from tightness.certification import certify as certify
     from tightness.compared import Comparison as Comparison
     from tightness.comparison import compare as compare
     from tightness.evaluation import Simulation as Simulation
@@ -60,6 +61,7 @@ _NAMES_BY_MODULE = {
     "policies.protocols": ["PolicyError", "oblivious", "online"],
     "tightness.loading": ["from_agents", "load", "save"],
     "tightness.evaluation": ["Simulation", "expected_value", "monte_carlo"],
+    "tightness.certification": ["certify"],
     "tightness.comparison": ["compare"],
     "tightness.compared": ["Comparison"],
     "tightness.pricing": ["LiveRule", "live_rule"],

@@ -131,7 +131,7 @@ def _grid_text(grid: Grid) -> str:
         return cell + gap if side == "left" else gap + cell
 
     text = ["  ".join(map(padded, line, widths, grid.sides())).rstrip() for line in lines]
-    text.insert(1, "─" * (sum(widths) + 2 * len(widths) - 2))
+    text.insert(1, "-" * (sum(widths) + 2 * len(widths) - 2))
     return "\n".join([printable(grid.title), *text] if grid.title else text)
 
 

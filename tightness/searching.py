@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from adversary.catalogue import CLASSES, resolve
+from adversary.catalogue import resolve
 from adversary.search.bounds import SLACK, Bounds, known_bounds
 from adversary.search.conclusion import conclude
 from adversary.search.coordinator import Budget, explore
@@ -20,10 +20,11 @@ from simulate.benchmarks import BENCHMARKS
 from simulate.errors import InputError, one_of, whole_number, within_limit
 from simulate.instance import Instance
 from simulate.monte_carlo import MOST_JOBS
+from tightness.certification import certify
 from tightness.display import Block, Grid, Result, bracket, counted, plus_minus, ratio, rounded_down
 from tightness.evaluation import Simulated, check_instance
 from tightness.formats import instance_json
-from tightness.output import PathLike, write_file
+from tightness.output import PathLike
 
 _CLOSE_ENOUGH = 1e-7
 _MOST_START_BLOCKS = 200
@@ -69,10 +70,8 @@ class SearchResult(Result):
 
     def certify(self, path: PathLike) -> None:
         """Write a certificate of this instance's ratio, for `verify`."""
-        from adversary.certificates import making
-
-        check_certifiable(self._problem.policy, self._problem.benchmark)
-        write_file(path, making.for_instance(self.instance, self.policy, self.benchmark))
+        own = self._problem.policy
+        certify(self.instance, path, own.name if own.built_in else "", self.benchmark)
 
     def plot(self, path: PathLike) -> None:
         """Draw the instance, and the progress toward the tight ratio."""
@@ -105,7 +104,7 @@ class SearchResult(Result):
             lines = [f"Best found:   {ratio(self.ratio, 9)} (exact for the instance below)"]
             lines.append(f"Simulated:    {simulated}")
         yield "\n".join([*lines, *self._against_theory()])
-        yield describe(self.instance)
+        yield _describe(self.instance)
         yield from (f"CHECK FAILED: {failure}" for failure in self.failures)
 
     def _against_theory(self) -> Iterator[str]:
@@ -128,7 +127,7 @@ class SearchResult(Result):
                 )
 
 
-def describe(instance: Instance) -> Grid:
+def _describe(instance: Instance) -> Grid:
     """A line for each run of like agents."""
     counts, starts, types, probabilities = instance.distributions.sparse
     values = instance.values.tolist()
@@ -192,7 +191,7 @@ def search(
     scheduler : str
         The address of a Dask scheduler, whose workers then run the trials.
     """
-    sides = resolve_sides(policy, benchmark)
+    sides = _sides(policy, benchmark)
     problem = Problem(
         slots, agents, bool(iid), *sides, types, min_probability, spread, search_values
     )
@@ -241,7 +240,7 @@ def search(
     )
 
 
-def resolve_sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | Contender]:
+def _sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | Contender]:
     """The two sides of the ratio. Against a policy, oblivious ones are tuned to the prophet."""
     if isinstance(benchmark, str) and benchmark in BENCHMARKS:
         return resolve(policy, benchmark), benchmark
@@ -250,12 +249,6 @@ def resolve_sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender,
     except InputError as error:
         raise InputError(f"The benchmark is prophet, ex-ante or a policy. {error}") from None
     return resolve(policy), other
-
-
-def check_certifiable(policy: Contender, benchmark: str | Contender) -> None:
-    """Refuse a certificate for a ratio that the checker does not know."""
-    if not policy.is_(*CLASSES) or not isinstance(benchmark, str):
-        raise InputError("A certificate is for dp, static or oblivious against prophet or ex-ante.")
 
 
 def _start(problem: Problem, place: str, instance: Instance) -> Sketch:

@@ -128,4 +128,6 @@ class Problem:
             spare = np.maximum(rows - least, 1e-9 * least) * held
             free = np.maximum(1 - least * held.sum(axis=1, keepdims=True), 0.0)
             rows = least * held + free * spare / spare.sum(axis=1, keepdims=True)
+        if not (rows @ values).any():  # a ratio needs something to be worth something
+            values = np.ones(len(values))
         return Sketch(sketch.counts, rows, np.minimum(values, 1e100))

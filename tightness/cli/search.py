@@ -47,9 +47,9 @@ def command(
     """
     with working(out, certificate, plot=plot):
         if certificate:
-            from tightness.searching import check_certifiable, resolve_sides
+            from tightness.certification import check_certifiable
 
-            check_certifiable(*resolve_sides(policy, benchmark))
+            check_certifiable(policy, benchmark)
         result = tightness.search(
             slots,
             agents,

@@ -37,6 +37,8 @@ def show(result: Result, as_json: bool) -> None:
 
 def write(text: str) -> None:
     """Print to standard output. If its reader has left, as `head` does, files are still saved."""
+    if "±".encode(sys.stdout.encoding or "utf-8", "replace") == b"?":
+        text = text.replace(" ± ", "+/-")
     try:
         print(text, end="", flush=True)
     except BrokenPipeError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -133,12 +134,12 @@ def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list
         warn(f"{len(unnamed):,} rows have no group in column {title!r}, and were left out.")
 
     def loose(name: str) -> str:
-        return name.casefold().replace("_", " ")
+        return unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
 
     spellings = defaultdict(list)
     for spelling in by_label:
         spellings[loose(spelling)].append(spelling)
-    result = {}
+    result, used = {}, set()
     wanted = dict.fromkeys(names)
     for name in wanted:
         found = spellings[loose(name)]
@@ -149,4 +150,10 @@ def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list
         if len(found) > 1:
             warn(f"In column {title!r}, {' and '.join(map(repr, found))} count as one group.")
         result[name] = [index for spelling in found for index in by_label[spelling]]
+        used.update(found)
+    if unused := [spelling for spelling in by_label if spelling not in used]:
+        listed = ", ".join(f"{spelling!r:.40}" for spelling in unused[:5])
+        listed += ", ..." if unused[5:] else ""
+        count = sum(len(by_label[spelling]) for spelling in unused)
+        warn(f"{count:,} rows were not used, as their groups do not arrive: {listed}.")
     return result

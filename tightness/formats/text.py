@@ -50,7 +50,8 @@ def to_utf8(data: bytes, encoding: str | None = None, expected: Sequence[str] = 
     except ValueError as error:
         raise InputError(f"This is not {chosen} text: {error}. Name it with --encoding.") from None
     if b"\0" in recoded:
-        raise InputError("This is not a text file. Save it as CSV, XLSX or JSON.")
+        line = recoded.count(b"\n", 0, recoded.index(0)) + 1
+        raise InputError(f"line {line} has a zero byte. Save the file as CSV, XLSX or JSON.")
     return recoded
 
 
@@ -59,7 +60,8 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return name
     head = data[:4000].rstrip(b"\0")
-    if b"\0" in head:  # without a mark, the zero bytes of digits and commas show the width
+    # Without a mark, the zero bytes of digits and commas show the width.
+    if head.count(0) > len(head) / 20:
         zeros = [head[offset::4].count(0) for offset in range(4)]
         if min(zeros[1], zeros[2]) > len(head) / 8:
             return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"

@@ -1,0 +1,29 @@
+"""A certificate for the ratio of any one instance."""
+
+from __future__ import annotations
+
+from adversary.catalogue import CLASSES
+from simulate.benchmarks import BENCHMARKS
+from simulate.errors import InputError
+from simulate.instance import Instance
+from tightness.evaluation import check_instance
+from tightness.output import PathLike, write_file
+
+
+def certify(
+    instance: Instance, path: PathLike, policy: str = "dp", benchmark: str = "prophet"
+) -> None:
+    """Write a certificate, for `verify`, that encloses the ratio of `policy` on `instance`."""
+    from adversary.certificates import making
+
+    check_instance(instance)
+    check_certifiable(policy, benchmark)
+    write_file(path, making.for_instance(instance, policy, benchmark))
+
+
+def check_certifiable(policy: object, benchmark: object) -> None:
+    """Refuse a ratio that the checker does not know."""
+    if policy not in CLASSES or benchmark not in BENCHMARKS:
+        raise InputError(
+            "An instance's certificate is for dp, static or oblivious against prophet or ex-ante."
+        )
