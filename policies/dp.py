@@ -54,11 +54,17 @@ def dp_value(instance: Instance) -> float:
     return float(marginal_values(instance).sum())
 
 
+def check_work(distributions: TypeDistributions) -> None:
+    """Refuse a DP that would take too long even without storing its rule."""
+    check_size(distributions)
+    states = distributions.agents * distributions.capacity
+    within_limit("The DP's size (agents × slots)", states, MOST_WORK, "Use fewer agents or slots.")
+
+
 def _solve(instance: Instance, cutoffs: NDArray[np.int32], prices: Floats) -> Floats:
     distributions, n = instance.distributions, instance.agents
     k = distributions.capacity
-    check_size(distributions)
-    within_limit("The DP's size (agents × slots)", n * k, MOST_WORK, "Use fewer agents or slots.")
+    check_work(distributions)
     marginals = np.zeros(k)
     step = _STATES_PER_CALL // max(k, 1)
     for last in range(n if k else 0, 0, -step):

@@ -1,4 +1,5 @@
 import json
+import subprocess
 from dataclasses import dataclass
 
 import pytest
@@ -42,3 +43,19 @@ def cli(capsys):
 def six_agents():
     rows = [[0, 0, 1, 0], [0, 0.3, 0.2, 0.5], [0.25, 0, 0, 0.75]]
     return Instance(slots=2, values=[10, 4, 1, 0], probabilities=rows, counts=[2, 3, 1])
+
+
+@pytest.fixture
+def start():
+    """Start programs, and end whichever are still running after the test."""
+    started = []
+
+    def run(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen([str(a) for a in arguments], **pipes | options))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()

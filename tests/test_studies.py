@@ -42,22 +42,6 @@ def wait_until(condition, process):
         time.sleep(0.01)
 
 
-@pytest.fixture
-def start():
-    """Start programs, and end whichever are still running after the test."""
-    started = []
-
-    def run(*arguments, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen([str(a) for a in arguments], **pipes | options))
-        return started[-1]
-
-    yield run
-    for process in started:
-        process.kill()
-        process.communicate()
-
-
 @pytest.fixture(scope="module")
 def reference():
     return search(2, 5, trials=30)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import combinations, islice
 
 from adversary.catalogue import CLASSES, Policies, resolve_all
-from policies.dp import marginal_values
+from policies.dp import check_work, marginal_values
 from policies.protocols import Contender
 from simulate.benchmarks import BENCHMARKS, benchmark_value
 from simulate.errors import InputError, InputWarning, whole_number
@@ -23,6 +23,7 @@ from tightness.evaluation import Simulation, check_instance, simulate_plans
 from tightness.pricing import LiveRule
 
 MOST_SWEPT = 1000
+_MOST_SIMULATED_AGENTS = 10**7  # by default
 # What counts as cheap: a fraction of a second.
 _CHEAP_SWEEP = 3 * 10**6
 _CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
@@ -66,9 +67,13 @@ def compare(
         raise InputError(f"{online[0]} decides online, and can only be simulated. Give some paths.")
     check_run(instance, paths or 2, seed, jobs, bool(online))
     swept = _swept_slots(instance, sweep)
+    if any(contender.is_("dp") for contender in contenders.values()):
+        most = max([instance.slots, *(k + 1 for k in swept)])
+        check_work(instance.distributions.with_slots(most))
+    planned = {label: c for label, c in contenders.items() if _has_room(instance, c)}
 
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
-    plans = {label: c.plan(instance) for label, c in contenders.items() if _has_room(instance, c)}
+    plans = {label: contender.plan(instance) for label, contender in planned.items()}
     simulation = simulate_plans(instance, plans, paths, seed, jobs) if paths else None
     results = {}
     for label, contender in contenders.items():
@@ -94,6 +99,10 @@ def compare(
 
 def _default_paths(instance: Instance, online: bool) -> int:
     draws, most = (10**6, 20_000) if online else (10**8, 100_000)
+    if instance.agents > _MOST_SIMULATED_AGENTS and not online:
+        message = "With this many agents, simulation is off unless you give --paths."
+        warnings.warn(message, InputWarning, stacklevel=3)
+        return 0
     return min(max(draws // instance.agents, 100), most)
 
 

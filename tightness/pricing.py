@@ -203,7 +203,7 @@ def rule_in_words(instance: Instance, rule: Rule) -> str:
 
 
 def check_export(instance: Instance, rules: int) -> None:
-    """Refuse an export that no spreadsheet could open."""
+    """Refuse an export that is too large for a table."""
     rows = rules * instance.agents * instance.distributions.capacity
     remedy = "Export one policy, or use live_rule in Python."
     within_limit("The number of rows to export", rows, MOST_EXPORTED_ROWS, remedy)

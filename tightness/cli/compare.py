@@ -46,6 +46,10 @@ def command(
         swept = None if sweep is None else o.ranges("--sweep", sweep)
         instance = tightness.load(file, **reading)
         policies = policy or ["dp", "static", "oblivious"]
+        if export:
+            from tightness.pricing import check_export
+
+            check_export(instance, len(policies))
         result = tightness.compare(instance, policies, benchmark, paths, seed, jobs, sweep=swept)
     show(result, as_json)
     with working():
