@@ -11,7 +11,10 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from multiprocessing import resource_tracker
 from pickle import PicklingError
+from typing import Any
 
 from adversary.search.problem import Problem
 from adversary.search.trial import Finished, Task, run_trial
@@ -19,6 +22,7 @@ from simulate.errors import InputError
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30
+_LOKY_THREAD = "ExecutorManagerThread"
 
 # Runs a batch, and yields the results in the order of the tasks.
 Runner = Callable[[Iterator[Task]], Generator[Finished | InputError, None, None]]
@@ -36,6 +40,8 @@ def workers(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Runn
     with ExitStack() as stack:
         if scheduler is None:
             config = joblib.parallel_config("loky", initializer=_serve, initargs=(os.getpid(),))
+            stack.callback(setattr, threading, "excepthook", threading.excepthook)
+            threading.excepthook = partial(_unless_cancelled, threading.excepthook)
         else:
             lost = _connect(scheduler, stack)
             config, jobs = joblib.parallel_config("dask"), -1
@@ -47,7 +53,9 @@ def workers(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Runn
 
         def run(tasks: Iterator[Task]) -> Generator[Finished | InputError, None, None]:
             try:
-                yield from parallel(joblib.delayed(run_trial)(problem, task) for task in tasks)
+                with _holding_interrupts():
+                    results = parallel(joblib.delayed(run_trial)(problem, task) for task in tasks)
+                yield from results
             except PicklingError:
                 raise InputError(
                     "The policy cannot be sent to other processes. Give it as FILE.py:NAME."
@@ -59,6 +67,26 @@ def workers(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Runn
                 ) from None
 
         yield run
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Workers that start inside inherit the mask, so Ctrl-C cannot reach them while they import."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _unless_cancelled(report: Callable[[Any], object], failure: threading.ExceptHookArgs) -> None:
+    """When a batch is cut short, loky's thread may look for a task that it has just dropped."""
+    if failure.exc_type is not KeyError or getattr(failure.thread, "name", "") != _LOKY_THREAD:
+        report(failure)
 
 
 def _serve(parent: int) -> None:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,13 +30,16 @@ def prompt_interrupts() -> Iterator[None]:
         return
     reader, writer = socket.socketpair()
     writer.setblocking(False)
-    finished = threading.Event()
+    interrupted, finished = threading.Event(), threading.Event()
     winding_up.clear()
 
     def watch() -> None:
         with reader:
             while heard := reader.recv(1):
-                if heard[0] != signal.SIGINT or finished.wait(_GRACE_SECONDS):
+                if heard[0] != signal.SIGINT:
+                    continue
+                interrupted.set()
+                if finished.wait(_GRACE_SECONDS):
                     continue
                 if not winding_up.is_set():
                     os._exit(INTERRUPTED)
@@ -43,9 +47,17 @@ def prompt_interrupts() -> Iterator[None]:
 
     previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, daemon=True).start()
+    # The compiler's callbacks cannot pass an interrupt on, and it may then fail in another way.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
     try:
         yield
+    except (KeyboardInterrupt, RuntimeError, ImportError) as error:
+        if isinstance(error, KeyboardInterrupt) or interrupted.wait(0.05):
+            sys.exit(INTERRUPTED)
+        raise
     finally:
+        sys.unraisablehook = report
         finished.set()
         signal.set_wakeup_fd(previous)
         writer.close()
