@@ -2,10 +2,13 @@
 
 import math
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import optuna
-from timing import agree, once, show
+from timing import agree, once, show, side_by_side
 
 import tightness
 from adversary.catalogue import resolve
@@ -71,6 +74,13 @@ def parallel_search():
     one, two = (once(lambda j=j: tightness.search(5, 20, trials=1200, jobs=j)) for j in (1, 2))
     agree(one[1].ratio, two[1].ratio, 0)
     show("Search, 2 processes", two[0], "one process", one[0], 1.7)
+    apart = side_by_side(partial(ProcessPoolExecutor, mp_context=get_context("spawn")), _timed, 300)
+    show("  the machine's own", sum(apart) / 4, "one process, on two searches", _timed(300))
+
+
+def _timed(trials):
+    tightness.search(5, 20, trials=1)
+    return once(lambda: tightness.search(5, 20, trials=trials))[0]
 
 
 JOBS = (search, parallel_search)

@@ -2,10 +2,11 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import peers
-from timing import agree, command, race, random_instance, show
+from timing import agree, command, race, random_instance, show, side_by_side
 
 import tightness
 from adversary.dual import full_lps
@@ -55,12 +56,13 @@ def monte_carlo():
     names = ["dp", "static", "oblivious"]
     rules = [tightness.live_rule(instance, name).ranked for name in names]
     given = *_dense(instance), rules[0].prices, [(r.cutoff, r.tie_break) for r in rules[1:]]
-    one, two, numpy, uniforms = race(
+    one, two, numpy, uniforms, halves = race(
         lambda: tightness.monte_carlo(instance, names, paths),
         lambda: tightness.monte_carlo(instance, names, paths, jobs=2),
         lambda: peers.numpy_monte_carlo(*given, paths),
         lambda: peers.draw_uniforms(paths * instance.agents),
-        seconds=3,
+        lambda: side_by_side(ThreadPoolExecutor, peers.draw_uniforms, paths * instance.agents // 2),
+        seconds=8,
     )
     means = [[estimate.mean for estimate in run.values()] for _, run in (one, two)]
     agree(means[0], means[1], 0)
@@ -68,6 +70,7 @@ def monte_carlo():
     show("Monte Carlo", one[0], "NumPy", numpy[0], 6)
     show("Monte Carlo", one[0], "drawing the uniforms", uniforms[0], at_most=3)
     show("Monte Carlo, 2 threads", two[0], "one thread", one[0], 1.7)
+    show("  the machine's own", halves[0], "one thread, drawing uniforms", uniforms[0])
 
 
 def guarantee():

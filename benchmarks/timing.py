@@ -38,6 +38,12 @@ def race(*jobs, seconds=1.0):
     return found
 
 
+def side_by_side(executor, work, size):
+    """Two copies of `work` at once. They share nothing, so their speed is the machine's ceiling."""
+    with executor(2) as pool:
+        return list(pool.map(work, [size, size]))
+
+
 def command(*arguments):
     """A job that runs a program to its end."""
     return lambda: subprocess.run(arguments, check=True, capture_output=True).stdout
