@@ -77,6 +77,6 @@ def numpy_monte_carlo(slots, values, probabilities, prices, thresholds, paths):
 
 def draw_uniforms(count):
     """NumPy's default generator, filling a buffer that stays in the cache."""
-    rng, buffer = np.random.default_rng(0), np.empty(2**14)
+    rng, buffer = np.random.default_rng(0), np.empty(2**16)
     for _ in range(count // len(buffer)):
         rng.random(out=buffer)

@@ -154,6 +154,15 @@ class Instance:
         )
 
 
+def check_instance(instance: object) -> None:
+    """Refuse a path or an array where an instance belongs."""
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"Expected an Instance, but got {instance!r:.60}. Make one with tightness.load, "
+            "tightness.from_agents or tightness.Instance."
+        )
+
+
 def assemble(
     distributions: TypeDistributions,
     values: Floats,

@@ -78,9 +78,8 @@ class Runs:
         """Quantiles of what one contender collects on a path."""
         totals, weights = self.sample[contender], self.sample[-1]
         if (weights == 1).all():  # a plain sort is ten times quicker
-            return list(
-                np.sort(totals)[np.ceil(np.multiply(levels, len(totals))).astype(int) - 1].tolist()
-            )
+            places = np.ceil(np.multiply(levels, len(totals))).astype(int) - 1
+            return list(np.sort(totals)[places].tolist())
         return list(np.quantile(totals, levels, method="inverted_cdf", weights=weights).tolist())
 
 

@@ -3,8 +3,10 @@
 import base64
 import csv
 import dataclasses
+import json
 import math
 import os
+import pickle
 import re
 from html.parser import HTMLParser
 from itertools import product
@@ -150,16 +152,22 @@ def test_each_command_draws(cli, tmp_path, command, suffix, title):
     assert re.search(title, (tmp_path / f"p.{suffix}").read_bytes())
 
 
-def test_results_are_frozen_and_readable(six_agents):
+def test_results_are_frozen_readable_and_portable(six_agents):
     results = {
         "5.557": compare(six_agents, paths=0),
         "0.703119": tightness.guarantee(six_agents),
         "0.618033": tightness.tight_ratio(2, 3, policy="static"),
+        "0.864256": tightness.tight_ratio(2, 10, iid=True),
+        "open": tightness.tight_ratio(2, 3),
+        "0.666666": tightness.ocrs([0.5, 0.5], 1),
         "1,000 shared paths": tightness.monte_carlo(six_agents, paths=1000),
         "Best found": tightness.search(1, 2, trials=2),
     }
     for shown, result in results.items():
         assert shown in str(result) and shown in result._repr_html_()
+        assert json.dumps(pickle.loads(pickle.dumps(result)).to_dict()) == json.dumps(
+            result.to_dict()
+        )
         with pytest.raises(dataclasses.FrozenInstanceError):
             setattr(result, dataclasses.fields(result)[0].name, None)
 

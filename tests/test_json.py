@@ -88,6 +88,7 @@ def test_missing_samples_are_counted(tmp_path):
 def test_a_commands_output_is_an_input(cli, tmp_path):
     found = cli("guarantee", EXAMPLES / "six_agents.json", "--json")
     worst = loaded(tmp_path, found.out)
+    assert worst == load(found.json) == load(found.json["instance"])
     assert expected_value(worst) / expected_value(worst, "prophet") == pytest.approx(0.7031192)
 
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 from adversary.catalogue import CLASSES
 from simulate.benchmarks import BENCHMARKS
 from simulate.errors import InputError
-from simulate.instance import Instance
-from tightness.evaluation import check_instance
+from simulate.instance import Instance, check_instance
 from tightness.output import PathLike, write_file
 
 

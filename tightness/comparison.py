@@ -14,12 +14,12 @@ from policies.protocols import Contender
 from simulate.benchmarks import BENCHMARKS, benchmark_value
 from simulate.errors import InputError, InputWarning, whole_number
 from simulate.exact import play
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from simulate.monte_carlo import check_run
 from simulate.progress import quietly, report
 from simulate.rules import MOST_STATES, Rule
 from tightness.compared import Comparison, Difference, PolicyResult, SweepRow
-from tightness.evaluation import Simulation, check_instance, simulate_plans
+from tightness.evaluation import Simulation, simulate_plans
 from tightness.pricing import LiveRule
 
 MOST_SWEPT = 1000

@@ -10,8 +10,7 @@ from typing import Any
 from adversary.catalogue import CLASSES, Policies, resolve, resolve_all
 from policies.protocols import PolicyLike
 from simulate.benchmarks import BENCHMARKS, benchmark_value
-from simulate.errors import InputError
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from simulate.monte_carlo import Runs, check_run, run
 from tightness.display import Block, Grid, Result, counted, number, plus_minus
 
@@ -29,15 +28,6 @@ def expected_value(
     if isinstance(policy, str) and policy in BENCHMARKS:
         return benchmark_value(instance, policy)
     return resolve(policy, benchmark).value(instance)
-
-
-def check_instance(instance: object) -> None:
-    """Refuse a path or an array where an instance belongs."""
-    if not isinstance(instance, Instance):
-        raise InputError(
-            f"Expected an Instance, but got {instance!r:.60}. Make one with tightness.load, "
-            "tightness.from_agents or tightness.Instance."
-        )
 
 
 @dataclass(frozen=True)

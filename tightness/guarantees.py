@@ -17,10 +17,9 @@ from simulate.arrays import Floats
 from simulate.benchmarks import benchmark_coverage
 from simulate.errors import InputWarning
 from simulate.exact import occupancies, play
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from simulate.rules import Rule, Table, Threshold, components
 from tightness.display import Block, Grid, Result, bracket, instance_line, number, ratio
-from tightness.evaluation import check_instance
 from tightness.formats import instance_json
 from tightness.output import PathLike, write_file
 
@@ -88,16 +87,15 @@ class Guarantee(Result):
     def to_dict(self) -> dict[str, Any]:
         dual: dict[str, Any] = {}
         parts = list(components(self.rule))
-        if isinstance(self.rule, Table):
-            dual = {"x": self.x, "y": self.y}
+        if self._occupancies is not None:
+            dual = dict(zip("xy", self._occupancies.tolist(), strict=True))
         elif isinstance(self.rule, Threshold):
             dual = {"threshold": vars(self.rule)}
         elif all(isinstance(part, Threshold) for _, part in parts):
             dual = {"mixture": [{"weight": weight, **vars(part)} for weight, part in parts]}
+        plain = ("policy", "benchmark", "lower", "upper", "kind")
         return {
-            **{
-                key: getattr(self, key) for key in ("policy", "benchmark", "lower", "upper", "kind")
-            },
+            **{key: getattr(self, key) for key in plain},
             "instance": instance_json.to_dict(self.instance),
             "dual": dual,
         }

@@ -12,7 +12,7 @@ import numpy as np
 from simulate.agents import TOLERANCE, Arrival, Discrete, combine
 from simulate.distributions import MOST_AGENTS
 from simulate.errors import InputError, InputWarning, one_of, whole_number
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from tightness.formats import instance_json, strict_json
 from tightness.formats.numbers import DECIMAL_MARKS
 from tightness.formats.text import read_bytes, to_utf8
@@ -35,7 +35,7 @@ def load(
     encoding: str | None = None,
     tolerance: float = TOLERANCE,
 ) -> Instance:
-    """Read an instance from a JSON, CSV, TSV or XLSX file, or from a data frame.
+    """Read an instance from a JSON, CSV, TSV or XLSX file, a data frame, or parsed JSON.
 
     Parameters
     ----------
@@ -57,6 +57,8 @@ def load(
     )
     sampled = any(option is not None for option in (value, agents, group, arrivals))
     plan = _plan(value, agents, group, arrivals) if sampled else []
+    if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
+        return instance_json.from_dict(source, slots, tolerance)
     data = read_bytes(source) if isinstance(source, str | os.PathLike) else None
     try:
         workbook = data is not None and data.startswith(b"PK\x03\x04")
@@ -92,6 +94,7 @@ def load(
 
 def save(instance: Instance, path: PathLike) -> None:
     """Write `instance` as JSON, atomically. A continuous distribution is saved as discretised."""
+    check_instance(instance)
     write_file(path, instance_json.to_text(instance))
 
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
 
 from simulate.errors import InputError
 
@@ -55,8 +53,3 @@ def write_file(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
-
-
-def json_text(data: Any) -> str:
-    """Strict JSON at full precision. NumPy arrays and scalars become lists and numbers."""
-    return json.dumps(data, allow_nan=False, default=lambda item: item.tolist())

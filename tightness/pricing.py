@@ -19,10 +19,9 @@ from adversary.catalogue import resolve
 from policies.protocols import PolicyLike
 from simulate.arrays import Floats
 from simulate.errors import InputError, whole_number, within_limit
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from simulate.rules import Mixture, Rule, Table, Threshold, components
 from tightness.display import Block, Grid, Result, counted, number, printable, ratio
-from tightness.evaluation import check_instance
 from tightness.output import PathLike, write_file
 
 MOST_EXPORTED_ROWS = 3 * 10**6

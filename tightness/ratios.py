@@ -228,7 +228,8 @@ class Ocrs(Result):
     def to_dict(self) -> dict[str, Any]:
         cell = zip(_CELL_KEYS, ("dp", "ex-ante", False, self.slots, len(self.active)), strict=True)
         row = {**dict(cell), "lower": self.theta, "upper": self.theta, "kind": "exact"}
-        return {"ratios": [row], "theta": self.theta, "active": self.active, "serve": self.serve}
+        arrays = {"active": self.active.tolist(), "serve": self.serve.tolist()}
+        return {"ratios": [row], "theta": self.theta, **arrays}
 
     def _blocks(self) -> Iterator[Block]:
         yield f"OCRS LP with {counted(self.slots, 'slot')}: {ratio(self.theta, 9)} (exact)"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,11 +19,11 @@ from adversary.search.strategy import SAMPLERS
 from policies.protocols import Contender, PolicyLike
 from simulate.benchmarks import BENCHMARKS
 from simulate.errors import InputError, one_of, whole_number, within_limit
-from simulate.instance import Instance
+from simulate.instance import Instance, check_instance
 from simulate.monte_carlo import MOST_JOBS
 from tightness.certification import certify
 from tightness.display import Block, Grid, Result, bracket, counted, plus_minus, ratio, rounded_down
-from tightness.evaluation import Simulated, check_instance
+from tightness.evaluation import Simulated
 from tightness.formats import instance_json
 from tightness.output import PathLike
 
@@ -200,7 +201,7 @@ def search(
     most = math.inf if trials is None else whole_number("trials", trials, 1)
     if seconds is not None and not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
         raise InputError(f"seconds must be a positive number, but it is {seconds!r}.")
-    given = [starts] if isinstance(starts, Instance) else starts
+    given = [starts] if isinstance(starts, Instance | str | os.PathLike) else starts
     sketches = [_start(problem, f"starts[{i}]", start) for i, start in enumerate(given)]
     tight = known_bounds(problem)
     budget = Budget(most, seconds or math.inf)
@@ -251,7 +252,7 @@ def _sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | 
     return resolve(policy), other
 
 
-def _start(problem: Problem, place: str, instance: Instance) -> Sketch:
+def _start(problem: Problem, place: str, instance: Any) -> Sketch:
     check_instance(instance)
     remedy = "Start from a simpler instance."
     within_limit(f"In {place}, the number of types", instance.types, MOST_TYPES, remedy)

@@ -220,11 +220,8 @@ def _occupy(tau: Floats, x: Floats) -> None:
 @kernel
 def _isotonic(values: Floats, weights: Floats) -> Floats:
     """The nearest rising sequence, by pooling neighbours. SciPy's would slow `compare` to start."""
-    means, mass, ends = (
-        np.empty(len(values)),
-        np.empty(len(values)),
-        np.zeros(len(values) + 1, np.int64),
-    )
+    means, mass = np.empty(len(values)), np.empty(len(values))
+    ends = np.zeros(len(values) + 1, np.int64)
     pools = 0
     for t in range(len(values)):
         mean, total = values[t], weights[t]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -110,21 +110,22 @@ def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
     check(cell, method, epsilon)
     k, n, finite = cell.slots, cell.agents, cell.finite_agents
     if cell.trivial:
-        return _exact(1.0, "all are accepted", lambda: Instance(k, [1.0], [1.0], finite))
+        return _exact(1.0, "all are accepted", partial(Instance, k, [1.0], [1.0], finite))
     if cell.semi_infinite:
         return _iid_dp_prophet(cell, method, epsilon)
     if cell.iid:
         build = witnesses.iid_coin if cell.policy == "dp" else witnesses.iid_sure_or_rare
         formula = "Poisson formula" if math.isinf(n) else "binomial formula"
-        return _exact(iid_threshold_ratio(k, n), formula, lambda: build(k, finite))
+        return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, finite))
     if not cell.contended:
         ratio = static_balance(k, n)[0] if k > 1 else 0.5
-        return _exact(ratio, "balance equation", lambda: witnesses.sure_then_rare(k, finite))
+        return _exact(ratio, "balance equation", partial(witnesses.sure_then_rare, k, finite))
     if cell.benchmark == "ex-ante" and math.isinf(n):
         agents = max(min(finite, 10**7 // k), 2 * k)
-        return _exact(floor(cell), "OCRS limit", lambda: staircases.magician_witness(k, agents))
+        return _exact(floor(cell), "OCRS limit", partial(staircases.magician_witness, k, agents))
     upper, instance = staircases.hard_instance(k, finite, cell.benchmark)
-    return Answer(floor(cell), upper, "open", "OCRS limit, and an instance", lambda: instance)
+    witness = partial(instance.with_slots, k)  # unlike a lambda, this can be pickled
+    return Answer(floor(cell), upper, "open", "OCRS limit, and an instance", witness)
 
 
 def floor(cell: Cell) -> float:
@@ -140,26 +141,41 @@ def _exact(ratio: float, method: str, witness: Callable[[], Instance]) -> Answer
     return Answer(ratio, ratio, "exact", method, witness)
 
 
+@dataclass(frozen=True)
+class _LazySolution:
+    """The LP, solved when first needed: with one slot, a formula gives the ratio without it."""
+
+    slots: int
+    agents: int
+    epsilon: float | None
+
+    @cached_property
+    def solution(self) -> iid.IidSolution:
+        if self.epsilon is None:
+            return iid.solve(self.slots, self.agents)
+        return discretised.solve(self.slots, self.agents, self.epsilon)
+
+    def witness(self) -> Instance:
+        return self.solution.witness
+
+    def quantiles(self) -> Floats:
+        return self.solution.quantiles
+
+
 def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
     k, unlimited = cell.slots, math.isinf(cell.agents)
     n = max(min(1000, 25_000 // k), 4 * k) * 4 if unlimited else int(cell.agents)
 
-    @cache
-    def solution() -> iid.IidSolution:
-        return discretised.solve(k, n, epsilon) if method == "discretised" else iid.solve(k, n)
-
-    def witness() -> Instance:
-        return solution().witness
-
-    quantiles = None if unlimited else lambda: solution().quantiles
+    lazy = _LazySolution(k, n, epsilon if method == "discretised" else None)
+    witness, quantiles = lazy.witness, None if unlimited else lazy.quantiles
     if k == 1 and method in ("auto", "recursion"):
         ratio = single_slot.limit_ratio() if unlimited else single_slot.recursion_ratio(n)
         name = "integral equation" if unlimited else "z recursion"
         return Answer(ratio, ratio, "exact", name, witness, quantiles)
     if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
-        ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, solution().upper]
+        ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
         limit = float(np.dot([1, -6, 8], ratios) / 3)
         name = f"Poisson formula, and the LP at n={n}"
         return Answer(floor(cell), ratios[-1], "open", name, witness, None, limit)
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
-    return Answer(solution().lower, solution().upper, "bounded", name, witness, quantiles)
+    return Answer(lazy.solution.lower, lazy.solution.upper, "bounded", name, witness, quantiles)

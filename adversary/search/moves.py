@@ -136,9 +136,8 @@ def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     else:
         rows[b] = 0.0
         rows[b, -2:] = chance, 1 - chance
-    return Sketch(sketch.counts, rows, np.append(sketch.values, [value, 0.0])).compact(
-        problem.slots
-    )
+    values = np.append(sketch.values, [value, 0.0])
+    return Sketch(sketch.counts, rows, values).compact(problem.slots)
 
 
 def _split_types(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:

@@ -87,10 +87,12 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
         sketch = tweak(problem, sketch, partial(worst_valuations, problem), tries, 1e-5, rng)[1]
     elif not problem.smooth:
         start = worst_valuations(problem, sketch)[1] if rng.random() < 0.5 else sketch
-        sketch = tweak(problem, start, lambda s: (exact_ratio(problem, s), s), _TWEAKS, 1e-5, rng)[
-            1
-        ]
+        sketch = tweak(problem, start, partial(_as_it_is, problem), _TWEAKS, 1e-5, rng)[1]
     return _score(problem, sketch, rng)
+
+
+def _as_it_is(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
+    return exact_ratio(problem, sketch), sketch
 
 
 def _wander(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import os
 import sys
 import warnings
@@ -30,9 +31,7 @@ def say(message: str) -> None:
 
 def show(result: Result, as_json: bool) -> None:
     """Print a command's result."""
-    from tightness.output import json_text
-
-    write(f"{json_text(result.to_dict()) if as_json else result}\n")
+    write(f"{json.dumps(result.to_dict(), allow_nan=False) if as_json else result}\n")
 
 
 def write(text: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,13 @@ _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def parse(data: bytes, parse_float: Callable[[str], Any] | None = None) -> Any:
+def parse(data: bytes) -> Any:
     """Parse UTF-8 `data`. A key given twice is refused, since one of the two would be lost."""
     brackets = np.frombuffer(_STRINGS.sub(b"", data).translate(None, _NOT_BRACKETS), np.uint8)
     depth = ((brackets & 2).astype(np.int8) - 1).cumsum(dtype=np.int32).max(initial=0)
     within_limit("The depth of nesting", int(depth), MOST_DEPTH, "See docs/formats.md.")
     try:
-        return json.loads(data, object_pairs_hook=_without_repeats, parse_float=parse_float)
+        return json.loads(data, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "

@@ -52,9 +52,8 @@ def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
         ) from None
     others = [title for title in table.header if title and title not in table.titles.values()]
     for title in others:
-        if "count" not in table.titles and difflib.get_close_matches(
-            folded(title), ["count"], 1, 0.8
-        ):
+        near = difflib.get_close_matches(folded(title), ["count"], 1, 0.8)
+        if near and "count" not in table.titles:
             raise InputError(f"The column {title!r} looks like a misspelt 'count'. Rename it.")
     if others:
         warn(f"These columns were not used: {', '.join(map(repr, others[:10]))}.")

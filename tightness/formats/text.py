@@ -25,6 +25,8 @@ _CODE_PAGES = (
 
 def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
     """The whole file, unless it is empty or larger than `limit`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, but got {path!r:.60}. Save it first.")
     what, remedy = f"The size of {path} in bytes", "Keep only the rows and columns that matter."
     try:
         with open(path, "rb") as file:

@@ -75,12 +75,9 @@ def _instance(item: Any, claim: Claim) -> None:
     elif claim.policy == "static":
         low = thresholds.play(agents, _threshold(field(item, "threshold", dict), agents)).value
         high = None
-    elif (
-        "threshold" in item
-    ):  # it earns at least this one's guarantee, and at most what static does
-        rising, falling = thresholds.two_sides(
-            agents, target, _threshold(item["threshold"], agents)
-        )
+    elif "threshold" in item:  # it earns at least this one's guarantee, and at most static's value
+        given = _threshold(item["threshold"], agents)
+        rising, falling = thresholds.two_sides(agents, target, given)
         low, high = reduce(arb.min, falling, rising) * total, None
     else:
         ends = (_threshold(field(item, end, dict), agents) for end in ("stricter", "looser"))
