@@ -24,7 +24,7 @@ def primal(probabilities: Floats, slots: int, target: Floats) -> float:
     marginal = sparse.kron(sparse.eye(n, k=1), sparse.eye(slots) - sparse.eye(slots, k=-1))
     each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
     expectation = each_type.T @ sparse.diags(np.repeat(probabilities, slots, axis=0).ravel())
-    own_value = sparse.kron(np.ones((states, 1)), np.triu(np.ones((m, m))))
+    own_value = sparse.kron(np.ones((states, 1)), sparse.coo_array(np.triu(np.ones((m, m)))))
     matrix = sparse.bmat(
         [
             [sparse.eye(states) - following, -expectation, None],
@@ -45,7 +45,7 @@ def dual(probabilities: Floats, slots: int, target: Floats) -> float:
     each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
     offered = sparse.diags(np.repeat(probabilities, slots, axis=0).ravel()) @ each_type
     carry, spend, initial = flow(n, slots)
-    covered = sparse.kron(np.ones((1, states)), np.tril(np.ones((m, m))))
+    covered = sparse.kron(np.ones((1, states)), sparse.coo_array(np.tril(np.ones((m, m)))))
     matrix = sparse.bmat(
         [
             [None, carry, spend @ each_type.T],
