@@ -57,11 +57,11 @@ def agree(ours, theirs, tolerance):
 def show(job, ours, peer, theirs, at_least=None, at_most=None):
     """One line: how many times faster we are, or with `at_most`, how many times slower."""
     if at_most is None:
-        figure = f"{theirs / ours:7.1f}x faster than"
+        figure = f"{theirs / ours:8.2f}x faster than"
         met = at_least is None or theirs / ours >= at_least
         target = "" if at_least is None else f"target {at_least}x"
     else:
-        figure = f"{ours / theirs:7.2f}x the time of"
+        figure = f"{ours / theirs:8.2f}x the time of"
         met, target = ours / theirs <= at_most, f"target at most {at_most}x"
     verdict = f"{target}{'' if met else ', MISSED'}"
     times = f"({ours * 1e3:,.2f} ms, {theirs * 1e3:,.1f} ms)"

@@ -30,6 +30,7 @@ MOST_CALLBACK_AGENTS = 2_000
 MOST_CALLBACK_DRAWS = 10**9
 MOST_JOBS = 1024
 _CHUNK = 4096
+_LONG_RUN, _LONG_CHUNK = 2**18, 2**14  # larger chunks need the GIL less, if there are enough
 _KEPT_PATHS = 2**17  # quantiles come from the first paths
 
 
@@ -117,7 +118,8 @@ def run(
     paths, seed = int(paths), int(seed)
     sampler = Sampler(instance)
     entrants = [entrant(sampler, plan) for plan in plans]
-    size = min(_CHUNK, max(2**21 // (instance.distributions.capacity + 1), 16))
+    size = _LONG_CHUNK if paths >= _LONG_RUN and not callbacks else _CHUNK
+    size = min(size, max(2**21 // (instance.distributions.capacity + 1), 16))
     abandoned = threading.Event()
 
     def play_chunk(number: int) -> _Chunk:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from simulate import uniforms
 from simulate.arrays import Floats, Ints, frozen
 from simulate.benchmarks import benchmark_value
 from simulate.instance import Instance
@@ -77,16 +78,19 @@ class Sampler:
         starts = self.instance.distributions.starts
         rows = min(max(_SLAB // paths, 1), agents)
         if not hasattr(self._scratch, "space"):  # fresh memory would cost more than the draws
-            self._scratch.space = np.empty(2 * _SLAB)
-        buffers = self._scratch.space[: 2 * rows * paths].reshape(2, rows, paths)
+            self._scratch.space = np.empty((2, _SLAB))
+        space, lanes = self._scratch.space, uniforms.seeded_lanes(rng)
         if self._forced:
             forced_paths, forced_agents, forced_quantiles = self._force(rng, paths)
             rare_sums = np.zeros(paths)
         for first in range(0, agents, rows):
             numbers = np.arange(first, min(first + rows, agents))
             blocks = self._ends.searchsorted(numbers, "right")
-            quantiles, values = buffers[0, : len(numbers)], buffers[1, : len(numbers)]
-            rng.random(out=quantiles)
+            draws = len(numbers) * paths
+            uniforms.fill(
+                lanes, space[0].reshape(-1, uniforms.LANES)[: -(-draws // uniforms.LANES)]
+            )
+            quantiles, values = (row[:draws].reshape(-1, paths) for row in space)
             if self._forced:
                 here = (forced_agents >= first) & (forced_agents < first + rows)
                 quantiles[forced_agents[here] - first, forced_paths[here]] = forced_quantiles[here]

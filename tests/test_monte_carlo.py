@@ -9,6 +9,7 @@ from oracles import CLASSES, instances, random_instance
 from pytest import approx
 
 import tightness
+from simulate import uniforms
 from tightness import Instance, Mixture, Threshold, expected_value, monte_carlo
 
 HIDDEN = Instance(1, [1e9, 1, 0], [[0, 1, 0], [1e-9, 0, 1 - 1e-9]])
@@ -88,3 +89,14 @@ def test_a_disagreement_is_flagged(cli, monkeypatch, tmp_path, six_agents):
     run = cli("compare", tmp_path / "i.json", "--policy", "static")
     assert run.status == 1
     assert "DISAGREES" in run.out
+
+
+def test_each_lane_of_uniforms_is_numpys_generator():
+    state, draws = uniforms.seeded_lanes(np.random.default_rng(0)), np.empty((50, uniforms.LANES))
+    start = state.copy()
+    uniforms.fill(state, draws[:20])
+    uniforms.fill(state, draws[20:])
+    for lane, words in enumerate(start.T.copy()):
+        bits = np.random.SFC64()
+        bits.state = bits.state | {"state": {"state": words}}
+        assert draws[:, lane].tolist() == np.random.Generator(bits).random(50).tolist()
