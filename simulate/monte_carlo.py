@@ -19,8 +19,9 @@ from simulate.arrays import Floats
 from simulate.counting import check_size
 from simulate.errors import whole_number, within_limit
 from simulate.instance import Instance
+from simulate.kernels import kernel
 from simulate.online import Callback
-from simulate.players import Entrant, entrant
+from simulate.players import Players
 from simulate.progress import report
 from simulate.rules import Rule
 from simulate.sampling import Sampler
@@ -117,14 +118,18 @@ def run(
     check_run(instance, paths, seed, jobs, callbacks)
     paths, seed = int(paths), int(seed)
     sampler = Sampler(instance)
-    entrants = [entrant(sampler, plan) for plan in plans]
+    players = Players(sampler, plans)
     size = _LONG_CHUNK if paths >= _LONG_RUN and not callbacks else _CHUNK
     size = min(size, max(2**21 // (instance.distributions.capacity + 1), 16))
     abandoned = threading.Event()
 
     def play_chunk(number: int) -> _Chunk:
-        own_seed = np.random.SeedSequence(seed, spawn_key=(number,))
-        return _play(sampler, entrants, min(size, paths - number * size), own_seed, abandoned)
+        bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,)))
+        count = min(size, paths - number * size)
+        totals = players.totals(count, np.random.Generator(bits), abandoned)
+        chunk = _Chunk(totals, np.zeros(len(plans)), np.zeros((len(plans), len(plans))))
+        _moments(sampler.scale, *chunk)
+        return chunk
 
     done, kept = 0, []
     means, squares = np.zeros(len(plans)), np.zeros((len(plans), len(plans)))
@@ -141,28 +146,25 @@ def run(
     return Runs(paths, sampler.scale, sampler.reach / paths, means, covariance, np.hstack(kept))
 
 
-def _play(
-    sampler: Sampler,
-    entrants: list[Entrant],
-    paths: int,
-    seed: np.random.SeedSequence,
-    abandoned: threading.Event,
-) -> _Chunk:
-    rng = np.random.Generator(np.random.SFC64(seed))
-    coins = int(rng.integers(2**63))
-    players = [start(paths, coins) for start in entrants]
-    totals = np.zeros((len(players) + 1, paths))
-    for slab in sampler.draw(rng, totals[-1]):
-        if abandoned.is_set():
-            break
-        for player in players:
-            player.see(slab)
-    for row, player in enumerate(players):
-        totals[row] = player.totals()
-    weighted = totals[:-1] * totals[-1] / sampler.scale
-    means = weighted.mean(axis=1)
-    weighted -= means[:, None]
-    return _Chunk(totals, means, np.einsum("ip,jp->ij", weighted, weighted))
+@kernel
+def _moments(unit: float, totals: Floats, means: Floats, squares: Floats) -> None:
+    """One kernel, since each NumPy call would let go of the GIL and wait for it again."""
+    weights, paths = totals[-1], totals.shape[1]
+    deviations = np.empty((len(means), paths))
+    for i in range(len(means)):
+        own, total = deviations[i], 0.0
+        first = totals[i, 0] * weights[0] / unit  # measured from here, a constant has no variance
+        for path in range(paths):
+            own[path] = totals[i, path] * weights[path] / unit - first
+            total += own[path]
+        means[i] = first + total / paths
+        for path in range(paths):
+            own[path] -= total / paths
+        for j in range(i + 1):
+            total = 0.0
+            for path in range(paths):
+                total += own[path] * deviations[j, path]
+            squares[i, j] = squares[j, i] = total
 
 
 def _in_order(

@@ -1,165 +1,89 @@
-"""Who watches a chunk of simulated paths: rules, callbacks and the prophet.
-
-Each sees the agents slab by slab and then gives its total on every path. The loops run across
-paths, without branches, so that the compiler vectorises them.
-"""
+"""Who watches the simulated paths: rules, callbacks and the prophet."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Protocol
+import threading
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simulate.arrays import Floats, Ints
-from simulate.kernels import kernel
 from simulate.online import Callback, play_paths
+from simulate.paths import Play, draw, draw_and_see, see
 from simulate.rules import Rule, Threshold, check_fits, components
-from simulate.sampling import Sampler, Slab
+from simulate.sampling import Sampler
 
 _SORTED_SLOTS = 16  # up to here the prophet keeps sorted lists; beyond, heaps
+# Draws at a time: in the cache; in a kernel call, so that Ctrl-C is heard; and handed to Python.
+_IN_CACHE, _PER_CALL, _FOR_PYTHON = 2**13, 2**22, 2**17
 
 
-class Player(Protocol):
-    """One contender on one chunk of paths."""
+class Players:
+    """Rules, callbacks and the prophet (None), ready to meet any chunk. Threads share it."""
 
-    def see(self, slab: Slab) -> None:
-        """Meet the next agents."""
+    def __init__(self, sampler: Sampler, plans: Sequence[Rule | Callback | None]) -> None:
+        self._sampler, self._plans = sampler, plans
+        self._callbacks = {row: p for row, p in enumerate(plans) if isinstance(p, Callback)}
+        distributions = sampler.instance.distributions
+        parts = []
+        for row, plan in enumerate(plans):
+            if isinstance(plan, Rule):
+                check_fits(plan, distributions)
+                parts += [(row, weight, rule) for weight, rule in components(plan)]
+        self._weights = np.array([weight for _, weight, _ in parts])
+        shapes = [sampler.bars_shape(rule) for _, _, rule in parts]
+        starts = np.cumsum([0, *(rows * width for rows, width in shapes)])
+        self._bars, self._layout = np.zeros(starts[-1]), np.zeros((len(parts), 4), np.int64)
+        for at, ((row, _, rule), shape) in enumerate(zip(parts, shapes, strict=True)):
+            sampler.fill_bars(rule, self._bars[starts[at] : starts[at + 1]].reshape(shape))
+            self._layout[at] = starts[at], shape[1], isinstance(rule, Threshold), row
 
-    def totals(self) -> Floats:
-        """What was collected on each path."""
+    def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
+        """What each collects on `paths` new paths, with the paths' weights as the last row."""
+        sampler, instance = self._sampler, self._sampler.instance
+        coins = int(rng.integers(2**63))
+        luck, play = sampler.luck(rng, paths), self._start(paths, coins)
+        in_python = bool(self._callbacks or instance.sources)
+        step = max((_FOR_PYTHON if in_python else _PER_CALL) // paths, 1)
+        rows = step if in_python else max(_IN_CACHE // paths, 2)
+        quantiles, values = np.empty((2, min(rows, instance.agents), paths))
+        seen: list[tuple[Floats, Ints]] = []
+        for first in range(0, instance.agents, step):
+            if abandoned.is_set():
+                return play.totals
+            blocks = sampler.blocks(first, min(first + step, instance.agents))
+            if not in_python:
+                draw_and_see(sampler.tables, luck, play, first, blocks, quantiles, values)
+                continue
+            draw(sampler.tables, luck, first, blocks, quantiles, values)
+            drawn, worth = quantiles[: len(blocks)], values[: len(blocks)]
+            sampler.restore_true_values(blocks, drawn, worth)
+            see(play, first, blocks, quantiles, values)
+            if self._callbacks:
+                seen.append((worth.copy(), sampler.types(blocks, drawn)))
 
+        if seen:
+            offers, types = (np.concatenate(slabs) for slabs in zip(*seen, strict=True))
+        for row, plan in enumerate(self._plans):
+            if plan is None:
+                play.best.sum(axis=0 if play.sorts else 1, out=play.totals[row])
+            elif isinstance(plan, Callback):
+                own = np.random.default_rng(coins)
+                play.totals[row] = play_paths(plan, instance, offers, types, own)
+        play.totals[-1] = sampler.weights(luck)
+        return play.totals
 
-# Starts a player, given the number of paths and a seed for its own coins.
-Entrant = Callable[[int, int], Player]
-
-
-def entrant(sampler: Sampler, plan: Rule | Callback | None) -> Entrant:
-    """Prepare a rule, a callback, or the prophet (None) for play."""
-    slots = sampler.instance.distributions.capacity
-    if plan is None:
-        return lambda paths, _: _Prophet(slots, paths)
-    if isinstance(plan, Callback):
-        return lambda _, seed: _Online(sampler, plan, seed)
-    check_fits(plan, sampler.instance.distributions)
-    parts = [(w, isinstance(rule, Threshold), sampler.bars(rule)) for w, rule in components(plan)]
-    return lambda paths, seed: _Rules(parts, slots, paths, seed)
-
-
-class _Rules:
-    def __init__(
-        self, parts: list[tuple[float, bool, Floats]], slots: int, paths: int, seed: int
-    ) -> None:
-        self._parts = parts
-        self._totals = np.zeros(paths)
-        self._left = np.full((len(parts), paths), slots, np.int32)
-        if len(parts) > 1:  # on each path, only the part that is drawn gets any slots
-            weights = [weight for weight, _, _ in parts]
-            drawn = np.random.default_rng(seed).choice(len(parts), paths, p=weights)
-            self._left *= drawn == np.arange(len(parts))[:, None]
-
-    def see(self, slab: Slab) -> None:
-        for (_, static, bars), left in zip(self._parts, self._left, strict=True):
-            rows = slab.blocks if static else slab.agents
-            _accept(bars, rows, static, slab.quantiles, slab.values, left, self._totals)
-
-    def totals(self) -> Floats:
-        return self._totals
-
-
-class _Prophet:
-    def __init__(self, slots: int, paths: int) -> None:
-        self._sorted = slots <= _SORTED_SLOTS
-        self._best = np.zeros((slots, paths) if self._sorted else (paths, slots))
-        self._scratch = np.zeros((2, paths) if self._sorted else paths)
-
-    def see(self, slab: Slab) -> None:
-        (_keep_sorted if self._sorted else _keep_heaps)(slab.values, self._best, self._scratch)
-
-    def totals(self) -> Floats:
-        return self._best.sum(axis=0 if self._sorted else 1)
-
-
-class _Online:
-    def __init__(self, sampler: Sampler, callback: Callback, seed: int) -> None:
-        self._sampler, self._callback, self._seed = sampler, callback, seed
-        self._values: list[Floats] = []
-        self._types: list[Ints] = []
-
-    def see(self, slab: Slab) -> None:
-        self._values.append(slab.values.copy())
-        self._types.append(self._sampler.types(slab))
-
-    def totals(self) -> Floats:
-        values, types = np.concatenate(self._values), np.concatenate(self._types)
-        rng = np.random.default_rng(self._seed)
-        return play_paths(self._callback, self._sampler.instance, values, types, rng)
-
-
-@kernel
-def _accept(
-    bars: Floats,
-    rows: Ints,
-    static: bool,
-    quantiles: Floats,
-    values: Floats,
-    left: NDArray[np.int32],
-    totals: Floats,
-) -> None:
-    hopeful = np.empty(len(totals), np.uint32)
-    for row in range(len(rows)):
-        own, draws, worth = bars[rows[row]], quantiles[row], values[row]
-        if static:
-            bar = own[1]
-            for path in range(len(draws)):
-                taken = (draws[path] < bar) & (left[path] > 0)
-                left[path] -= taken
-                totals[path] += taken * worth[path]
-        else:  # few draws clear even the loosest bar, so list those first
-            loosest, count = own.max(), np.uint64(0)
-            for path in range(len(draws)):
-                hopeful[count] = path
-                count += np.uint64(draws[path] < loosest)
-            for at in hopeful[:count]:
-                taken = draws[at] < own[np.uint32(left[at])]
-                left[at] -= taken
-                totals[at] += taken * worth[at]
-
-
-@kernel
-def _keep_sorted(values: Floats, best: Floats, carried: Floats) -> None:
-    """Sift two agents at a time down each path's list, which halves the passes over memory."""
-    first, second = carried[0], carried[1]
-    for row in range(0, len(values), 2):
-        one, other = values[row], values[min(row + 1, len(values) - 1)]
-        paired = 1.0 * (row + 1 < len(values))
-        for path in range(len(first)):
-            first[path], second[path] = one[path], paired * other[path]
-        for rank in range(len(best)):
-            kept = best[rank]
-            for path in range(len(first)):
-                old, a, b = kept[path], first[path], second[path]
-                high = old if old > a else a
-                first[path] = old if old < a else a
-                second[path] = high if high < b else b
-                kept[path] = high if high > b else b
-
-
-@kernel
-def _keep_heaps(values: Floats, heaps: Floats, least: Floats) -> None:
-    k = heaps.shape[1]
-    for row in range(len(values)):
-        for path in range(len(least)):
-            value = values[row, path]
-            if value > least[path]:
-                node, child = 0, 1
-                while child < k:
-                    if child + 1 < k:
-                        child += heaps[path, child + 1] < heaps[path, child]
-                    if heaps[path, child] >= value:
-                        break
-                    heaps[path, node] = heaps[path, child]
-                    node, child = child, 2 * child + 1
-                heaps[path, node] = value
-                least[path] = heaps[path, 0]
+    def _start(self, paths: int, coins: int) -> Play:
+        slots = self._sampler.instance.distributions.capacity
+        left = np.full((len(self._layout), paths), slots, np.int32)
+        owners = self._layout[:, 3]
+        for row in np.flatnonzero(np.bincount(owners) > 1):
+            # On each path, only the part of a mixture that is drawn gets any slots.
+            weights = self._weights[owners == row]
+            drawn = np.random.default_rng(coins).choice(len(weights), paths, p=weights)
+            left[owners == row] *= drawn == np.arange(len(weights))[:, None]
+        kept = slots if any(plan is None for plan in self._plans) else 0
+        sorts = 0 < kept <= _SORTED_SLOTS
+        best = np.zeros((kept, paths) if sorts else (paths, kept))
+        totals = np.zeros((len(self._plans) + 1, paths))
+        return Play(self._bars, self._layout, left, totals, sorts, best, np.zeros((2, paths)))

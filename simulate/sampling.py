@@ -11,32 +11,18 @@ Weighted totals are unbiased and bounded, however small the probabilities are.
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate import uniforms
 from simulate.arrays import Floats, Ints, frozen
 from simulate.benchmarks import benchmark_value
 from simulate.instance import Instance
 from simulate.kernels import kernel
+from simulate.paths import LANES, Luck, Tables
 from simulate.rules import Table, Threshold
 
 _RARE = 8.0
 _MOST_FORCED = 0.75
-_SLAB = 2**17  # draws at a time: few enough for the cache, enough that threads seldom need the GIL
-
-
-class Slab(NamedTuple):
-    """Consecutive agents on all the paths of a chunk. The arrays are agents by paths."""
-
-    agents: Ints
-    blocks: Ints
-    quantiles: Floats
-    values: Floats
 
 
 class Sampler:
@@ -44,7 +30,6 @@ class Sampler:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self._scratch = threading.local()
         counts, starts, types, probabilities = instance.distributions.sparse
         self._ends = np.cumsum(counts)
         self._values = instance.values[types]
@@ -53,9 +38,10 @@ class Sampler:
         fineness = np.where(widths <= 256, 3.5, 1.5) if len(types) <= 10**5 else 0.0
         cells = 2 ** np.ceil(np.log2(widths) + fineness).astype(np.int64)
         size = int(cells.sum())
-        self._guide = np.append(0, np.cumsum(cells)), np.empty(size, np.uint32), np.empty(size)
-        self._above, self._through = np.empty(len(types)), np.empty(len(types))
-        _tabulate(starts, probabilities, self._values, *self._guide, self._above, self._through)
+        guide = np.append(0, np.cumsum(cells)), np.empty(size, np.uint32), np.empty(size)
+        self._above, through = np.empty(len(types)), np.empty(len(types))
+        _tabulate(starts, probabilities, self._values, *guide, self._above, through)
+        self.tables = Tables(starts, through, self._values, *guide)
 
         self.scale = benchmark_value(instance, "ex-ante") or 1.0
         rare = self._values > _RARE * self.scale if instance.slots else self._values < 0
@@ -72,53 +58,57 @@ class Sampler:
         common = np.delete(self._values, self._rare).max(initial=0.0)
         return float(common / (1 - self._forced) + (self.scale if self._forced else 0.0))
 
-    def draw(self, rng: np.random.Generator, weights: Floats) -> Iterator[Slab]:
-        """Yield the agents of ``len(weights)`` paths, and at the end fill in their weights."""
-        paths, agents = len(weights), self.instance.agents
-        starts = self.instance.distributions.starts
-        rows = min(max(_SLAB // paths, 1), agents)
-        if not hasattr(self._scratch, "space"):  # fresh memory would cost more than the draws
-            self._scratch.space = np.empty((2, _SLAB))
-        space, lanes = self._scratch.space, uniforms.seeded_lanes(rng)
+    def luck(self, rng: np.random.Generator, paths: int) -> Luck:
+        """Seed a chunk's generators, and choose which of its paths are forced, and how."""
+        lanes, distributions = rng.bit_generator.random_raw((4, LANES)), self.instance.distributions
+        paths = paths if self._forced else 0
+        agents, quantiles = np.full(paths, -1), np.zeros(paths)
         if self._forced:
-            forced_paths, forced_agents, forced_quantiles = self._force(rng, paths)
-            rare_sums = np.zeros(paths)
-        for first in range(0, agents, rows):
-            numbers = np.arange(first, min(first + rows, agents))
-            blocks = self._ends.searchsorted(numbers, "right")
-            draws = len(numbers) * paths
-            uniforms.fill(
-                lanes, space[0].reshape(-1, uniforms.LANES)[: -(-draws // uniforms.LANES)]
-            )
-            quantiles, values = (row[:draws].reshape(-1, paths) for row in space)
-            if self._forced:
-                here = (forced_agents >= first) & (forced_agents < first + rows)
-                quantiles[forced_agents[here] - first, forced_paths[here]] = forced_quantiles[here]
-            tables = starts, *self._guide, self._through, self._values
-            _look_up(*tables, blocks, quantiles, values)
-            if self._forced:
-                rare_sums += np.where(values > _RARE * self.scale, values, 0.0).sum(axis=0)
-            if (sources := self.instance.sources) is not None:
-                for block in np.unique(blocks):
-                    if (source := sources[block]) is not None:
-                        own = blocks == block
-                        values[own] = source.value_at(np.maximum(quantiles[own], 1e-300))
-            yield Slab(numbers, blocks, quantiles, values)
-        weights[:] = 1.0
-        if self._forced:
-            weights /= 1 - self._forced + self._forced * rare_sums / self._rare_worth[-1]
+            chosen = np.flatnonzero(rng.random(paths) < self._forced)
+            which, within = rng.random((2, len(chosen)))
+            entries = self._rare[self._rare_worth.searchsorted(which * self._rare_worth[-1])]
+            blocks = distributions.entry_blocks[entries]
+            agents[chosen] = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
+            drawn = self._above[entries] + within * distributions.entry_probabilities[entries]
+            quantiles[chosen] = np.minimum(drawn, np.nextafter(1, 0))
+        return Luck(lanes, _RARE * self.scale, agents, quantiles, np.zeros(paths))
 
-    def types(self, slab: Slab) -> Ints:
+    def weights(self, luck: Luck) -> Floats | float:
+        """The paths' weights, once all of their agents are drawn."""
+        if not self._forced:
+            return 1.0
+        return 1 / (1 - self._forced + self._forced * luck.rare_sums / self._rare_worth[-1])
+
+    def blocks(self, first: int, last: int) -> Ints:
+        """The block of each of these agents."""
+        return self._ends.searchsorted(np.arange(first, last), "right")
+
+    def restore_true_values(self, blocks: Ints, quantiles: Floats, values: Floats) -> None:
+        """Where a block is a discretisation, put its true distribution's values in `values`."""
+        if (sources := self.instance.sources) is not None:
+            for block in np.unique(blocks):
+                if (source := sources[block]) is not None:
+                    own = blocks == block
+                    values[own] = source.value_at(np.maximum(quantiles[own], 1e-300))
+
+    def types(self, blocks: Ints, quantiles: Floats) -> Ints:
         """The type behind each draw."""
         _, starts, types, _ = self.instance.distributions.sparse
         entries = [
-            starts[b] + self._through[starts[b] : starts[b + 1]].searchsorted(row, "right")
-            for b, row in zip(slab.blocks, slab.quantiles, strict=True)
+            starts[b] + self.tables.through[starts[b] : starts[b + 1]].searchsorted(row, "right")
+            for b, row in zip(blocks, quantiles, strict=True)
         ]
         return types[np.array(entries)]
 
-    def bars(self, rule: Threshold | Table) -> Floats:
-        """τ: for a threshold, one row for each block; for a table, by agent and slots left."""
+    def bars_shape(self, rule: Threshold | Table) -> tuple[int, int]:
+        """A threshold's τ goes by block, and a table's by agent. Column 0 is for no slot left."""
+        distributions = self.instance.distributions
+        if isinstance(rule, Threshold):
+            return distributions.blocks, 2
+        return distributions.agents, distributions.capacity + 1
+
+    def fill_bars(self, rule: Threshold | Table, bars: Floats) -> None:
+        """Write τ, the chance of clearing the rule in each state, into zeros of that shape."""
         distributions = self.instance.distributions
         counts, starts, types, probabilities = distributions.sparse
         if isinstance(rule, Threshold):
@@ -126,19 +116,7 @@ class Sampler:
             tables = frozen([[rule.cutoff]], np.int32), frozen([[rule.tie_break]])
         else:
             tables = rule.reachable(distributions)
-        bars = np.zeros((counts.sum(), tables[0].shape[1] + 1))  # column 0: no slot is left
         _bars(counts, starts, types, probabilities, self._above, *tables, bars)
-        return bars
-
-    def _force(self, rng: np.random.Generator, paths: int) -> tuple[Ints, Ints, Floats]:
-        distributions = self.instance.distributions
-        chosen = np.flatnonzero(rng.random(paths) < self._forced)
-        which, within = rng.random((2, len(chosen)))
-        entries = self._rare[self._rare_worth.searchsorted(which * self._rare_worth[-1])]
-        blocks = distributions.entry_blocks[entries]
-        agents = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
-        quantiles = self._above[entries] + within * distributions.entry_probabilities[entries]
-        return chosen, agents, np.minimum(quantiles, np.nextafter(1, 0))
 
 
 @kernel
@@ -152,11 +130,7 @@ def _tabulate(
     above: Floats,
     through: Floats,
 ) -> None:
-    """Entry e owns the quantiles from above[e] to through[e].
-
-    A cell's `guide` is its first entry. It is `settled` at that entry's value if it holds no other,
-    and at −1 otherwise.
-    """
+    """Fill the tables. Entry e owns the quantiles from above[e] to through[e]."""
     for b in range(len(starts) - 1):
         total = 0.0
         for e in range(starts[b], starts[b + 1]):
@@ -171,40 +145,6 @@ def _tabulate(
             guide[guide_starts[b] + cell] = e
             alone = through[starts[b] + e] >= (cell + 1) / cells
             settled[guide_starts[b] + cell] = values[starts[b] + e] if alone else -1.0
-
-
-@kernel
-def _look_up(
-    starts: Ints,
-    guide_starts: Ints,
-    guide: NDArray[np.uint32],
-    settled: Floats,
-    through: Floats,
-    values: Floats,
-    blocks: Ints,
-    quantiles: Floats,
-    out: Floats,
-) -> None:
-    """Most draws land in a settled cell. The rest are listed without a branch, then sought."""
-    one = np.uint64(1)  # unsigned indices spare the check for negative ones
-    cells, doubtful = np.empty(out.shape[1], np.uint32), np.empty(out.shape[1], np.uint32)
-    for row in range(len(blocks)):
-        b, draws, found = blocks[row], quantiles[row], out[row]
-        firsts, known = guide[guide_starts[b] :], settled[guide_starts[b] :]
-        edges, worth = through[starts[b] :], values[starts[b] :]
-        size, count = float(guide_starts[b + 1] - guide_starts[b]), np.uint64(0)
-        for path in range(len(draws)):
-            cells[path] = np.int32(draws[path] * size)
-        for path in range(len(draws)):
-            value = known[cells[path]]
-            found[path], doubtful[count] = value, path
-            count += np.uint64(value < 0)
-        for at in doubtful[:count]:
-            e = np.uint64(firsts[cells[at]])
-            e += np.uint64(draws[at] >= edges[e])  # the usual step, with nothing to mispredict
-            while draws[at] >= edges[e]:
-                e += one
-            found[at] = worth[e]
 
 
 @kernel

@@ -9,7 +9,7 @@ from oracles import CLASSES, instances, random_instance
 from pytest import approx
 
 import tightness
-from simulate import uniforms
+from simulate.paths import LANES, uniforms
 from tightness import Instance, Mixture, Threshold, expected_value, monte_carlo
 
 HIDDEN = Instance(1, [1e9, 1, 0], [[0, 1, 0], [1e-9, 0, 1 - 1e-9]])
@@ -92,11 +92,17 @@ def test_a_disagreement_is_flagged(cli, monkeypatch, tmp_path, six_agents):
 
 
 def test_each_lane_of_uniforms_is_numpys_generator():
-    state, draws = uniforms.seeded_lanes(np.random.default_rng(0)), np.empty((50, uniforms.LANES))
+    state, draws = np.random.PCG64(0).random_raw((4, LANES)), np.empty((50, LANES))
     start = state.copy()
-    uniforms.fill(state, draws[:20])
-    uniforms.fill(state, draws[20:])
+    uniforms(state, draws[:20].ravel())
+    uniforms(state, draws[20:].ravel())
     for lane, words in enumerate(start.T.copy()):
         bits = np.random.SFC64()
         bits.state = bits.state | {"state": {"state": words}}
         assert draws[:, lane].tolist() == np.random.Generator(bits).random(50).tolist()
+
+
+def test_a_sure_total_has_no_error():
+    instance = Instance(1, [0.7, 0.3], [[0, 1], [1, 0]])
+    (sure, _) = monte_carlo(instance, [Threshold(1)], paths=10_000).values()
+    assert (sure.mean, sure.stderr) == (pytest.approx(0.3, 1e-15), 0)
