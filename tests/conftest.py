@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 from dataclasses import dataclass
 
@@ -49,6 +50,8 @@ def six_agents():
 def start():
     """Start programs, and end whichever are still running after the test."""
     started = []
+    # A background job ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def run(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -56,6 +59,7 @@ def start():
         return started[-1]
 
     yield run
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.communicate()
