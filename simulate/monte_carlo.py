@@ -59,7 +59,7 @@ class Runs:
 
     paths: int
     unit: float  # totals are held in this unit, so their squares cannot overflow
-    resolution: float
+    resolutions: Floats
     means: Floats
     covariance: Floats
     sample: Floats  # the totals on the first paths, with the paths' weights as the last row
@@ -73,8 +73,9 @@ class Runs:
         weights = np.zeros(len(self.means))
         weights[list(factors)] = list(factors.values())
         variance = max(float(weights @ self.covariance @ weights), 0.0)
-        stderr = max(self.unit * (variance / self.paths) ** 0.5, self.resolution)
-        return Estimate(self.unit * float(weights @ self.means), stderr, self.resolution)
+        resolution = float(self.resolutions[list(factors)].max())
+        stderr = max(self.unit * (variance / self.paths) ** 0.5, resolution)
+        return Estimate(self.unit * float(weights @ self.means), stderr, resolution)
 
     def quantiles(self, contender: int, levels: Sequence[float]) -> list[float]:
         """Quantiles of what one contender collects on a path."""
@@ -143,7 +144,8 @@ def run(
         means += shift * (count / done)
         report("Simulating", done, paths)
     covariance = squares / (paths - 1)
-    return Runs(paths, sampler.scale, sampler.reach / paths, means, covariance, np.hstack(kept))
+    resolutions = np.multiply(players.uncertain(), sampler.reach / paths)
+    return Runs(paths, sampler.scale, resolutions, means, covariance, np.hstack(kept))
 
 
 @kernel

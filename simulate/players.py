@@ -38,6 +38,16 @@ class Players:
             sampler.fill_bars(rule, self._bars[starts[at] : starts[at + 1]].reshape(shape))
             self._layout[at] = starts[at], shape[1], isinstance(rule, Threshold), row
 
+    def uncertain(self) -> list[bool]:
+        """Whose total can vary. Even with sure agents, a tie-break or a mixture flips coins."""
+        distributions = self._sampler.instance.distributions
+        if len(distributions.entry_types) > distributions.blocks:
+            return [True] * len(self._plans)
+        fractional = np.flatnonzero((self._bars > 0) & (self._bars < 1 - 1e-15))
+        flipping = self._layout[:, 0].searchsorted(fractional, "right") - 1
+        rows = {*self._layout[np.unique(flipping), 3], *self._layout[self._weights < 1, 3]}
+        return [row in rows or row in self._callbacks for row in range(len(self._plans))]
+
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
         """What each collects on `paths` new paths, with the paths' weights as the last row."""
         sampler, instance = self._sampler, self._sampler.instance

@@ -53,7 +53,7 @@ class Sampler:
     @property
     def reach(self) -> float:
         """About the most that one agent's draw can change a path's weighted total."""
-        if len(self._values) == self.instance.distributions.blocks or not self.instance.slots:
+        if not self.instance.slots:
             return 0.0
         common = np.delete(self._values, self._rare).max(initial=0.0)
         return float(common / (1 - self._forced) + (self.scale if self._forced else 0.0))

@@ -10,7 +10,7 @@ from pytest import approx
 
 import tightness
 from simulate.paths import LANES, uniforms
-from tightness import Instance, Mixture, Threshold, expected_value, monte_carlo
+from tightness import Instance, Mixture, Threshold, compare, expected_value, monte_carlo
 
 HIDDEN = Instance(1, [1e9, 1, 0], [[0, 1, 0], [1e-9, 0, 1 - 1e-9]])
 
@@ -106,3 +106,19 @@ def test_a_sure_total_has_no_error():
     instance = Instance(1, [0.7, 0.3], [[0, 1], [1, 0]])
     (sure, _) = monte_carlo(instance, [Threshold(1)], paths=10_000).values()
     assert (sure.mean, sure.stderr) == (pytest.approx(0.3, 1e-15), 0)
+
+
+def test_an_unseen_coin_flip_is_no_disagreement():
+    instance = Instance(1, [5], [1], 30)
+    rules = {
+        "tie-break": Threshold(0, 0.3),
+        "mixture": Mixture([Threshold(0), Threshold(0, 0)], [1 - 1e-6, 1e-6]),
+    }
+    result = compare(instance, {"dp": "dp", **rules}, paths=1000)
+    assert not result.disagreements and result.simulation["dp"].stderr == 0
+    for name in rules:
+        assert (
+            0
+            < result.simulation[name].mean - result.policies[name].value
+            < result.simulation[name].stderr
+        )
