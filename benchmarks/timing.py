@@ -26,8 +26,11 @@ def once(work):
 def race(*jobs, seconds=1.0):
     """Each job's least time and its answer. They take turns, so that noise meets them alike.
 
-    A job that takes over three seconds runs once; any other runs at least five times.
+    The first run may compile, so it does not count. After it, a job that takes over three seconds
+    runs once, and any other at least five times.
     """
+    for job in jobs:
+        job()
     found = [once(job) for job in jobs]
     for _ in range(5):
         for at, job in enumerate(jobs):
