@@ -116,9 +116,8 @@ def test_with_very_many_agents_what_is_left_out_is_said(cli, tmp_path):
 )
 def test_ctrl_c_stops_long_work_and_leaves_no_file(start, tmp_path, arguments):
     process = start(*PROGRAM, *arguments, cwd=tmp_path)
-    while (line := process.stderr.readline()).startswith("Compiling"):
-        pass
-    assert line.startswith(("Simulating", "IID ratio"))
+    # After a slow start, other lines of progress come first.
+    assert any(line.startswith(("Simulating", "IID ratio")) for line in process.stderr)
     process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=30)
     assert (process.returncode, out, os.listdir(tmp_path)) == (130, "", [])
