@@ -21,7 +21,7 @@ from simulate.benchmarks import BENCHMARKS
 from simulate.errors import InputError, one_of, whole_number, within_limit
 from simulate.instance import Instance, check_instance
 from simulate.monte_carlo import MOST_JOBS
-from tightness.certification import certify
+from tightness.certification import certify, check_certifiable
 from tightness.display import Block, Grid, Result, bracket, counted, plus_minus, ratio, rounded_down
 from tightness.evaluation import Simulated
 from tightness.formats import instance_json
@@ -71,8 +71,9 @@ class SearchResult(Result):
 
     def certify(self, path: PathLike) -> None:
         """Write a certificate of this instance's ratio, for `verify`."""
-        own = self._problem.policy
-        certify(self.instance, path, own.name if own.built_in else "", self.benchmark)
+        policy = self._problem.policy  # on either side, a user's may share a built-in's name
+        check_certifiable(policy.name if policy.built_in else policy, self._problem.benchmark)
+        certify(self.instance, path, self.policy, self.benchmark)
 
     def plot(self, path: PathLike) -> None:
         """Draw the instance, and the progress toward the tight ratio."""
