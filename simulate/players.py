@@ -23,7 +23,7 @@ class Players:
 
     def __init__(self, sampler: Sampler, plans: Sequence[Rule | Callback | None]) -> None:
         self._sampler, self._plans = sampler, plans
-        self._callbacks = {row: p for row, p in enumerate(plans) if isinstance(p, Callback)}
+        self._online = any(isinstance(plan, Callback) for plan in plans)
         distributions = sampler.instance.distributions
         parts = []
         for row, plan in enumerate(plans):
@@ -46,14 +46,14 @@ class Players:
         fractional = np.flatnonzero((self._bars > 0) & (self._bars < 1 - 1e-15))
         flipping = self._layout[:, 0].searchsorted(fractional, "right") - 1
         rows = {*self._layout[np.unique(flipping), 3], *self._layout[self._weights < 1, 3]}
-        return [row in rows or row in self._callbacks for row in range(len(self._plans))]
+        return [row in rows or isinstance(plan, Callback) for row, plan in enumerate(self._plans)]
 
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
         """What each collects on `paths` new paths, with the paths' weights as the last row."""
         sampler, instance = self._sampler, self._sampler.instance
         coins = int(rng.integers(2**63))
         luck, play = sampler.luck(rng, paths), self._start(paths, coins)
-        in_python = bool(self._callbacks or instance.sources)
+        in_python = self._online or bool(instance.sources)
         step = max((_FOR_PYTHON if in_python else _PER_CALL) // paths, 1)
         rows = step if in_python else max(_IN_CACHE // paths, 2)
         quantiles, values = np.empty((2, min(rows, instance.agents), paths))
@@ -69,7 +69,7 @@ class Players:
             drawn, worth = quantiles[: len(blocks)], values[: len(blocks)]
             sampler.restore_true_values(blocks, drawn, worth)
             see(play, first, blocks, quantiles, values)
-            if self._callbacks:
+            if self._online:
                 seen.append((worth.copy(), sampler.types(blocks, drawn)))
 
         if seen:
