@@ -11,10 +11,10 @@ import optuna
 from timing import agree, once, show, side_by_side
 
 import tightness
-from adversary.catalogue import resolve
+from adversary.contenders import resolve
 from adversary.search.coordinator import Budget, explore
 from adversary.search.problem import Problem
-from simulate.progress import listening
+from simulate.support.progress import listening
 
 SLOTS, AGENTS, TYPES, SECONDS = 2, 8, 4, 30
 MOMENTS = (0.03, 0.1, 0.3, 1, 3, 10, 30)

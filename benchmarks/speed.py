@@ -10,7 +10,7 @@ from timing import agree, command, race, random_instance, show, side_by_side
 
 import tightness
 from adversary.dual import full_lps
-from simulate.benchmarks import benchmark_coverage
+from simulate.exact.benchmarks import benchmark_coverage
 
 _ONE_KERNEL = """
 import numba

@@ -1,15 +1,14 @@
 """Finding the threshold at which a rising quantity meets a falling one."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
 
-from simulate.distributions import TypeDistributions
-from simulate.roots import rising_root
-from simulate.rules import Threshold
+from simulate.arrivals.playing import play
+from simulate.model.rules import Threshold
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.roots import rising_root
 
 ROUNDING = 1e-13  # two ratios this close have met
 
@@ -31,3 +30,22 @@ def crossing(distributions: TypeDistributions, excess: Callable[[Threshold], flo
     """The strictest threshold at which the rising `excess` reaches zero; or the most lenient."""
     cutoff = first_type(distributions, lambda j: excess(Threshold(j)) >= -ROUNDING)
     return first_tie_break(cutoff, excess)
+
+
+def at_demand(distributions: TypeDistributions, expected: float) -> Threshold:
+    """The threshold that `expected` agents clear on average; or the most lenient."""
+    demand = distributions.demand
+    through = np.cumsum(demand)
+    cutoff = first_type(distributions, lambda j: through[j] >= expected)
+    missing = expected - (through[cutoff - 1] if cutoff else 0.0)
+    return Threshold(cutoff, min(missing / demand[cutoff], 1.0))
+
+
+def at_balance(distributions: TypeDistributions) -> Threshold:
+    """The threshold at which the share of slots filled equals the chance that one is left."""
+
+    def excess(rule: Threshold) -> float:
+        outcome = play(distributions, rule)
+        return outcome.filled / max(distributions.slots, 1) - (1 - outcome.sellout)
+
+    return crossing(distributions, excess)

@@ -21,19 +21,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from policies.dp import dp_value
-from simulate.distributions import TypeDistributions
-from simulate.errors import InputError
-from simulate.exact import play
-from simulate.instance import Instance
-from simulate.online import Callback, Offer
-from simulate.rules import Rule, check_fits
+from policies.catalogue import declaration
+from policies.declaration import Declaration, Kind
+from simulate.arrivals.playing import play
+from simulate.model.instance import Instance
+from simulate.model.rules import Rule, check_fits
+from simulate.model.type_distributions import TypeDistributions
+from simulate.sampling.callbacks import Callback, Offer
+from simulate.support.errors import InputError
 
-Kind = Literal["informed", "oblivious", "online"]
 _METHODS: dict[Kind, str] = {"informed": "rule", "oblivious": "oblivious_rule", "online": "accept"}
 _MARK = "_tightness_kind"
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -87,7 +87,8 @@ class PolicyError(InputError):
 class Contender:
     """A policy under a name, whatever form it was written in.
 
-    `policy` is a function, class or object, or a `Deferred` that produces one.
+    `policy` is a function, class or object, or a `Deferred` that produces one. A built-in is
+    known by its name, so that a contender is small to send to another process.
     """
 
     name: str
@@ -112,9 +113,14 @@ class Contender:
             "or a class with one of the methods rule, oblivious_rule and accept."
         )
 
-    def is_(self, *names: str) -> bool:
-        """Whether this is one of the built-in policies of those names."""
-        return self.built_in and self.name in names
+    @property
+    def offers(self) -> Declaration:
+        """What it can do beyond giving a rule."""
+        return (
+            declaration(self.name)
+            if self.built_in
+            else Declaration(kind=self.kind, rule=self.policy)
+        )
 
     def fingerprint(self) -> str:
         """Tells this policy from others, and from an edited version of itself where it can."""
@@ -163,9 +169,9 @@ class Contender:
         return rule
 
     def value(self, instance: Instance) -> float:
-        """The exact expected total. The DP's needs no stored rule."""
-        if self.is_("dp"):
-            return dp_value(instance)
+        """The exact expected total."""
+        if marginal_values := self.offers.marginal_values:
+            return float(marginal_values(instance).sum())
         return play(instance.distributions, self.rule(instance)).value(instance)
 
     def _fresh(self) -> Callable[[Any], Any]:
@@ -229,7 +235,7 @@ def describe_failure(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if Path(frame.filename).parent not in ours
+        if ours.isdisjoint(Path(frame.filename).parents)
         and "site-packages" not in frame.filename
         and not frame.filename.endswith("contextlib.py")
     ]

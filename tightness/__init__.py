@@ -10,66 +10,69 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from tightness.shadowing import check_packages
+from tightness.version import VERSION
 
 if TYPE_CHECKING:
     from policies.protocols import PolicyError as PolicyError
     from policies.protocols import oblivious as oblivious
     from policies.protocols import online as online
-    from simulate.distributions import TypeDistributions as TypeDistributions
-    from simulate.errors import CheckError as CheckError
-    from simulate.errors import InputError as InputError
-    from simulate.errors import InputWarning as InputWarning
-    from simulate.instance import Instance as Instance
-    from simulate.online import Offer as Offer
-    from simulate.rules import Mixture as Mixture
-    from simulate.rules import Table as Table
-    from simulate.rules import Threshold as Threshold
-    from simulate.rules import posted_price as posted_price
-    from tightness.certification import certify as certify
-    from tightness.compared import Comparison as Comparison
-    from tightness.comparison import compare as compare
-    from tightness.evaluation import Simulation as Simulation
-    from tightness.evaluation import expected_value as expected_value
-    from tightness.evaluation import monte_carlo as monte_carlo
-    from tightness.guarantees import Guarantee as Guarantee
-    from tightness.guarantees import guarantee as guarantee
-    from tightness.loading import from_agents as from_agents
-    from tightness.loading import load as load
-    from tightness.loading import save as save
-    from tightness.pricing import LiveRule as LiveRule
-    from tightness.pricing import live_rule as live_rule
-    from tightness.ratios import RatioTable as RatioTable
-    from tightness.ratios import TightRatio as TightRatio
-    from tightness.ratios import ocrs as ocrs
-    from tightness.ratios import ratio_table as ratio_table
-    from tightness.ratios import tight_ratio as tight_ratio
-    from tightness.searching import SearchResult as SearchResult
-    from tightness.searching import search as search
-    from tightness.validation import Validation as Validation
-    from tightness.validation import validate as validate
-    from tightness.verification import Verification as Verification
-    from tightness.verification import verify as verify
+    from simulate.model.instance import Instance as Instance
+    from simulate.model.rules import Mixture as Mixture
+    from simulate.model.rules import Table as Table
+    from simulate.model.rules import Threshold as Threshold
+    from simulate.model.rules import posted_price as posted_price
+    from simulate.model.type_distributions import TypeDistributions as TypeDistributions
+    from simulate.sampling.callbacks import Offer as Offer
+    from simulate.support.errors import CheckError as CheckError
+    from simulate.support.errors import InputError as InputError
+    from simulate.support.errors import InputWarning as InputWarning
+    from tightness.formats.loading import from_agents as from_agents
+    from tightness.formats.loading import load as load
+    from tightness.formats.loading import save as save
+    from tightness.jobs.certify import certify as certify
+    from tightness.jobs.compare.job import compare as compare
+    from tightness.jobs.compare.result import Comparison as Comparison
+    from tightness.jobs.evaluate import Simulation as Simulation
+    from tightness.jobs.evaluate import expected_value as expected_value
+    from tightness.jobs.evaluate import monte_carlo as monte_carlo
+    from tightness.jobs.guarantee.job import Guarantee as Guarantee
+    from tightness.jobs.guarantee.job import guarantee as guarantee
+    from tightness.jobs.live_rule import LiveRule as LiveRule
+    from tightness.jobs.live_rule import live_rule as live_rule
+    from tightness.jobs.ratio.job import RatioTable as RatioTable
+    from tightness.jobs.ratio.job import TightRatio as TightRatio
+    from tightness.jobs.ratio.job import ratio_table as ratio_table
+    from tightness.jobs.ratio.job import tight_ratio as tight_ratio
+    from tightness.jobs.ratio.ocrs import ocrs as ocrs
+    from tightness.jobs.search.job import search as search
+    from tightness.jobs.search.result import SearchResult as SearchResult
+    from tightness.jobs.validate.job import Validation as Validation
+    from tightness.jobs.validate.job import validate as validate
+    from tightness.jobs.verify import Verification as Verification
+    from tightness.jobs.verify import verify as verify
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _NAMES_BY_MODULE = {
-    "simulate.errors": ["CheckError", "InputError", "InputWarning"],
-    "simulate.distributions": ["TypeDistributions"],
-    "simulate.instance": ["Instance"],
-    "simulate.online": ["Offer"],
-    "simulate.rules": ["Mixture", "Table", "Threshold", "posted_price"],
+    "simulate.support.errors": ["CheckError", "InputError", "InputWarning"],
+    "simulate.model.type_distributions": ["TypeDistributions"],
+    "simulate.model.instance": ["Instance"],
+    "simulate.sampling.callbacks": ["Offer"],
+    "simulate.model.rules": ["Mixture", "Table", "Threshold", "posted_price"],
     "policies.protocols": ["PolicyError", "oblivious", "online"],
-    "tightness.loading": ["from_agents", "load", "save"],
-    "tightness.evaluation": ["Simulation", "expected_value", "monte_carlo"],
-    "tightness.certification": ["certify"],
-    "tightness.comparison": ["compare"],
-    "tightness.compared": ["Comparison"],
-    "tightness.pricing": ["LiveRule", "live_rule"],
-    "tightness.guarantees": ["Guarantee", "guarantee"],
-    "tightness.ratios": ["RatioTable", "TightRatio", "ocrs", "ratio_table", "tight_ratio"],
-    "tightness.searching": ["SearchResult", "search"],
-    "tightness.validation": ["Validation", "validate"],
-    "tightness.verification": ["Verification", "verify"],
+    "tightness.formats.loading": ["from_agents", "load", "save"],
+    "tightness.jobs.evaluate": ["Simulation", "expected_value", "monte_carlo"],
+    "tightness.jobs.certify": ["certify"],
+    "tightness.jobs.compare.job": ["compare"],
+    "tightness.jobs.compare.result": ["Comparison"],
+    "tightness.jobs.live_rule": ["LiveRule", "live_rule"],
+    "tightness.jobs.guarantee.job": ["Guarantee", "guarantee"],
+    "tightness.jobs.ratio.job": ["RatioTable", "TightRatio", "ratio_table", "tight_ratio"],
+    "tightness.jobs.ratio.ocrs": ["ocrs"],
+    "tightness.jobs.search.job": ["search"],
+    "tightness.jobs.search.result": ["SearchResult"],
+    "tightness.jobs.validate.job": ["Validation", "validate"],
+    "tightness.jobs.verify": ["Verification", "verify"],
 }
 _MODULE_BY_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

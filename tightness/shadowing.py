@@ -1,7 +1,5 @@
 """Three of our package names are common words, so a user's own file can hide one."""
 
-from __future__ import annotations
-
 import os
 import sys
 from importlib.util import find_spec

@@ -3,8 +3,6 @@
 Each is proved by the checker before it is returned, so a certificate that is written verifies.
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Iterable, Iterator
@@ -14,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from adversary.catalogue import resolve
 from adversary.certificates.checker import claims, formulas
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
+from adversary.contenders import resolve
 from adversary.dual import iid
-from adversary.dual.closed_forms import static_balance
-from adversary.dual.ratios import Answer, Cell
-from simulate.arrays import Floats
-from simulate.benchmarks import benchmark_value
-from simulate.errors import CheckError, InputError
-from simulate.exact import play
-from simulate.instance import Instance
-from simulate.progress import report
-from simulate.rules import Rule, Threshold, components
+from adversary.dual.cells import Answer, Cell
+from policies.theory.closed_forms import static_balance
+from simulate.arrivals.playing import play
+from simulate.exact.benchmarks import benchmark_value
+from simulate.model.instance import Instance
+from simulate.model.rules import Rule, Threshold, components
+from simulate.support.arrays import Floats
+from simulate.support.errors import CheckError, InputError
+from simulate.support.progress import report
 
 _MARGINS = (1e-11, 1e-9, 4e-9)  # tried in turn; the widest costs under 1e-8 for both sides
 _EXACT = Context(prec=800)

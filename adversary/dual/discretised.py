@@ -5,18 +5,16 @@ B falls by the factor 1 − ε from one point to the next, and the LP's value v 
 paper's Poisson condition does not imply it, as E (N − k)⁺ is at least P(N > k), not at most.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from adversary.dual.closed_forms import capped_mean
 from adversary.dual.iid import IidSolution
-from simulate.arrays import Floats
-from simulate.errors import InputError, within_limit
-from simulate.instance import Instance
-from simulate.roots import rising_root
+from policies.theory.closed_forms import capped_mean
+from simulate.model.instance import Instance
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError, within_limit
+from simulate.support.roots import rising_root
 
 MOST_VARIABLES = 200_000
 

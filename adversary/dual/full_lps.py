@@ -4,13 +4,11 @@ They have n · k · m variables, and HiGHS drops probabilities near 1e-9, so the
 well-scaled instances only. In this file column l − 1 stands for l slots left.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 
 from adversary.dual.highs import minimise
-from simulate.arrays import Floats
+from simulate.support.arrays import Floats
 
 
 def primal(probabilities: Floats, slots: int, target: Floats) -> float:

@@ -8,16 +8,14 @@ outside the solver, so they hold whatever its tolerances. Dividing by Q keeps pr
 1e-9 away from HiGHS, which would drop them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from adversary.dual.highs import new_solver, run
-from simulate.arrays import Floats, Ints
-from simulate.progress import report
+from simulate.support.arrays import Floats, Ints
+from simulate.support.progress import report
 
 # A query is this share of the best point, and the rest the master's. Where a response costs less
 # than a solve, two are asked in each round.

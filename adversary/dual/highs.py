@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import highspy
 import numpy as np
 
-from simulate.arrays import Floats
-from simulate.errors import CheckError
+from simulate.support.arrays import Floats
+from simulate.support.errors import CheckError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -15,21 +15,21 @@ The DP's ratio on that distribution is an upper bound, and the least A / B is a 
 every iteration, so convergence affects the width of the bracket and never its truth.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from adversary.dual.tangents import tangents
-from policies.dp import dp
-from simulate.arrays import Floats
-from simulate.benchmarks import benchmark_value
-from simulate.distributions import TypeDistributions
-from simulate.errors import within_limit
-from simulate.instance import Instance, assemble
-from simulate.kernels import kernel
-from simulate.progress import report
+from policies.built_in.dp import dp
+from simulate.exact.benchmarks import benchmark_value
+from simulate.model.instance import Instance, assemble
+from simulate.model.rules import Table
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.arrays import Floats
+from simulate.support.errors import within_limit
+from simulate.support.kernels import kernel
+from simulate.support.progress import report
 
 MOST_STATES = 2 * 10**6
 MOST_SLOTS = 1000
@@ -182,7 +182,7 @@ class _States:
 
     def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
         """The DP's d in each state, and its value."""
-        prices = dp(instance).prices
+        prices = cast(Table, dp(instance)).prices
         assert prices is not None
         surplus = np.maximum(instance.values - prices[0, -1], 0.0)
         value = prices[0].sum() + surplus @ instance.distributions.entry_probabilities

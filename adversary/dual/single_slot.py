@@ -4,13 +4,11 @@ With z_0 = 1 and n z_{I+1} = (n − 1) z_I^{n/(n−1)} + 1 − 1/θ, the tight r
 z_n = 0. As n grows this becomes ∫_0^1 dH / (H (1 − ln H) + 1/θ − 1) = 1.
 """
 
-from __future__ import annotations
-
 import math
 
-from simulate.errors import within_limit
-from simulate.kernels import kernel
-from simulate.roots import rising_root
+from simulate.support.errors import within_limit
+from simulate.support.kernels import kernel
+from simulate.support.roots import rising_root
 
 MOST_AGENTS = 2 * 10**7
 

@@ -6,21 +6,19 @@ moves from the k-th to the first as agents pass, so values climb in steps to a f
 With the Magician's slots these valuations solve the dual of the OCRS LP.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from adversary.dual.witnesses import RARE
-from policies.dp import dp_value
-from policies.magician import best_magician
-from simulate.arrays import Floats, Ints
-from simulate.benchmarks import benchmark_value
-from simulate.distributions import TypeDistributions
-from simulate.instance import Instance, assemble
-from simulate.kernels import kernel
-from simulate.progress import report
+from policies.built_in.dp import dp_value
+from policies.theory.contention import best_magician
+from simulate.exact.benchmarks import benchmark_value
+from simulate.model.instance import Instance, assemble
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.arrays import Floats, Ints
+from simulate.support.kernels import kernel
+from simulate.support.progress import report
 
 _TUNED_SLOTS = 12  # up to here each step's probability is tuned on its own
 _REGROUPED_AGENTS = 30  # up to here agents are also moved between steps

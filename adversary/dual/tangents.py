@@ -5,14 +5,12 @@ k P(Bin(n, q) > k). The IID solver needs the tangent of a given slope for every 
 iteration, and SciPy's inverse beta function would take nearly all of its time.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from simulate.arrays import Floats
-from simulate.kernels import kernel
+from simulate.support.arrays import Floats
+from simulate.support.kernels import kernel
 
 
 def tangents(slots: int, agents: int, shares: Floats, rests: Floats) -> Floats:

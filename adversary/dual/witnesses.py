@@ -4,10 +4,8 @@ Each hides a value of order 1 / RARE in an event of probability RARE, and comes 
 of its ratio.
 """
 
-from __future__ import annotations
-
-from adversary.dual.closed_forms import at_most, iid_threshold_ratio, static_balance
-from simulate.instance import Instance
+from policies.theory.closed_forms import at_most, iid_threshold_ratio, static_balance
+from simulate.model.instance import Instance
 
 RARE = 1e-10
 

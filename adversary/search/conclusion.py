@@ -1,7 +1,5 @@
 """From the best trials to the one instance that is reported, with its ratio found afresh."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -12,10 +10,10 @@ from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio
 from adversary.search.simplify import simplify
 from adversary.search.trial import Finished
-from simulate.errors import InputError
-from simulate.instance import Instance
-from simulate.monte_carlo import Estimate
-from simulate.progress import quietly
+from simulate.model.instance import Instance
+from simulate.sampling.monte_carlo import Estimate
+from simulate.support.errors import InputError
+from simulate.support.progress import quietly
 
 _CALLBACK_DRAWS, _RULE_DRAWS = 10**6, 10**7
 _FINALISTS = 5
@@ -43,7 +41,7 @@ def conclude(problem: Problem, elites: list[Finished], seed: int, hurried: bool)
     choosing, confirming = np.random.default_rng([seed, 2**63]).integers(2**62, size=2).tolist()
     sketch = elites[0].sketch
     if not problem.simulated and not hurried:
-        costly = problem.policy.is_("type-coverage") or problem.slots * problem.agents > 5000
+        costly = problem.policy.offers.costly or problem.slots * problem.agents > 5000
         sketch = simplify(
             problem, sketch, partial(exact_ratio, problem), tries=300 if costly else 4000
         )
@@ -65,4 +63,6 @@ def conclude(problem: Problem, elites: list[Finished], seed: int, hurried: bool)
             f"{problem.benchmark_name} earns nothing on the best instance when asked again. "
             "Make the policy give one answer for one instance."
         )
-    return Conclusion(sketch.instance(problem.slots), ratio, simulated, paths)
+    return Conclusion(
+        instance=sketch.instance(problem.slots), ratio=ratio, simulated=simulated, paths=paths
+    )

@@ -1,7 +1,5 @@
 """The loop that asks for trials, has them run, and records them, until it is time to stop."""
 
-from __future__ import annotations
-
 import math
 import os
 import time
@@ -15,8 +13,8 @@ from adversary.search.sketch import Sketch
 from adversary.search.strategy import Strategy
 from adversary.search.study import open_study
 from adversary.search.workers import workers
-from simulate.errors import InputError
-from simulate.progress import report
+from simulate.support.errors import InputError
+from simulate.support.progress import report
 
 
 @dataclass(frozen=True)

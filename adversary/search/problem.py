@@ -1,7 +1,5 @@
 """What a search looks for: the sizes, the two sides of the ratio, and the adversary's limits."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from dataclasses import dataclass
@@ -10,7 +8,7 @@ import numpy as np
 
 from adversary.search.sketch import Sketch
 from policies.protocols import Contender
-from simulate.errors import InputError, whole_number, within_limit
+from simulate.support.errors import InputError, whole_number, within_limit
 
 MOST_STATES = 10**5
 MOST_SLOTS = 100
@@ -71,18 +69,19 @@ class Problem:
     @property
     def smooth_benchmark(self) -> str:
         """The benchmark if it has a gradient, and otherwise the prophet in its place."""
-        known = isinstance(self.benchmark, str) or self.benchmark.is_("dp", "static")
-        return self.benchmark_name if known else "prophet"
+        side = self.benchmark
+        return side if isinstance(side, str) else side.offers.gradient or "prophet"
 
     @property
     def smooth(self) -> bool:
         """Whether both sides have a gradient."""
-        return self.policy.is_("dp", "static") and self.smooth_benchmark == self.benchmark_name
+        sides = self.policy, self.benchmark
+        return all(isinstance(side, str) or side.offers.gradient for side in sides)
 
     @property
     def most_types(self) -> int:
         """The user's cap, or enough for an IID agent to have a type for each state."""
-        if self.iid and self.policy.is_("dp", "type-coverage"):
+        if self.iid and self.policy.offers.tight_class == "dp":
             return self.types or min(self.slots * self.agents + 2, 64)
         return self.types or min(2 * self.slots + 6, 26)
 

@@ -1,21 +1,20 @@
 """The true ratio of an instance, and the worst valuations for its type distributions."""
 
-from __future__ import annotations
-
 import math
+from typing import Any
 
 import numpy as np
 
 from adversary.dual.game import solve_game
-from adversary.dual.type_coverage import ValuationGame
+from adversary.dual.valuations import ValuationGame
 from adversary.search.problem import Problem
 from adversary.search.sketch import Sketch
 from policies.protocols import Contender
-from simulate.arrays import Floats
-from simulate.benchmarks import benchmark_coverage, benchmark_value
-from simulate.exact import play
-from simulate.instance import Instance
-from simulate.monte_carlo import Estimate, run
+from simulate.arrivals.playing import play, play_sampled
+from simulate.exact.benchmarks import benchmark_coverage, benchmark_value
+from simulate.model.instance import Instance
+from simulate.sampling.monte_carlo import Estimate
+from simulate.support.arrays import Floats
 
 _EFFORT = 2e7
 
@@ -40,7 +39,7 @@ def simulated_ratio(problem: Problem, sketch: Sketch, paths: int, seed: int) -> 
         return Estimate(math.inf, 0.0)
     instance, benchmark = sketch.instance(problem.slots), problem.benchmark
     other = None if isinstance(benchmark, str) else benchmark.plan(instance)
-    runs = run(instance, [problem.policy.plan(instance), other], paths, seed)
+    runs = play_sampled(instance, [problem.policy.plan(instance), other], paths, seed)
     above, below = runs.estimate(0).mean, runs.estimate(1).mean
     if not below > 1e-100:
         return Estimate(math.inf, 0.0)
@@ -66,12 +65,13 @@ def worst_valuations(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
     occurring = np.flatnonzero(instance.distributions.demand[:positive])
     if not len(occurring) or not target[occurring[0]] > 1e-100:
         return exact_ratio(problem, sketch), sketch
-    fixed = None if policy.is_("dp", "static") else policy.rule(instance)
-    respond = policy.policy if fixed is None else lambda _: fixed
+    response = policy.offers.response
+    fixed = None if response else _coverage(policy, instance)
+    respond: Any = response.coverage if response else lambda *_: fixed
     game = ValuationGame(instance.distributions, respond, target, problem.spread, positive)
     weights = game.even_weights()
-    if fixed is None:
-        cost = 20.0 * problem.agents * problem.slots + (1e6 if policy.is_("static") else 0.0)
+    if response:
+        cost = 20.0 * problem.agents * problem.slots + (0 if policy.offers.marginal_values else 1e6)
         weights = solve_game(game.ratios, weights, 1e-9, _EFFORT, cost).weights
     else:
         ratios = game.ratios(weights)

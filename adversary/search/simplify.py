@@ -1,7 +1,5 @@
 """Making a found instance fit for a person. Each step is kept only if the true ratio allows it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import islice
 
@@ -10,7 +8,7 @@ import numpy as np
 from adversary.search.problem import Problem
 from adversary.search.scoring import worst_valuations
 from adversary.search.sketch import Sketch
-from simulate.progress import quietly, report
+from simulate.support.progress import quietly, report
 
 ALLOWANCE = 9e-8  # what all the steps together may add to the ratio
 _RARE = 1e-9

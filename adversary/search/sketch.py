@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.arrays import Floats, Ints
-from simulate.distributions import TypeDistributions
-from simulate.instance import Instance, assemble
+from simulate.model.instance import Instance, assemble
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.arrays import Floats, Ints
 
 
 class Sketch(NamedTuple):

@@ -10,14 +10,12 @@ rounded over a width called the temperature. Probabilities and values are square
 parameters, so they reach exact zeros, and types need not be in order, so they may cross.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from simulate.arrays import Floats, Ints
-from simulate.kernels import kernel
+from simulate.support.arrays import Floats, Ints
+from simulate.support.kernels import kernel
 
 FUNCTIONALS = ("dp", "static", "prophet", "ex-ante")
 _GRID = 6

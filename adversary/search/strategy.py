@@ -4,8 +4,6 @@ Batches have fixed sizes, and each gets a new sampler seeded by its position. So
 on the seed alone: not on the number of workers, nor on where a run was interrupted.
 """
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections import deque
@@ -22,8 +20,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from adversary.search.moves import MOVES
 from adversary.search.problem import Problem
+from adversary.search.reshaping import MOVES
 from adversary.search.sketch import Sketch
 from adversary.search.trial import Finished, Task
 

@@ -4,8 +4,6 @@ Only finished trials are written, whole, by the one process that holds the lock.
 therefore tear the last line at worst, and opening the study cuts that line off.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import os
@@ -22,7 +20,7 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from adversary.search.sketch import Sketch
 from adversary.search.strategy import quiet_optuna
 from adversary.search.trial import Finished
-from simulate.errors import InputError
+from simulate.support.errors import InputError
 
 FORMAT = 1
 JOURNAL = "journal.log"

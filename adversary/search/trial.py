@@ -3,8 +3,6 @@
 A trial is a pure function of its arguments, so it gives the same result in any process.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -13,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from adversary.search import moves
-from adversary.search.descent import polish
+from adversary.search import reshaping
+from adversary.search.blind_descent import tweak
+from adversary.search.gradient_descent import polish
 from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio, worst_valuations
 from adversary.search.sketch import Sketch
-from adversary.search.tweaks import tweak
-from simulate.errors import InputError
-from simulate.progress import quietly
+from simulate.support.errors import InputError
+from simulate.support.progress import quietly
 
 _TWEAKS = 120
 _SIMULATED_TWEAKS, _SIMULATED_DRAWS = 25, 1500
@@ -63,13 +61,13 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     chosen = task.parameters
     if task.parent is None:
         shape = (chosen[key] for key in ("blocks", "types", "rare", "rising"))
-        sketch = moves.fresh(problem, rng, *shape, chosen.get("value step", 0.3))  # type: ignore[call-arg]
-    elif chosen.get("move") in moves.MOVES:
-        sketch = moves.move(problem, task.parent, chosen["move"], rng)
+        sketch = reshaping.fresh(problem, rng, *shape, chosen.get("value step", 0.3))  # type: ignore[call-arg]
+    elif chosen.get("move") in reshaping.MOVES:
+        sketch = reshaping.move(problem, task.parent, chosen["move"], rng)
     else:
         sketch = task.parent
     sketch = problem.confine(sketch)
-    guide = problem.policy.name if problem.smooth else chosen.get("guide", "none")
+    guide: Any = problem.policy.offers.gradient if problem.smooth else chosen.get("guide", "none")
     if guide != "none" and chosen.get("move") != "stay":
         temperature = 0.05 if task.parent is None else chosen.get("temperature", 1e-4)
         # The first trials are short, so that a first answer comes quickly.
@@ -83,7 +81,7 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
 
         sketch = tweak(problem, sketch, on_fixed_paths, _SIMULATED_TWEAKS, 0.03, rng)[1]
     elif problem.policy.kind == "oblivious":
-        tries = _TWEAKS // 20 if problem.policy.is_("type-coverage") else _TWEAKS
+        tries = _TWEAKS // 20 if problem.policy.offers.costly else _TWEAKS
         sketch = tweak(problem, sketch, partial(worst_valuations, problem), tries, 1e-5, rng)[1]
     elif not problem.smooth:
         start = worst_valuations(problem, sketch)[1] if rng.random() < 0.5 else sketch
@@ -105,8 +103,8 @@ def _wander(
         ratio, polished = polish(problem, candidate, guide, temperature, best - 1e-7)
         if ratio < best - 1e-7:
             best, sketch = ratio, problem.confine(polished.compact(problem.slots))
-        name = list(moves.MOVES)[rng.integers(len(moves.MOVES)) * (rng.random() < 0.7)]
-        candidate = problem.confine(moves.move(problem, sketch, name, rng))
+        name = list(reshaping.MOVES)[rng.integers(len(reshaping.MOVES)) * (rng.random() < 0.7)]
+        candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
         temperature = 10 ** rng.uniform(-3.5, -1.5)
     return sketch
 

@@ -1,7 +1,5 @@
 """Where trials run: in this process, in joblib's processes, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import os
 import signal
 import sys
@@ -18,7 +16,7 @@ from typing import Any
 
 from adversary.search.problem import Problem
 from adversary.search.trial import Finished, Task, run_trial
-from simulate.errors import InputError
+from simulate.support.errors import InputError
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30

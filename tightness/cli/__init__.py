@@ -3,8 +3,6 @@
 Command modules import nothing heavy at the top, so that ``--help`` is quick.
 """
 
-from __future__ import annotations
-
 import atexit
 import gc
 import importlib
@@ -14,8 +12,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-import tightness
 from tightness.shadowing import check_packages
+from tightness.version import VERSION
 
 # In the order of the help. Each is the function `command` in the module of its name.
 _COMMANDS = ["compare", "guarantee", "ratio", "search", "validate", "verify"]
@@ -23,7 +21,7 @@ _COMMANDS = ["compare", "guarantee", "ratio", "search", "validate", "verify"]
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"tightness {tightness.__version__}")
+        print(f"tightness {VERSION}")
         raise typer.Exit
 
 
@@ -65,7 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     )
     app.callback()(_overview)
     for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
-        app.command(name)(importlib.import_module(f"tightness.cli.{name}").command)
+        module = importlib.import_module(f"tightness.cli.{name}")
+        app.command(name, epilog=getattr(module, "EPILOG", None))(module.command)
     with running():
         app(arguments, prog_name="tightness")
     sys.exit(0)

@@ -9,6 +9,8 @@ import tightness
 from tightness.cli import options as o
 from tightness.cli.terminal import show, working
 
+EPILOG = o.policy_list()
+
 
 def command(
     file: o.File,
@@ -47,7 +49,7 @@ def command(
         instance = tightness.load(file, **reading)
         policies = policy or ["dp", "static", "oblivious"]
         if export:
-            from tightness.pricing import check_export
+            from tightness.views.thresholds import check_export
 
             check_export(instance, len(policies))
         result = tightness.compare(instance, policies, benchmark, paths, seed, jobs, sweep=swept)

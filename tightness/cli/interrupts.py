@@ -5,8 +5,6 @@ through a wake-up socket, gives the command a moment to wind up, and then ends t
 are written atomically, so this loses nothing that was finished.
 """
 
-from __future__ import annotations
-
 import os
 import signal
 import socket

@@ -9,13 +9,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from simulate.errors import InputError
+from policies.catalogue import NAMES, summary
+from simulate.support.errors import InputError
 
-POLICY_HELP = (
-    "dp, static, oblivious, balanced, median, half-mean, expected-demand, magician, "
-    "type-coverage, or your own as FILE.py:NAME."
-)
+POLICY_HELP = "One of those below, or your own as FILE.py:NAME."
 _MOST_IN_RANGES = 10_000
+
+
+def policy_list() -> str:
+    """The built-in policies, for the foot of a command's help."""
+    width = max(map(len, NAMES))
+    return "\b\nPolicies:" + "".join(f"\n  {name:<{width}}  {summary(name)}" for name in NAMES)
 
 
 def text(metavar: str, explanation: str) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from simulate.progress import COMPILING, listening
+from simulate.support.progress import COMPILING, listening
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import tightness
-from simulate.errors import InputError, one_of
+from simulate.support.errors import InputError, one_of
 from tightness.cli import options as o
 from tightness.cli.terminal import say, show, working, write
 

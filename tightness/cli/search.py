@@ -10,6 +10,8 @@ from tightness.cli import options as o
 from tightness.cli.interrupts import INTERRUPTED, winding_up
 from tightness.cli.terminal import show, working
 
+EPILOG = o.policy_list()
+
 
 def command(
     slots: Annotated[int, o.text("K", "The number of slots.")],
@@ -47,7 +49,7 @@ def command(
     """
     with working(out, certificate, plot=plot):
         if certificate:
-            from tightness.certification import check_certifiable
+            from tightness.jobs.certify import check_certifiable
 
             check_certifiable(policy, benchmark)
         result = tightness.search(

@@ -11,20 +11,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
-from simulate.errors import CheckError, InputError, InputWarning
+from simulate.support.errors import CheckError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from simulate.instance import Instance
-    from tightness.display import Result
+    from simulate.model.instance import Instance
+    from tightness.views.display import Result
 
 _MOST_SHOWN_ENTRIES = 1000
 
 
 def say(message: str) -> None:
     """Print to standard error, where all but the result goes."""
-    from tightness.display import printable
+    from tightness.views.display import printable
 
     print(printable(message), file=sys.stderr, flush=True)
 
@@ -53,7 +53,7 @@ def working(
     Inside, progress is shown, and whatever a user's policy prints goes to standard error.
     """
     from tightness.cli.progress import showing_progress
-    from tightness.output import check_writable, plot_format
+    from tightness.formats.output import check_writable, plot_format
 
     named = [path for path in (*outputs, plot) if path is not None]
     if plot is not None:
@@ -96,8 +96,8 @@ def running() -> Iterator[None]:
 
 def _show_cause(instance: Instance) -> None:
     """The instance on which a user's policy failed, ready to be saved and tried again."""
-    from tightness.display import instance_line
     from tightness.formats.instance_json import to_text
+    from tightness.views.display import instance_line
 
     if len(instance.distributions.entry_types) <= _MOST_SHOWN_ENTRIES:
         say(f"It failed on this instance:\n{to_text(instance).rstrip()}")

@@ -1,7 +1,5 @@
 """Finding named columns under whatever stands above the header, and reading numbers from them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 import warnings
@@ -13,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from simulate.arrays import LARGEST_NUMBER, Floats
-from simulate.errors import InputError, InputWarning, unknown, within_limit
+from simulate.support.arrays import LARGEST_NUMBER, Floats
+from simulate.support.errors import InputError, InputWarning, unknown, within_limit
 from tightness.formats.numbers import Reading, is_missing, marks_allowed, read
 from tightness.formats.sheets import Sheet
 

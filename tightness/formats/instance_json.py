@@ -1,7 +1,5 @@
 """Instances as JSON. docs/formats.md describes the format."""
 
-from __future__ import annotations
-
 import json
 import math
 import warnings
@@ -11,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from simulate.agents import TOLERANCE, Arrival, Discrete, combine
-from simulate.arrays import Floats, nonnegative, normalised
-from simulate.distributions import MOST_AGENTS, TypeDistributions
-from simulate.errors import InputError, InputWarning, whole_number
-from simulate.instance import Instance, assemble
+from simulate.model.agents import TOLERANCE, Arrival, combine
+from simulate.model.discrete import Discrete
+from simulate.model.instance import Instance, assemble
+from simulate.model.type_distributions import MOST_AGENTS, TypeDistributions
+from simulate.support.arrays import Floats, nonnegative, normalised
+from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.formats.numbers import plain_number
 from tightness.formats.strict_json import fields
 
@@ -161,7 +160,7 @@ def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[s
             samples = [sample for sample in samples if sample is not None]
         return Discrete.empirical(f"{place}.samples", _numbers(f"{place}.samples", samples))
     if "distribution" in agent:
-        from simulate.scipy_distributions import by_name
+        from simulate.model.scipy_laws import by_name
 
         fields(place, agent, ("distribution", "parameters", "count", "name"))
         given = agent.get("parameters", {})

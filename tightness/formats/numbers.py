@@ -4,8 +4,6 @@ A cell such as 1,250 can be read two ways. Each cell is read both ways, and the 
 only one reading settle the rest.
 """
 
-from __future__ import annotations
-
 import numbers
 import re
 import unicodedata

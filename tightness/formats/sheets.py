@@ -1,7 +1,5 @@
 """The rows of CSV, TSV and XLSX files, and of data frames, in one form."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -12,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from simulate.errors import InputError, one_of, within_limit
+from simulate.support.errors import InputError, one_of, within_limit
 
 MOST_UNPACKED_BYTES = 2**30
 MOST_CELLS = 2 * 10**7

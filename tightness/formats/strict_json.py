@@ -1,7 +1,5 @@
 """Parsing JSON from users, with errors that give the place."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Collection
@@ -9,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulate.errors import InputError, unknown, within_limit
+from simulate.support.errors import InputError, unknown, within_limit
 
 MOST_DEPTH = 32
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)

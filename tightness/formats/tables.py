@@ -1,7 +1,5 @@
 """The two table forms: distributions by agent, and samples."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import unicodedata
@@ -10,10 +8,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from simulate.agents import Arrival, Discrete
-from simulate.arrays import Floats, normalised
-from simulate.distributions import MOST_AGENTS
-from simulate.errors import InputError, unknown, whole_number
+from simulate.model.agents import Arrival
+from simulate.model.discrete import Discrete
+from simulate.model.type_distributions import MOST_AGENTS
+from simulate.support.arrays import Floats, normalised
+from simulate.support.errors import InputError, unknown, whole_number
 from tightness.formats.columns import MissingColumnError, find_columns, folded, label, warn
 from tightness.formats.sheets import Sheet
 

@@ -1,14 +1,12 @@
 """From a path to text: the one place that reads files and settles their encoding."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import warnings
 from collections.abc import Sequence
 
-from simulate.errors import InputError, InputWarning, within_limit
-from tightness.output import PathLike
+from simulate.support.errors import InputError, InputWarning, within_limit
+from tightness.formats.output import PathLike
 
 MOST_BYTES = 256 * 2**20
 _MARKS = (

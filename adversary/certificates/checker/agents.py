@@ -4,8 +4,6 @@ Types are numbered from 0, best first. A coverage is a list whose entry j is the
 accepted agents of type j or better.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import accumulate, pairwise

@@ -1,7 +1,5 @@
 """What each kind of certificate claims, and the steps that prove it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple

@@ -4,8 +4,6 @@ Each function returns a ball with the sign of θ − the ratio, for 0 < θ < 1. 
 limit over n.
 """
 
-from __future__ import annotations
-
 from flint import acb, arb, ctx, fmpq
 
 from adversary.certificates.checker.reading import MalformedError, afford, require

@@ -8,8 +8,6 @@ A is linear between neighbouring τ. B is concave, so it lies under each of its 
 on a whole side if A is above θ times one tangent at both of that side's ends.
 """
 
-from __future__ import annotations
-
 from itertools import accumulate
 
 from flint import arb, fmpq

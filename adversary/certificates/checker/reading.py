@@ -1,7 +1,5 @@
 """From JSON to exact numbers, and the two ways in which a certificate fails."""
 
-from __future__ import annotations
-
 import json
 import re
 from typing import Any

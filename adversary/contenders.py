@@ -1,0 +1,60 @@
+"""The step from whatever a user passes to a `Contender`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from policies.catalogue import NAMES, declaration
+from policies.declaration import Tuning
+from policies.protocols import Contender, PolicyLike
+from policies.user_files import PolicyFile
+from simulate.exact.benchmarks import BENCHMARKS
+from simulate.model.rules import Rule
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.errors import InputError, one_of, unknown
+
+Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def _dual_rule(benchmark: str, distributions: TypeDistributions) -> Rule:
+    from adversary.dual.valuations import dual_rule  # HiGHS loads only when needed
+
+    return dual_rule(distributions, benchmark)
+
+
+def resolve(policy: PolicyLike, benchmark: str = "prophet") -> Contender:
+    """A name, ``FILE.py:NAME``, a function, a class, an object or a rule, as a contender."""
+    one_of("benchmark", benchmark, BENCHMARKS)
+    if not isinstance(policy, str):
+        return Contender.of(policy)
+    if policy in NAMES:
+        declared = declaration(policy)
+        rule = declared.rule
+        if declared.tuned:
+            rule = partial(rule, tuning=Tuning(benchmark, partial(_dual_rule, benchmark)))
+        return Contender(name=policy, kind=declared.kind, policy=rule, built_in=True)
+    if ":" in policy or policy.endswith(".py"):
+        return Contender.of(PolicyFile.read(policy), policy)
+    if policy in BENCHMARKS:
+        raise InputError(f"{policy} is a benchmark, not a policy. Give it as the benchmark.")
+    raise InputError(f"{unknown('policy', policy, NAMES)} For your own, write FILE.py:NAME.")
+
+
+def resolve_all(policies: Policies, benchmark: str = "prophet") -> dict[str, Contender]:
+    """Contenders by the label under which each is reported. A dict supplies its own labels."""
+    if isinstance(policies, Mapping):
+        return {str(label): resolve(policy, benchmark) for label, policy in policies.items()}
+    several = isinstance(policies, Iterable) and not isinstance(policies, str)
+    given: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
+    found: dict[str, Contender] = {}
+    for policy in {p if isinstance(p, str) else id(p): p for p in given}.values():
+        contender = resolve(policy, benchmark)
+        label, copies = contender.name, 1
+        while label in found or label in BENCHMARKS:
+            copies += 1
+            label = f"{contender.name} ({copies})"
+        found[label] = contender if contender.built_in else replace(contender, name=label)
+    return found

@@ -1,0 +1,183 @@
+"""The twelve cells: for each policy class, benchmark and setting, the method that answers it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from adversary.dual import discretised, iid, single_slot, staircases, witnesses
+from policies.declaration import CLASSES
+from policies.theory import ocrs
+from policies.theory.closed_forms import iid_threshold_ratio, static_balance
+from simulate.exact.benchmarks import BENCHMARKS
+from simulate.model.instance import Instance
+from simulate.model.type_distributions import MOST_AGENTS
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError, one_of, whole_number, within_limit
+
+METHODS = ("auto", "iteration", "recursion", "discretised")
+MOST_SLOTS = 10**7
+_MOST_EXTRAPOLATED_SLOTS = 200
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One tight ratio. `agents` is infinite for the worst case over every n."""
+
+    slots: int
+    agents: float
+    iid: bool
+    policy: str
+    benchmark: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "slots", whole_number("slots", self.slots, 1, MOST_SLOTS))
+        if self.agents != math.inf:
+            agents = whole_number("agents", self.agents, 1)
+            within_limit("agents", agents, MOST_AGENTS, "Use inf for the limit.")
+            object.__setattr__(self, "agents", agents)
+        object.__setattr__(self, "iid", bool(self.iid))
+        one_of("policy class", self.policy, CLASSES)
+        one_of("benchmark", self.benchmark, BENCHMARKS)
+
+    @property
+    def trivial(self) -> bool:
+        """Everyone can be accepted."""
+        return self.agents <= self.slots
+
+    @property
+    def semi_infinite(self) -> bool:
+        """IID dp/prophet: the one cell that needs the paper's LP."""
+        return self.iid and (self.policy, self.benchmark) == ("dp", "prophet") and not self.trivial
+
+    @property
+    def contended(self) -> bool:
+        """Non-IID dp with several slots, where the OCRS limit is the floor."""
+        return not self.iid and self.policy == "dp" and self.slots > 1 and not self.trivial
+
+    @property
+    def finite_agents(self) -> int:
+        """n, or for the limit a number large enough that an instance comes close."""
+        if math.isinf(self.agents):
+            return max(min(10**5, 10**7 // self.slots), 20 * self.slots)
+        return int(self.agents)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """A bracket and how it was reached. The instance and the policy are built when asked for."""
+
+    lower: float
+    upper: float
+    kind: Literal["exact", "bounded", "open"]
+    method: str
+    witness: Callable[[], Instance]
+    quantiles: Callable[[], Floats] | None = None
+    extrapolation: float | None = None
+
+
+def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
+    """Refuse at once whatever `answer` would refuse."""
+    one_of("method", method, METHODS)
+    k, n = cell.slots, cell.agents
+    remedy = "Use fewer slots, or leave that cell out with --policy or --benchmark."
+    if cell.contended:
+        within_limit("For non-IID dp, the number of slots", k, _most_contended(cell), remedy)
+    if not cell.semi_infinite:
+        return
+    if method == "recursion" and k > 1:
+        raise InputError("The recursion is for one slot only. Use the default method.")
+    if math.isinf(n):
+        if method in ("iteration", "discretised"):
+            raise InputError(f"The method {method} needs a finite number of agents.")
+        within_limit("For the IID limit, the number of slots", k, _MOST_EXTRAPOLATED_SLOTS, remedy)
+    elif method == "discretised":
+        discretised.check_size(k, int(n), epsilon)
+    elif k > 1 or method == "iteration":
+        iid.check_size(k, int(n))
+    else:
+        within_limit(
+            "For one IID slot, agents", n, single_slot.MOST_AGENTS, "Use inf for the limit."
+        )
+
+
+def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
+    """The tight ratio of `cell`. `method` and `epsilon` concern IID dp/prophet alone."""
+    check(cell, method, epsilon)
+    k, n, finite = cell.slots, cell.agents, cell.finite_agents
+    if cell.trivial:
+        return _exact(1.0, "all are accepted", partial(Instance, k, [1.0], [1.0], finite))
+    if cell.semi_infinite:
+        return _iid_dp_prophet(cell, method, epsilon)
+    if cell.iid:
+        build = witnesses.iid_coin if cell.policy == "dp" else witnesses.iid_sure_or_rare
+        formula = "Poisson formula" if math.isinf(n) else "binomial formula"
+        return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, finite))
+    if not cell.contended:
+        ratio = static_balance(k, n)[0] if k > 1 else 0.5
+        return _exact(ratio, "balance equation", partial(witnesses.sure_then_rare, k, finite))
+    if cell.benchmark == "ex-ante" and math.isinf(n):
+        agents = max(min(finite, 10**7 // k), 2 * k)
+        return _exact(floor(cell), "OCRS limit", partial(staircases.magician_witness, k, agents))
+    upper, instance = staircases.hard_instance(k, finite, cell.benchmark)
+    witness = partial(instance.with_slots, k)  # unlike a lambda, this can be pickled
+    name = "OCRS limit, and an instance"
+    return Answer(lower=floor(cell), upper=upper, kind="open", method=name, witness=witness)
+
+
+def floor(cell: Cell) -> float:
+    """A quick lower bound for the DP's two costly cells, from a simpler policy."""
+    return iid_threshold_ratio(cell.slots, cell.agents) if cell.iid else ocrs.ocrs_limit(cell.slots)
+
+
+def _most_contended(cell: Cell) -> int:
+    return ocrs.MOST_SLOTS if cell.benchmark == "ex-ante" and math.isinf(cell.agents) else 1000
+
+
+def _exact(ratio: float, method: str, witness: Callable[[], Instance]) -> Answer:
+    return Answer(lower=ratio, upper=ratio, kind="exact", method=method, witness=witness)
+
+
+@dataclass(frozen=True)
+class _LazySolution:
+    """The LP, solved when first needed: with one slot, a formula gives the ratio without it."""
+
+    slots: int
+    agents: int
+    epsilon: float | None
+
+    @cached_property
+    def solution(self) -> iid.IidSolution:
+        if self.epsilon is None:
+            return iid.solve(self.slots, self.agents)
+        return discretised.solve(self.slots, self.agents, self.epsilon)
+
+    def witness(self) -> Instance:
+        return self.solution.witness
+
+    def quantiles(self) -> Floats:
+        return self.solution.quantiles
+
+
+def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
+    k, unlimited = cell.slots, math.isinf(cell.agents)
+    n = max(min(1000, 25_000 // k), 4 * k) * 4 if unlimited else int(cell.agents)
+
+    lazy = _LazySolution(k, n, epsilon if method == "discretised" else None)
+    found = partial(Answer, witness=lazy.witness, quantiles=None if unlimited else lazy.quantiles)
+    if k == 1 and method in ("auto", "recursion"):
+        ratio = single_slot.limit_ratio() if unlimited else single_slot.recursion_ratio(n)
+        name = "integral equation" if unlimited else "z recursion"
+        return found(lower=ratio, upper=ratio, kind="exact", method=name)
+    if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
+        ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
+        limit = float(np.dot([1, -6, 8], ratios) / 3)
+        name = f"Poisson formula, and the LP at n={n}"
+        return found(
+            lower=floor(cell), upper=ratios[-1], kind="open", method=name, extrapolation=limit
+        )
+    name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
+    return found(lower=lazy.solution.lower, upper=lazy.solution.upper, kind="bounded", method=name)

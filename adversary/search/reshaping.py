@@ -1,0 +1,172 @@
+"""Random starts, and the changes of structure that a local descent cannot make.
+
+Local minima differ in how many agents play each role, so most moves regroup the agents. Nothing
+here knows any worst case.
+"""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from adversary.search.problem import Problem
+from adversary.search.sketch import Sketch
+
+_RARE = 1e-9
+
+
+def fresh(
+    problem: Problem, rng: Generator, blocks: int, types: int, rare: bool, rising: bool, step: float
+) -> Sketch:
+    """Blocks of random sizes, each at home in one type. Values grow by about `step` a type."""
+    cuts = np.sort(rng.choice(problem.agents - 1, blocks - 1, replace=False)) + 1
+    counts = np.diff(cuts, prepend=0, append=problem.agents)
+    values = np.exp(np.cumsum(rng.exponential(step * min(4 / types, 1.0), types)))[::-1].copy()
+    if types > 1 and rng.random() < 0.8:
+        values[-1] = 0.0
+    rare = rare and types > 1
+    common = np.arange(rare, max(types - 1, rare + 1))
+    homes = rng.choice(common, blocks, replace=len(common) < blocks)
+    homes = np.sort(homes)[::-1] if rising else homes
+    rows = rng.dirichlet(np.ones(types), blocks) * (1.0 if blocks == 1 else 0.03)
+    rows[np.arange(blocks), homes] += blocks > 1
+    rows *= np.minimum(rng.uniform(0.5, 3, blocks) * problem.slots / blocks / counts, 1.0)[:, None]
+    rows[:, -1] += np.maximum(1 - rows.sum(axis=1), 0.01)
+    if rare:
+        worth = rng.uniform(0.3, 1.5) * values[1:].max(initial=1.0)
+        values[0] = worth / _RARE
+        rows[:, 0] *= _RARE
+        holder = blocks - 1 if rising else rng.integers(blocks)
+        rows[holder, 0] = _RARE / counts[holder]
+    sketch = Sketch(counts, rows, values).with_rows(rows)
+    return sketch if problem.spread is not None else _long_shots_at_floor(problem, sketch)
+
+
+def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
+    """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
+    sketch = MOVES[name](problem, copy.deepcopy(sketch), rng)
+    while len(sketch.counts) > problem.most_blocks:
+        sketch = _remove_block(problem, sketch, rng)
+    rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(sketch.values, 1e-300), 1.0)
+    stir = rng.exponential(10 ** rng.uniform(-5, -2), sketch.rows.shape)
+    return sketch.with_rows(sketch.rows + stir * rarity / sketch.counts[:, None])
+
+
+def _long_shots_at_floor(problem: Problem, sketch: Sketch) -> Sketch:
+    """Make a type likelier and smaller, keeping its mean, until the adversary may use it."""
+    factor = np.maximum(problem.min_probability / sketch.rows.max(axis=0).clip(1e-300), 1.0)
+    factor[sketch.values < 10 * sketch.scale(problem.slots)] = 1.0
+    return sketch._replace(values=sketch.values / factor).with_rows(sketch.rows * factor)
+
+
+def _resized(sketch: Sketch, counts: np.ndarray) -> Sketch:
+    """Other numbers of agents, with each uncertain block's expected demand kept."""
+    rows, kept = sketch.rows.copy(), counts > 0
+    worst = int(np.argmin(sketch.values))
+    active = np.delete(rows, worst, axis=1).sum(axis=1)
+    factor = np.minimum(sketch.counts / np.maximum(counts, 1), 1 / np.maximum(active, 1e-300))
+    factor[active > 0.999] = 1.0
+    rows *= factor[:, None]
+    rows[:, worst] = np.maximum(1 - active * factor, 0.0)
+    return Sketch(counts[kept], rows[kept], sketch.values)
+
+
+def _some(rng: Generator, most: int) -> int:
+    """From 1 to `most`, with small numbers likelier."""
+    return int((most + 1) ** (rng.random() ** 2)) if most > 3 else 1
+
+
+def _shift_agents(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    counts = sketch.counts.copy()
+    if len(counts) == 1:
+        return _split_block(problem, sketch, rng)
+    source = rng.choice(len(counts), p=np.sqrt(counts) / np.sqrt(counts).sum())
+    target = (source + rng.integers(1, len(counts))) % len(counts)
+    moved = _some(rng, counts[source])
+    counts[source] -= moved
+    counts[target] += moved
+    return _resized(sketch, counts)
+
+
+def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    """Cut a block in two, or copy a lone agent, and give one part a type of its own."""
+    if problem.most_blocks == 1:
+        return _split_types(problem, sketch, rng)
+    b = int(rng.integers(len(sketch.counts)))
+    doubled = np.insert(np.arange(len(sketch.counts)), b, b)
+    counts, rows = sketch.counts[doubled], sketch.rows[doubled]
+    if counts[b] > 1:
+        part = _some(rng, counts[b] - 1)
+        counts[[b, b + 1]] = rng.permutation([part, counts[b] - part])
+    else:
+        others = np.delete(np.arange(len(counts)), [b, b + 1])
+        counts[rng.choice(others, p=counts[others] / counts[others].sum())] -= 1
+    b += int(rng.integers(2))
+    j = int(np.argmax(rows[b] * np.minimum(sketch.values, sketch.scale(problem.slots))))
+    rows = np.column_stack([rows, np.zeros(len(rows))])
+    rows[b, [j, -1]] = rows[b, [-1, j]]
+    values = np.append(sketch.values, sketch.values[j] * np.exp(rng.normal(0, 0.1)))
+    return Sketch(counts[counts > 0], rows[counts > 0], values)
+
+
+def _remove_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    counts = sketch.counts.copy()
+    if len(counts) == 1:
+        return _shake(problem, sketch, rng)
+    gone, heir = rng.choice(len(counts), 2, replace=False)
+    counts[heir], counts[gone] = counts[heir] + counts[gone], 0
+    return _resized(sketch, counts)
+
+
+def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    """Give a block a new type: a sure one, an uncertain one, or a long shot."""
+    b = rng.integers(len(sketch.counts))
+    value = sketch.scale(problem.slots) / problem.slots * np.exp(rng.normal(-0.5, 0.5))
+    chance = min(rng.choice([np.inf, rng.uniform(0.2, 2)]) / sketch.counts[b], 1.0)
+    if rng.random() < 0.2:
+        chance = max(_RARE / sketch.counts[b], problem.min_probability)
+        value /= chance * sketch.counts[b]
+    rows = np.column_stack([sketch.rows, np.zeros((len(sketch.rows), 2))])
+    if problem.iid or rng.random() < 0.3:
+        rows[b] *= max(1 - chance, 0.1)
+        rows[b, -2] = chance
+    else:
+        rows[b] = 0.0
+        rows[b, -2:] = chance, 1 - chance
+    values = np.append(sketch.values, [value, 0.0])
+    return Sketch(sketch.counts, rows, values).compact(problem.slots)
+
+
+def _split_types(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    """Give some types a neighbour, between them and the next worse."""
+    counts, rows, values = sketch.ranked()
+    room = min(max(problem.most_types - len(values), 1), len(values))
+    for j in rng.choice(len(values), rng.integers(room) + 1, replace=False):
+        better = min(values[j - 1] if j else np.inf, 2 * values[j] or sketch.least_value)
+        worse = sketch.ranked().values[j + 1 : j + 2].sum()
+        toward = better if rng.random() < 0.5 or not values[j] else worse
+        share = rng.uniform(0.2, 0.8, len(rows))
+        rows = np.column_stack([rows, rows[:, j] * share])
+        rows[:, j] *= 1 - share
+        values = np.append(values, values[j] + (toward - values[j]) * rng.uniform(0.2, 0.6))
+    return Sketch(counts, rows, values)
+
+
+def _shake(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    strength = 10 ** rng.uniform(-1.3, 0)
+    values = sketch.values * np.exp(rng.normal(0, strength / 2, len(sketch.values)))
+    rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(values, 1e-300), 1.0)
+    noise = rng.exponential(strength / 4, sketch.rows.shape) * rarity / sketch.counts[:, None]
+    rows = sketch.rows * np.exp(rng.normal(0, strength, sketch.rows.shape)) + noise
+    return sketch._replace(values=values).with_rows(rows)
+
+
+MOVES: dict[str, Callable[[Problem, Sketch, Generator], Sketch]] = {
+    "shift agents": _shift_agents,
+    "split a block": _split_block,
+    "remove a block": _remove_block,
+    "redraw a block": _redraw_block,
+    "split types": _split_types,
+    "shake": _shake,
+}

@@ -1,0 +1,1 @@
+"""One file for each built-in policy. `policies.declaration` says what such a file holds."""

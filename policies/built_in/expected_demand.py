@@ -1,0 +1,22 @@
+"""The threshold that k agents clear on average.
+
+For IID agents it meets the static tight ratio.
+"""
+
+from policies.crossing import at_demand
+from policies.declaration import Declaration, Setting
+from policies.theory.closed_forms import iid_threshold_ratio
+from simulate.model.rules import Threshold
+from simulate.model.type_distributions import TypeDistributions
+
+
+def _rule(distributions: TypeDistributions) -> Threshold:
+    return at_demand(distributions, distributions.slots)
+
+
+def _floor(setting: Setting) -> float | None:
+    k, n = setting.slots, setting.agents
+    return iid_threshold_ratio(k, n) if setting.iid and n > k else None
+
+
+POLICY = Declaration(kind="oblivious", rule=_rule, floor=_floor)

@@ -1,0 +1,20 @@
+"""Post half of the prophet's value per slot.
+
+This is Kleinberg and Weinberg's rule. It earns half of the prophet's value.
+"""
+
+from policies.declaration import Declaration, Setting
+from simulate.exact.benchmarks import benchmark_value
+from simulate.model.instance import Instance
+from simulate.model.rules import Rule, posted_price
+
+
+def _rule(instance: Instance) -> Rule:
+    return posted_price(instance, benchmark_value(instance, "prophet") / max(2 * instance.slots, 1))
+
+
+def _floor(setting: Setting) -> float | None:
+    return 0.5 if setting.benchmark == "prophet" else None
+
+
+POLICY = Declaration(kind="informed", rule=_rule, floor=_floor)

@@ -1,0 +1,27 @@
+"""Alaei's Magician, on the agents that ex-ante accepts.
+
+Against either benchmark it earns at least the OCRS limit for k.
+"""
+
+import numpy as np
+
+from policies.crossing import at_demand
+from policies.declaration import Declaration
+from policies.theory.contention import best_magician
+from policies.theory.ocrs import ocrs_limit
+from simulate.exact.counting import sweep
+from simulate.model.rules import Table, check_table_size, from_quantiles
+from simulate.model.type_distributions import TypeDistributions
+
+
+def _rule(distributions: TypeDistributions) -> Table:
+    check_table_size(distributions)
+    bar = at_demand(distributions, distributions.slots)
+    no_values = np.zeros(distributions.types)
+    found = sweep(distributions, no_values, np.array([bar.cutoff]), np.array([bar.tie_break]))
+    active = np.repeat(found.clears[0], distributions.counts)
+    _, served = best_magician(active, distributions.capacity)
+    return from_quantiles(distributions, served * active[:, None])
+
+
+POLICY = Declaration(kind="oblivious", rule=_rule, floor=lambda setting: ocrs_limit(setting.slots))

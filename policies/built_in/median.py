@@ -1,0 +1,17 @@
+"""The threshold that sells out with probability 1/2.
+
+This is Samuel-Cahn's rule. It earns half of either benchmark.
+"""
+
+from policies.crossing import crossing
+from policies.declaration import Declaration
+from simulate.arrivals.playing import play
+from simulate.model.rules import Threshold
+from simulate.model.type_distributions import TypeDistributions
+
+
+def _rule(distributions: TypeDistributions) -> Threshold:
+    return crossing(distributions, lambda rule: play(distributions, rule).sellout - 0.5)
+
+
+POLICY = Declaration(kind="oblivious", rule=_rule, floor=lambda setting: 0.5)

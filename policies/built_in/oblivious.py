@@ -1,0 +1,32 @@
+"""The single threshold with the best worst case over valuations.
+
+A threshold's guarantee is min_j C_j / Q_j. For j ≥ J the least is C_m / Q_m, which rises as the
+threshold loosens, while the minimum over j < J falls. The best threshold, and the strictest of
+several that tie, is the first at which the two meet.
+"""
+
+from policies.crossing import ROUNDING, first_tie_break, first_type
+from policies.declaration import Declaration, Tuning
+from simulate.arrivals.playing import play, worst_ratio
+from simulate.exact.benchmarks import benchmark_coverage
+from simulate.model.rules import Threshold
+from simulate.model.type_distributions import TypeDistributions
+
+
+def oblivious(distributions: TypeDistributions, tuning: Tuning) -> Threshold:
+    """The paper's OST against the benchmark. It may accept a type that turns out to be worth 0."""
+    target = benchmark_coverage(distributions, tuning.benchmark)
+    if not distributions.slots:
+        return Threshold(0, 0.0)
+
+    def excess(rule: Threshold, types: int) -> float:
+        """C_m / Q_m less the worst ratio among the first `types` types."""
+        coverage = play(distributions, rule).coverage
+        worst = worst_ratio(coverage[:types], target[:types])[0] if types else 1.0
+        return float(coverage[-1] / target[-1]) - min(worst, 1.0)
+
+    cutoff = first_type(distributions, lambda j: excess(Threshold(j), j + 1) >= -ROUNDING)
+    return first_tie_break(cutoff, lambda rule: excess(rule, cutoff))
+
+
+POLICY = Declaration(kind="oblivious", rule=oblivious, tuned=True, best_of="oblivious")

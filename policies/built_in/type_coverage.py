@@ -1,0 +1,14 @@
+"""The dual solution of the DP's guarantee: adaptive, and blind to values."""
+
+from policies.declaration import Declaration, Tuning
+from simulate.model.rules import Rule
+from simulate.model.type_distributions import TypeDistributions
+
+
+def _rule(distributions: TypeDistributions, tuning: Tuning) -> Rule:
+    return tuning.dual_rule(distributions)
+
+
+POLICY = Declaration(
+    kind="oblivious", rule=_rule, tuned=True, matches="dp", shortfall=1e-8, costly=True
+)

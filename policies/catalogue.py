@@ -1,0 +1,22 @@
+"""The built-in policies: the files of ``built_in/``. The help lists them without importing any."""
+
+import importlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_FOLDER = Path(__file__).with_name("built_in")
+_FILES = {path.stem.replace("_", "-"): path for path in sorted(_FOLDER.glob("[a-z]*.py"))}
+NAMES = tuple(_FILES)
+
+
+@cache
+def declaration(name: str) -> Any:
+    """The `Declaration` of the policy of this name."""
+    return importlib.import_module(f"policies.built_in.{_FILES[name].stem}").POLICY
+
+
+def summary(name: str) -> str:
+    """The first line of the policy's file."""
+    with _FILES[name].open(encoding="utf-8") as file:
+        return file.readline().strip().strip('"')

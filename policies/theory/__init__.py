@@ -1,0 +1,1 @@
+"""The formulas that the floors of the policies rest on."""

@@ -1,0 +1,48 @@
+"""The tight ratios that have a formula in binomial or Poisson tails.
+
+Throughout, N counts the agents that clear a threshold, and ``agents=inf`` makes it Poisson.
+"""
+
+import math
+
+from scipy import special
+
+from simulate.support.roots import rising_root
+
+
+def at_most(count: int, agents: float, mean: float) -> float:
+    """P(N ≤ count), for N with this mean."""
+    if count < 0 or count >= agents:
+        return float(count >= 0)
+    if math.isinf(agents):
+        return float(special.gammaincc(count + 1, mean))
+    return float(special.betaincc(count + 1, agents - count, min(mean / agents, 1.0)))
+
+
+def capped_mean(slots: int, agents: float, mean: float) -> float:
+    """E min(N, k): the paper's B(q) at q = mean / n."""
+    if agents <= slots:
+        return mean
+    if math.isinf(agents):
+        return mean * at_most(slots - 1, agents, mean) + slots * special.gammainc(slots + 1, mean)
+    q = min(mean / agents, 1.0)
+    beyond = float(special.betainc(slots + 1, agents - slots, q))
+    return mean * at_most(slots - 1, agents - 1, q * (agents - 1)) + slots * beyond
+
+
+def iid_threshold_ratio(slots: int, agents: float) -> float:
+    """E min(N, k) / k at mean k: every IID cell but dp/prophet."""
+    return float(capped_mean(slots, agents, slots) / slots)
+
+
+def static_balance(slots: int, agents: float) -> tuple[float, float]:
+    """The non-IID static and oblivious ratio, and the mean of N that attains it.
+
+    N counts the first n − 1 agents, and the mean solves P(N < k) = E min(N, k) / k.
+    """
+
+    def excess(mean: float) -> float:
+        return capped_mean(slots, agents - 1, mean) / slots - at_most(slots - 1, agents - 1, mean)
+
+    mean = rising_root(excess, 0.0, slots, 1e-16)
+    return float(capped_mean(slots, agents - 1, mean) / slots), mean

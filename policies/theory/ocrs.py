@@ -1,0 +1,65 @@
+"""The tight ratio of the DP against the ex-ante relaxation, over any number of agents.
+
+It is the Magician's θ on many equal small agents. Let time count the expected active agents so
+far, and u_l be the probability that fewer than l slots are used. While the Magician is opening
+slot L, the u_l with l < L move as under a Poisson process, and u_L falls at the rate θ − u_{L−1}
+until it reaches θ. Each such phase has a closed form, and θ is right when k of them take time k.
+The result is from Jiang, Ma and Zhang's earlier paper on multi-unit prophet inequalities.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from simulate.support.errors import within_limit
+from simulate.support.kernels import kernel
+from simulate.support.roots import rising_root
+
+MOST_SLOTS = 10_000
+_TERMS = 60  # of a Poisson series; a phase lasts less than 4
+
+
+@cache
+def ocrs_limit(slots: int) -> float:
+    """The θ that an online contention resolution scheme can always give with k slots."""
+    remedy = "Use fewer slots, or leave that cell out with --policy."
+    within_limit("For the OCRS limit, the number of slots", slots, MOST_SLOTS, remedy)
+    root = math.sqrt(slots)
+    return rising_root(
+        lambda theta: -_spare_time(theta, slots), 1 - 0.7 / root, 1 - 0.3 / root, 1e-14 * slots
+    )
+
+
+@kernel
+def _spare_time(theta: float, k: int) -> float:
+    u, poisson = np.zeros(k + 1), np.empty(_TERMS)
+    elapsed, first = 0.0, 1  # below `first`, u is negligible
+    for phase in range(1, k + 1):
+        length = 1.0
+        for _ in range(100):  # Newton's method: the fall of u_L is convex in the phase's length
+            term, beyond = math.exp(-length), 1.0
+            fallen, rate = theta * length, theta
+            for j in range(_TERMS):
+                poisson[j] = term
+                beyond -= term
+                if phase - 1 - j >= first:
+                    fallen -= u[phase - 1 - j] * beyond
+                    rate -= u[phase - 1 - j] * term
+                term *= length / (j + 1)
+            step = (1 - theta - fallen) / rate
+            if abs(step) < 1e-14:
+                break
+            length += step
+        for l in range(phase - 1, first - 1, -1):
+            moved = 0.0
+            for j in range(min(_TERMS, l - first + 1)):
+                if poisson[j] < 1e-20:
+                    break
+                moved += u[l - j] * poisson[j]
+            u[l] = moved
+        u[phase] = theta
+        while u[first] < 1e-20:
+            first += 1
+        elapsed += length + step
+    return elapsed - k

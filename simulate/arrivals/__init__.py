@@ -1,0 +1,1 @@
+"""How agents arrive. Each way supplies a best response, a forward pass and a path sampler."""

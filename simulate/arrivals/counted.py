@@ -1,0 +1,77 @@
+"""The paper's model: a known number of agents, in a known order."""
+
+from collections.abc import Iterable, Sequence
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulate.arrivals.way import Way
+from simulate.exact.backward import step_back
+from simulate.exact.counting import MOST_WORK, Sweep, check_size, sweep
+from simulate.exact.forward import cutoff_coverage, play_table
+from simulate.model.instance import Instance
+from simulate.model.rules import Rule, Table, check_table_size, from_quantiles
+from simulate.sampling.callbacks import Callback
+from simulate.sampling.in_order import InOrder
+from simulate.sampling.monte_carlo import Players
+from simulate.support.arrays import Floats, Ints, frozen
+from simulate.support.errors import within_limit
+
+
+class Counted(Way):
+    """A state is an agent and the slots left, and an adaptive rule is a `Table`."""
+
+    @property
+    def states(self) -> int:
+        return self.distributions.agents * self.distributions.capacity
+
+    def check_work(self) -> None:
+        check_size(self.distributions)
+        remedy = "Use fewer agents or slots."
+        within_limit("The DP's size (agents × slots)", self.states, MOST_WORK, remedy)
+
+    def marginal_values(self, values: Floats) -> Floats:
+        self.check_work()
+        return step_back(self.distributions, values)
+
+    def best_rule(self, values: Floats) -> Table:
+        check_table_size(self.distributions)
+        self.check_work()
+        cutoffs, prices = self._tables(values)
+        return Table(cutoffs, 0.0, frozen(prices))
+
+    def best_coverage(self, values: Floats) -> Floats:
+        return cutoff_coverage(self.distributions, self._tables(values)[0])
+
+    def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
+        return sweep(self.distributions, values, cutoffs, tie_breaks)
+
+    def forward_adaptive(self, rule: Table) -> tuple[Floats, float]:
+        return play_table(self.distributions, rule)
+
+    def occupancies(self, rule: Rule) -> Floats | None:
+        if not isinstance(rule, Table):
+            return None
+        record = np.zeros((2, self.distributions.agents, self.distributions.capacity))
+        if record.size:
+            play_table(self.distributions, rule, record)
+        return record
+
+    def merged(self, parts: Iterable[tuple[float, Rule]]) -> Table:
+        """Averaging x and y gives one Markov rule."""
+        x, y = cast(
+            Floats, sum(share * cast(Floats, self.occupancies(rule)) for share, rule in parts)
+        )
+        return from_quantiles(
+            self.distributions, np.divide(y, x, out=np.zeros_like(x), where=x > 0)
+        )
+
+    def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
+        return InOrder(instance, plans)
+
+    def _tables(self, values: Floats) -> tuple[NDArray[np.int32], Floats]:
+        shape = self.distributions.agents, self.distributions.capacity
+        tables = np.empty(shape, np.int32), np.empty(shape)
+        step_back(self.distributions, values, tables)
+        return tables

@@ -1,0 +1,1 @@
+"""The recursions: forward for a rule, backward for the optimum, and counts for the benchmarks."""

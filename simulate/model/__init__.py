@@ -1,0 +1,1 @@
+"""What is played: instances, the laws of values, and rules."""

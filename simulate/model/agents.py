@@ -1,0 +1,136 @@
+"""Building an instance from agents that each bring their own distribution.
+
+Here equal values become one type, and neighbours that are alike become one block.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulate.model.continuous import Continuous, on_shared_grid
+from simulate.model.discrete import Discrete
+from simulate.model.instance import Instance, assemble, ex_ante_value
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.errors import InputError, InputWarning, whole_number, within_limit
+
+TOLERANCE = 1e-6
+MOST_ENTRIES = 10**7
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """`count` agents in a row with one distribution."""
+
+    distribution: Discrete | Continuous
+    count: int = 1
+    name: str = ""
+
+
+def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANCE) -> Instance:
+    """The instance, with continuous distributions discretised to the relative `tolerance`.
+
+    The DP and both benchmarks depend on one agent's distribution only through E (X − t)⁺ at
+    thresholds t that the others decide, so the agents' gaps add up to a bound on the error. With
+    V the ex-ante value, a threshold passes T with probability at most V / T, which discounts a
+    lumped tail. V / 2 is below the value of every built-in class, and is the scale for `tolerance`.
+    """
+    slots = whole_number("slots", slots)
+    if not 1e-10 <= tolerance <= 0.1:
+        raise InputError(f"tolerance must be from 1e-10 to 0.1, but it is {tolerance}.")
+    if not arrivals:
+        raise InputError("There are no agents. Give at least one.")
+    if not all(isinstance(arrival.distribution, Discrete) for arrival in arrivals):
+        rough = _merged(max(slots, 1), _discretise(arrivals, None))
+        arrivals = _discretise(arrivals, 0.45 * tolerance * ex_ante_value(rough))
+    instance = _merged(slots, arrivals)
+    inexact = [(a.count, d) for a in arrivals if (d := _discrete(a)).gap or d.lumped[1]]
+    if not inexact or not slots:
+        return instance
+    total = ex_ante_value(instance)
+    bound = sum(n * max(d.gap, d.lumped[1] * min(1, 2 * total / d.lumped[0])) for n, d in inexact)
+    if bound > tolerance * total / 2:
+        warnings.warn(
+            f"Within the size limit, the distributions could be discretised only to a relative "
+            f"error of {2 * bound / total:.1e}, not {tolerance:g}.",
+            InputWarning,
+            stacklevel=3,
+        )
+    return assemble(
+        instance.distributions, instance.values, instance.names, instance.sources, bound
+    )
+
+
+def _discrete(arrival: Arrival) -> Discrete:
+    assert isinstance(arrival.distribution, Discrete)
+    return arrival.distribution
+
+
+def _alike(first: Arrival, second: Arrival) -> bool:
+    a, b = _discrete(first), _discrete(second)
+    return first.name == second.name and (
+        a is b
+        or (
+            a.source is b.source
+            and a.values.tobytes() == b.values.tobytes()
+            and a.probabilities.tobytes() == b.probabilities.tobytes()
+        )
+    )
+
+
+def _merged(slots: int, arrivals: Sequence[Arrival]) -> Instance:
+    blocks = [arrivals[0]]
+    for arrival in arrivals[1:]:
+        if _alike(blocks[-1], arrival):
+            blocks[-1] = replace(arrival, count=blocks[-1].count + arrival.count)
+        else:
+            blocks.append(arrival)
+    parts = [_discrete(block) for block in blocks]
+    sizes = [len(part.values) for part in parts]
+    remedy = "Round the values, or let each group arrive in fewer runs."
+    within_limit("The number of non-zero probabilities", sum(sizes), MOST_ENTRIES, remedy)
+    mass = np.concatenate([part.probabilities for part in parts])
+    held = mass > 0
+    negated, ranks = np.unique(
+        -np.concatenate([p.values for p in parts])[held], return_inverse=True
+    )
+    m = len(negated)
+    owners = np.repeat(np.arange(len(parts)), sizes)[held]
+    keys, entries = np.unique(owners * m + ranks, return_inverse=True)
+    starts = keys.searchsorted(np.arange(len(parts) + 1) * m)
+    counts = np.array([block.count for block in blocks])
+    summed = np.asarray(np.bincount(entries, mass[held]), float)
+    names, sources = tuple(block.name for block in blocks), tuple(part.source for part in parts)
+    return assemble(
+        TypeDistributions(slots, m, counts, starts, keys % m, summed),
+        0.0 - negated,
+        names if any(names) else None,
+        sources if any(sources) else None,
+    )
+
+
+def _discretise(arrivals: Sequence[Arrival], error: float | None) -> list[Arrival]:
+    """Replace each continuous distribution, within a total `error`; None gives a rough version."""
+    counts: dict[Continuous, int] = {}
+    atoms = [np.zeros(0)]
+    for arrival in arrivals:
+        if isinstance(arrival.distribution, Continuous):
+            counts[arrival.distribution] = counts.get(arrival.distribution, 0) + arrival.count
+        else:
+            atoms.append(arrival.distribution.values)
+    made = {}
+    if error is None:
+        for each, count in counts.items():
+            gap = each.scale / count / 20
+            edges, excess = each.skeleton(gap)
+            made[each] = each.on_grid(each.refine(edges, edges[-1], gap), edges[-1], excess)
+    else:
+        blocks = sum(isinstance(arrival.distribution, Continuous) for arrival in arrivals)
+        made = on_shared_grid(list(counts), atoms, error / sum(counts.values()), blocks)
+    return [
+        replace(a, distribution=made[a.distribution])
+        if isinstance(a.distribution, Continuous)
+        else a
+        for a in arrivals
+    ]

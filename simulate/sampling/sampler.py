@@ -1,0 +1,170 @@
+"""Drawing paths, with importance sampling for values that are rare and large.
+
+Each agent draws one uniform u, read as an upper-tail quantile: small u is a high value. The same
+u breaks ties, since a rule that accepts with probability τ accepts exactly when u < τ.
+
+A value is *rare* if it exceeds eight times the ex-ante total. Let W be the expected sum of rare
+values. A share b of the paths is *forced*: one agent, chosen in proportion to probability × value,
+is given a rare value. A path whose rare values sum to R then has weight 1 / (1 − b + b R / W).
+Weighted totals are unbiased and bounded, however small the probabilities are.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulate.model.instance import Instance, ex_ante_value
+from simulate.model.rules import Table, Threshold
+from simulate.model.type_distributions import Sparse
+from simulate.sampling.paths import LANES, Luck, Tables
+from simulate.support.arrays import Floats, Ints, frozen
+from simulate.support.kernels import kernel
+
+_RARE = 8.0
+_MOST_FORCED = 0.75
+
+
+class Sampler:
+    """The tables from which one instance's paths are drawn. Threads share it."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        counts, starts, types, probabilities = instance.distributions.sparse
+        self._ends = np.cumsum(counts)
+        self._values = instance.values[types]
+        # Each block's guide cuts (0, 1) into a power of two of cells: many to an entry, if small.
+        widths = np.diff(starts)
+        fineness = np.where(widths <= 256, 3.5, 1.5) if len(types) <= 10**5 else 0.0
+        cells = 2 ** np.ceil(np.log2(widths) + fineness).astype(np.int64)
+        size = int(cells.sum())
+        guide = np.append(0, np.cumsum(cells)), np.empty(size, np.uint32), np.empty(size)
+        self._above, through = np.empty(len(types)), np.empty(len(types))
+        _tabulate(starts, probabilities, self._values, *guide, self._above, through)
+        self.tables = Tables(starts, through, self._values, *guide)
+
+        self.scale = ex_ante_value(instance) or 1.0
+        rare = self._values > _RARE * self.scale if instance.slots else self._values < 0
+        self._rare = np.flatnonzero(rare)
+        repeats = counts[instance.distributions.entry_blocks[rare]]
+        self._rare_worth = np.cumsum(repeats * probabilities[rare] * self._values[rare])
+        self._forced = min(self._rare_worth[-1] / self.scale, _MOST_FORCED) if rare.any() else 0.0
+
+    @property
+    def reach(self) -> float:
+        """About the most that one agent's draw can change a path's weighted total."""
+        if not self.instance.slots:
+            return 0.0
+        common = np.delete(self._values, self._rare).max(initial=0.0)
+        return float(common / (1 - self._forced) + (self.scale if self._forced else 0.0))
+
+    def luck(self, rng: np.random.Generator, paths: int) -> Luck:
+        """Seed a chunk's generators, and choose which of its paths are forced, and how."""
+        lanes, distributions = rng.bit_generator.random_raw((4, LANES)), self.instance.distributions
+        paths = paths if self._forced else 0
+        agents, quantiles = np.full(paths, -1), np.zeros(paths)
+        if self._forced:
+            chosen = np.flatnonzero(rng.random(paths) < self._forced)
+            which, within = rng.random((2, len(chosen)))
+            entries = self._rare[self._rare_worth.searchsorted(which * self._rare_worth[-1])]
+            blocks = distributions.entry_blocks[entries]
+            agents[chosen] = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
+            drawn = self._above[entries] + within * distributions.entry_probabilities[entries]
+            quantiles[chosen] = np.minimum(drawn, np.nextafter(1, 0))
+        return Luck(lanes, _RARE * self.scale, agents, quantiles, np.zeros(paths))
+
+    def weights(self, luck: Luck) -> Floats | float:
+        """The paths' weights, once all of their agents are drawn."""
+        if not self._forced:
+            return 1.0
+        return 1 / (1 - self._forced + self._forced * luck.rare_sums / self._rare_worth[-1])
+
+    def blocks(self, first: int, last: int) -> Ints:
+        """The block of each of these agents."""
+        return self._ends.searchsorted(np.arange(first, last), "right")
+
+    def restore_true_values(self, blocks: Ints, quantiles: Floats, values: Floats) -> None:
+        """Where a block is a discretisation, put its true distribution's values in `values`."""
+        if (sources := self.instance.sources) is not None:
+            for block in np.unique(blocks):
+                if (source := sources[block]) is not None:
+                    own = blocks == block
+                    values[own] = source.value_at(np.maximum(quantiles[own], 1e-300))
+
+    def types(self, blocks: Ints, quantiles: Floats) -> Ints:
+        """The type behind each draw."""
+        _, starts, types, _ = self.instance.distributions.sparse
+        entries = [
+            starts[b] + self.tables.through[starts[b] : starts[b + 1]].searchsorted(row, "right")
+            for b, row in zip(blocks, quantiles, strict=True)
+        ]
+        return types[np.array(entries)]
+
+    def bars_shape(self, rule: Threshold | Table) -> tuple[int, int]:
+        """A threshold's τ goes by block, and a table's by agent. Column 0 is for no slot left."""
+        distributions = self.instance.distributions
+        if isinstance(rule, Threshold):
+            return distributions.blocks, 2
+        return distributions.agents, distributions.capacity + 1
+
+    def fill_bars(self, rule: Threshold | Table, bars: Floats) -> None:
+        """Write τ, the chance of clearing the rule in each state, into zeros of that shape."""
+        distributions = self.instance.distributions
+        rows = distributions.sparse
+        if isinstance(rule, Threshold):
+            rows = frozen(np.ones(distributions.blocks), np.int64), *rows[1:]
+            tables = frozen([[rule.cutoff]], np.int32), frozen([[rule.tie_break]])
+        else:
+            tables = rule.reachable(distributions)
+        _bars(rows, self._above, *tables, bars)
+
+
+@kernel
+def _tabulate(
+    starts: Ints,
+    probabilities: Floats,
+    values: Floats,
+    guide_starts: Ints,
+    guide: NDArray[np.uint32],
+    settled: Floats,
+    above: Floats,
+    through: Floats,
+) -> None:
+    """Fill the tables. Entry e owns the quantiles from above[e] to through[e]."""
+    for b in range(len(starts) - 1):
+        total = 0.0
+        for e in range(starts[b], starts[b + 1]):
+            above[e] = total
+            total += probabilities[e]
+            through[e] = total
+        through[starts[b + 1] - 1] = 2.0  # rounding must not let a draw pass the last entry
+        cells, e = guide_starts[b + 1] - guide_starts[b], 0
+        for cell in range(cells):
+            while through[starts[b] + e] <= cell / cells:
+                e += 1
+            guide[guide_starts[b] + cell] = e
+            alone = through[starts[b] + e] >= (cell + 1) / cells
+            settled[guide_starts[b] + cell] = values[starts[b] + e] if alone else -1.0
+
+
+@kernel
+def _bars(
+    rows: Sparse, above: Floats, cutoffs: NDArray[np.int32], tie_breaks: Floats, bars: Floats
+) -> None:
+    counts, starts, types, probabilities = rows
+    i = 0
+    for b in range(len(counts)):
+        for _ in range(counts[b]):
+            for column in range(cutoffs.shape[1]):
+                cutoff = cutoffs[i if cutoffs.size > 1 else 0, column]
+                e, high = starts[b], starts[b + 1]
+                while e < high:
+                    middle = (e + high) >> 1
+                    e, high = (middle + 1, high) if types[middle] < cutoff else (e, middle)
+                if e == starts[b + 1]:
+                    bar = 1.0
+                elif types[e] == cutoff:
+                    rho = tie_breaks[i, column] if tie_breaks.size > 1 else tie_breaks[0, 0]
+                    bar = above[e] + rho * probabilities[e]
+                else:
+                    bar = above[e]
+                bars[i, column + 1] = bar
+            i += 1

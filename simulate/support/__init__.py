@@ -1,0 +1,1 @@
+"""What all layers stand on: arrays, errors, kernels, progress and roots."""

@@ -1,0 +1,44 @@
+"""The one way in which kernels are compiled.
+
+numba refreshes a cached kernel only when the kernel's own file changes, so a kernel and all that
+it calls live in one file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from simulate.support.progress import COMPILING, report
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _CompilationNotice(event.Listener):
+    def on_start(self, _: object) -> None:
+        report(COMPILING, 0)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, release the GIL while it runs, and cache it on disk."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        compiled = numba.njit(function, cache=True, **options)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        compiled = numba.njit(function, **options)
+    return cast(_Function, compiled)
+
+
+def step(function: _Function) -> _Function:
+    """A named step of a kernel. It is compiled into its caller, and may allocate nothing."""
+    return cast(
+        _Function, register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    )

@@ -1,0 +1,213 @@
+"""Tables as people save them: each gives the clean file's instance, or says why it cannot."""
+
+import io
+import warnings
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import EXAMPLES
+
+from tightness import InputError, InputWarning, Instance, expected_value, from_agents, load
+
+pytestmark = pytest.mark.filterwarnings("ignore::simulate.support.errors.InputWarning")
+
+CLEAN = "agent,value,probability,count\nJosé,1250.5,0.25,2\nJosé,4,0.75,2\nZoë,30,1,1\n"
+EXPECTED = Instance(2, [1250.5, 30, 4], [[0.25, 0, 0.75], [0, 1, 0]], [2, 1])
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def loaded(folder, content, slots=2, **options):
+    (folder / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return load(folder / "t.csv", slots, **options)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+ROWS = [["Agent", "Value", "Probability", "Count"], ["José", 1250.5, 0.25, 2], [None, 4, "75%"]]
+ROWS += [["Zoë", 30, 1]]
+VARIANTS = {
+    "clean": CLEAN,
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last newline": CLEAN.strip(),
+    "tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "decimal commas": EUROPEAN,
+    "declared delimiter": "sep=;\n" + EUROPEAN,
+    "European thousands": EUROPEAN.replace("1250,5", "1.250,50 €"),
+    "spaced thousands": EUROPEAN.replace("1250,5", "1\u202f250,5"),
+    "thousands and currency": CLEAN.replace("1250.5", '"$1,250.50"').replace(",4,", ",$4,"),
+    "Swiss": CLEAN.replace("1250.5", "CHF 1'250.50"),
+    "percentages": CLEAN.replace("0.25", "25%").replace("0.75", "75 %"),
+    "fractions": CLEAN.replace("0.25", "1/4").replace("0.75", "¾").replace("1250.5", "1250 1/2"),
+    "headers": CLEAN.replace("agent,value,probability", " AGENT , Value ($),Probabilities"),
+    "title": "Offers, spring; by agent\n\n" + CLEAN,
+    "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "trailing delimiters": CLEAN.replace("\n", ",\n"),
+    "quoted": "\n".join(",".join(f'"{c}"' for c in row.split(",")) for row in CLEAN.split()),
+    "XLSX": workbook(offers=ROWS),
+    "XLSX with notes and a title": workbook(notes=[["See over"]], offers=[["Spring"], [], *ROWS]),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, variant):
+    instance = loaded(tmp_path, VARIANTS[variant])
+    assert (instance, instance.names) == (EXPECTED, ("José", "Zoë"))
+
+
+@pytest.mark.parametrize(
+    "page, name", [("cp1251", "Цена"), ("cp932", "価格"), ("cp1250", "Částka")]
+)
+def test_a_code_page_is_found_from_the_names_asked_for(tmp_path, page, name):
+    instance = loaded(tmp_path, f"{name}\n2\n4\n".encode(page), value=name, agents=1)
+    assert expected_value(instance) == 3
+
+
+@pytest.mark.parametrize(
+    "table, point, comma",
+    [('id,price\n1,"1,250"\n', 1250, 1.25), ("id;price\n1;1.250\n", 1.25, 1250)],
+)
+def test_an_ambiguous_number_names_the_flag_that_settles_it(tmp_path, table, point, comma):
+    with pytest.raises(InputError, match=r"row 2, column 'price'.*ambiguous.*--decimal"):
+        loaded(tmp_path, table, value="price", agents=1)
+    for mark, value in (("point", point), ("comma", comma)):
+        assert loaded(tmp_path, table, value="price", agents=1, decimal=mark).values == [value]
+
+
+@pytest.mark.parametrize("other, value", [("3.5", 1250), ('"3,5"', 1.25)])
+def test_another_cell_settles_an_ambiguous_one(tmp_path, other, value):
+    instance = loaded(tmp_path, f'id,price\n1,"1,250"\n2,{other}\n', value="price", agents=1)
+    assert set(instance.values) == {value, 3.5}
+
+
+def test_groups_arrive_in_order_and_may_return(tmp_path):
+    table = "kind,price\nweb,1\nweb,3\nPhone,10\n"
+    instance = loaded(tmp_path, table, value="price", group="kind", arrivals="web=2,phone=1,web=3")
+    assert instance == from_agents(2, [[1, 3], [10], [1, 3]], [2, 1, 3])
+
+
+def test_the_shipped_bookings_read_as_pandas_reads_them(cli):
+    path = EXAMPLES / "synthetic_bookings.csv"
+    frame = pd.read_csv(path, skiprows=1)
+    run = cli("compare", path, "--slots", 3, "--value", "price", "--agents", 3, "--json")
+    assert run.json["policies"]["dp"]["value"] == pytest.approx(3 * frame.price.mean(), 1e-12)
+    assert f"{frame.price.isna().sum()} of {len(frame)} samples are missing" in run.err
+
+
+@pytest.mark.parametrize(
+    "table, message",
+    [
+        ("id,price\n1,2\n2,\n3,N/A\n4,4\n", "2 of 4 samples are missing.*row 3"),
+        ("price\n2\n\n4\n", "1 empty rows"),
+        ("id,price\n1,2\n2,4\nTotal,6\n", "Row 4 looks like a total"),
+        ("price\n$2\n€4\n", "mixes"),
+    ],
+)
+def test_nothing_is_dropped_in_silence(tmp_path, table, message):
+    with pytest.warns(InputWarning, match=message):
+        assert expected_value(loaded(tmp_path, table, value="price", agents=1)) == 3
+
+
+SAMPLES = ("--value", "price", "--agents", 3)
+GROUPS = ("--value", "price", "--group", "kind", "--arrivals")
+
+
+@pytest.mark.parametrize(
+    "table, flags, message",
+    [
+        ("kind,price\na,1\nb,NaN\n", SAMPLES, "row 3, column 'price': 'NaN' is not a finite"),
+        ("kind,price\na,1\nb,inf\n", SAMPLES, "row 3, column 'price'"),
+        ("kind,price\na,1\n\nb,(2)\n", SAMPLES, "row 4, column 'price': '(2)' is negative"),
+        ("kind,price\na,1,250\n", SAMPLES, "row 2, column 3: the row has more cells"),
+        ('kind,price\na,1\n"b,2\nc,3\n', SAMPLES, "row 3: a quotation mark is never closed"),
+        ("kind,prize\na,1\n", SAMPLES, "Unknown column 'price'. Did you mean 'prize'?"),
+        ("price,price\n1,2\n", SAMPLES, "several columns"),
+        ("kind,price\n", SAMPLES, "no rows under the header"),
+        ("", SAMPLES, "is empty"),
+        ("kind,price\nweb,1\n", (*GROUPS, "wbe=2"), "Unknown group 'wbe'. Did you mean 'web'?"),
+        ("kind,price\nweb,1\n", (*GROUPS, "web"), "GROUP=COUNT"),
+        ("kind,price\nweb,1\n", ("--value", "price"), "either --agents N, or --group"),
+        ("kind,price\nweb,1\n", (), "name its column with --value"),
+        (CLEAN.replace("0.75", "0.7"), (), "agent 'José' must sum to 1, but the sum is 0.95"),
+        (CLEAN.replace("0.75,2", "0.75,3"), (), "both 2 and 3"),
+        (CLEAN.replace("count", "cont"), (), "misspelt 'count'"),
+    ],
+)
+def test_a_bad_table_exits_2_with_row_and_column(cli, tmp_path, table, flags, message):
+    (tmp_path / "t.csv").write_text(table, "utf-8")
+    run = cli("compare", tmp_path / "t.csv", "--slots", 2, *flags)
+    assert (run.status, run.out) == (2, "")
+    assert message in run.err
+
+
+def test_a_sheet_is_chosen_by_name(tmp_path):
+    data = workbook(a=[["price"], [1]], b=[["price"], [2]])
+    assert loaded(tmp_path, data, value="price", agents=1, sheet="b").values == [2]
+    with pytest.raises(InputError, match="Unknown sheet 'c'"):
+        loaded(tmp_path, data, value="price", agents=1, sheet="c")
+
+
+def test_oversized_files_are_refused_before_they_are_read(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2**30)
+    with pytest.raises(InputError, match=r"size of .* above the limit"):
+        load(tmp_path / "huge.csv", 1)
+
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "price", 1
+    book.save(tmp_path / "wide.xlsx")
+    with pytest.raises(InputError, match="rows × columns"):
+        load(tmp_path / "wide.xlsx", 1)
+
+    with zipfile.ZipFile(data := io.BytesIO(workbook(a=ROWS)), "a") as archive:
+        archive.writestr("padding", "")
+        archive.getinfo("padding").file_size = 2**31 - 1
+    with pytest.raises(InputError, match="unpacked size"):
+        loaded(tmp_path, data.getvalue())
+
+
+_SEEDS = [text.encode() if isinstance(text, str) else text for text in VARIANTS.values()]
+_SEEDS.append((EXAMPLES / "six_agents.json").read_bytes())
+_NOISE = st.binary(max_size=6) | st.text('",;\t\n\r.%/-eE019 ()$½{[', max_size=6).map(str.encode)
+
+
+@settings(max_examples=600)
+@given(
+    seed=st.sampled_from([b"", *_SEEDS]),
+    edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), _NOISE), min_size=1, max_size=4),
+    options=st.sampled_from(
+        [
+            {},
+            {"value": "value", "agents": 2},
+            {"value": "value", "group": "agent", "arrivals": "Zoë=2"},
+        ]
+    ),
+)
+def test_any_bytes_give_an_instance_or_a_clear_error(tmp_path_factory, seed, edits, options):
+    for place, cut, noise in edits:
+        at = int(place * len(seed))
+        seed = seed[:at] + noise + seed[at + cut :]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        try:
+            instance = loaded(tmp_path_factory.getbasetemp(), seed, **options)
+        except InputError as error:
+            assert "t.csv" in str(error)
+        else:
+            assert np.isfinite(instance.values).all() and instance.values.min() >= 0
+            assert np.allclose(instance.distributions.block_probabilities.sum(axis=1), 1)

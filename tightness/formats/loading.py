@@ -1,0 +1,182 @@
+"""Getting instances in and out: files, data frames, arrays and SciPy distributions."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulate.model.agents import TOLERANCE, Arrival, combine
+from simulate.model.discrete import Discrete
+from simulate.model.instance import Instance, check_instance
+from simulate.model.type_distributions import MOST_AGENTS
+from simulate.support.errors import InputError, InputWarning, one_of, whole_number
+from tightness.formats import instance_json, strict_json
+from tightness.formats.numbers import DECIMAL_MARKS
+from tightness.formats.output import PathLike, write_file
+from tightness.formats.text import read_bytes, to_utf8
+
+if TYPE_CHECKING:
+    from tightness.formats.tables import Arrivals
+
+
+def load(
+    source: PathLike | Any,
+    slots: int | None = None,
+    *,
+    value: str | None = None,
+    agents: int | None = None,
+    group: str | None = None,
+    arrivals: Arrivals | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    tolerance: float = TOLERANCE,
+) -> Instance:
+    """Read an instance from a JSON, CSV, TSV or XLSX file, a data frame, or parsed JSON.
+
+    Parameters
+    ----------
+    slots : int
+        k. A table needs it; for JSON it overrides the file's.
+    value, agents
+        A column of samples, and the number of IID agents drawn from it.
+    group, arrivals
+        A column that splits the samples, and the groups in order of arrival, as
+        ``"groups=30,direct=10"`` or as pairs.
+    sheet, decimal, encoding
+        The worksheet, the decimal mark (``"point"`` or ``"comma"``) and the text encoding, where
+        the file itself leaves them open.
+    tolerance : float
+        The relative error allowed in discretising a continuous distribution.
+    """
+    mark = (
+        None if decimal is None else DECIMAL_MARKS[one_of("decimal mark", decimal, DECIMAL_MARKS)]
+    )
+    sampled = any(option is not None for option in (value, agents, group, arrivals))
+    plan = _plan(value, agents, group, arrivals) if sampled else []
+    if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
+        return instance_json.from_dict(source, slots, tolerance)
+    data = read_bytes(source) if isinstance(source, str | os.PathLike) else None
+    try:
+        workbook = data is not None and data.startswith(b"PK\x03\x04")
+        if sheet is not None and not workbook:
+            raise InputError("Only a workbook has sheets. Leave out --sheet.")
+        if data is not None and not workbook:
+            if data.startswith(b"\xd0\xcf\x11\xe0"):
+                raise InputError("This workbook is old or encrypted. Save it as plain XLSX or CSV.")
+            data = to_utf8(data, encoding, [value or "", group or "", *(name for name, _ in plan)])
+            if str(source).lower().endswith(".json") or data[:4096].lstrip().startswith(b"{"):
+                if sampled:
+                    raise InputError(
+                        "--value, --agents, --group and --arrivals are for tables only."
+                    )
+                return instance_json.from_dict(strict_json.parse(data), slots, tolerance)
+
+        from tightness.formats import sheets, tables
+
+        if data is None:
+            views = [sheets.frame_sheet(source)]
+        else:
+            views = sheets.workbook_sheets(data, sheet) if workbook else sheets.text_sheets(data)
+        if slots is None:
+            raise InputError("A table does not say how many slots there are. Give --slots K.")
+        if value is None:
+            return combine(slots, tables.read_distributions(views, mark))
+        return combine(slots, tables.read_samples(views, value, group, plan, mark))
+    except InputError as error:
+        if data is None:
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def save(instance: Instance, path: PathLike) -> None:
+    """Write `instance` as JSON, atomically. A continuous distribution is saved as discretised."""
+    check_instance(instance)
+    write_file(path, instance_json.to_text(instance))
+
+
+def from_agents(
+    slots: int,
+    agents: Sequence[Any] | Any,
+    counts: int | Sequence[int] = 1,
+    *,
+    tolerance: float = TOLERANCE,
+) -> Instance:
+    """An instance of agents that each have their own distribution.
+
+    Parameters
+    ----------
+    agents : list
+        In order of arrival, each a SciPy distribution, an array of samples, or a dict from values
+        to probabilities. A single one needs no list. A NaN sample is missing, and is reported.
+    counts : int or list of int
+        How many agents in a row have each distribution.
+    tolerance : float
+        The relative error allowed in discretising a continuous distribution.
+    """
+    single = isinstance(agents, Mapping) or _is_scipy(agents) or not hasattr(agents, "__len__")
+    if hasattr(agents, "columns"):
+        raise InputError("This is a data frame. Read it with load, and name its columns there.")
+    given = [agents] if single or np.isscalar(next(iter(agents), None)) else list(agents)
+    repeats = np.asarray(counts, object).tolist()
+    repeats = repeats if isinstance(repeats, list) else [repeats] * len(given)
+    if len(repeats) != len(given):
+        raise InputError(
+            f"There are {len(given)} distributions and {len(repeats)} counts. Match them."
+        )
+    known: dict[int, Any] = {}
+    arrivals = []
+    for i, (agent, count) in enumerate(zip(given, repeats, strict=True)):
+        if id(agent) not in known:
+            known[id(agent)] = _distribution(f"agents[{i}]", agent)
+        arrivals.append(
+            Arrival(known[id(agent)], whole_number(f"counts[{i}]", count, 1, MOST_AGENTS))
+        )
+    return combine(slots, arrivals, tolerance)
+
+
+def _is_scipy(agent: Any) -> bool:
+    return hasattr(type(agent), "support") and hasattr(type(agent), "cdf")
+
+
+def _distribution(place: str, agent: Any) -> Any:
+    if _is_scipy(agent):
+        from simulate.model.scipy_laws import adapt
+
+        return adapt(place, agent)
+    if isinstance(agent, Mapping):
+        return Discrete.checked(f"{place}.", list(agent), list(agent.values()))
+    try:
+        samples = np.atleast_1d(np.asarray(agent, float))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{place} is {agent!r:.60}. Give a SciPy distribution, an array of samples, or a dict "
+            "from values to probabilities."
+        ) from None
+    if samples.ndim == 1 and (missing := np.isnan(samples)).any():
+        message = (
+            f"{place}: {missing.sum():,} of {len(samples):,} samples are missing, and left out."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+        samples = samples[~missing]
+    return Discrete.empirical(place, samples)
+
+
+def _plan(
+    value: str | None, agents: int | None, group: str | None, arrivals: Arrivals | None
+) -> list[tuple[str, int]]:
+    """The groups of samples in order of arrival, with the empty name for all of them."""
+    from tightness.formats.tables import parse_arrivals
+
+    if value is not None and agents is not None and group is None and arrivals is None:
+        return [("", whole_number("agents", agents, 1, MOST_AGENTS))]
+    if value is not None and agents is None and group is not None and arrivals is not None:
+        return parse_arrivals(arrivals)
+    raise InputError(
+        "For samples, give --value COLUMN with either --agents N, or --group COLUMN and "
+        "--arrivals 'GROUP=COUNT,...'."
+    )

@@ -1,0 +1,161 @@
+"""The guarantee of a policy on given type distributions: its worst ratio over all valuations."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from adversary.contenders import resolve
+from adversary.dual.valuations import WIDTH, solve
+from policies.protocols import PolicyLike
+from simulate.arrivals.playing import play, way_of
+from simulate.exact.benchmarks import benchmark_coverage
+from simulate.model.instance import Instance, check_instance
+from simulate.model.rules import Rule, Threshold, components
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputWarning
+from tightness.formats import instance_json
+from tightness.formats.output import PathLike, write_file
+from tightness.jobs.guarantee.charts import coverage_chart, valuations_chart
+from tightness.views.display import Block, Grid, Result, bracket, instance_line, number, ratio
+
+_SHOWN_ROWS = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Guarantee(Result):
+    """A bracket on the worst ratio over valuations, with the evidence for each side.
+
+    Attributes
+    ----------
+    lower, upper : float, or None without slots
+    instance : Instance
+        The same type distributions with the worst valuations. The policy's ratio on it is `upper`.
+    rule : Threshold, Table or Mixture
+        The dual solution. It earns at least `lower` of the benchmark, whatever the valuations.
+    kind : str
+        ``"bounded"`` for dp and static, and ``"exact"`` for an oblivious policy.
+    """
+
+    policy: str
+    benchmark: str
+    lower: float | None
+    upper: float | None
+    kind: str
+    instance: Instance
+    rule: Rule
+    _optimal_in_class: bool
+
+    @property
+    def x(self) -> Floats | None:
+        """For an adaptive rule, the chance that agent i finds l slots left, in column l − 1.
+
+        With more slots than agents only the last n columns are kept.
+        """
+        return None if self._occupancies is None else self._occupancies[0]
+
+    @property
+    def y(self) -> Floats | None:
+        """As `x`, for the chance that it finds them and is accepted."""
+        return None if self._occupancies is None else self._occupancies[1]
+
+    @cached_property
+    def _occupancies(self) -> Floats | None:
+        return way_of(self.instance.distributions).occupancies(self.rule)
+
+    def certify(self, path: PathLike) -> None:
+        """Write a certificate that `verify` can prove from the file alone."""
+        from adversary.certificates import making
+
+        policy = self.policy if self._optimal_in_class else "fixed"
+        sides = self.lower or 0.0, self.upper or 0.0
+        found = making.for_guarantee(self.instance, policy, self.benchmark, self.rule, *sides)
+        write_file(path, found)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the coverage of each type, and the worst valuations."""
+        from tightness.views import figures
+
+        covered = coverage_chart(self.instance, self.rule, self.policy, self.benchmark, self.lower)
+        figures.save([covered, valuations_chart(self.instance.values)], path)
+
+    def to_dict(self) -> dict[str, Any]:
+        dual: dict[str, Any] = {}
+        parts = list(components(self.rule))
+        if self._occupancies is not None:
+            dual = dict(zip("xy", self._occupancies.tolist(), strict=True))
+        elif isinstance(self.rule, Threshold):
+            dual = {"threshold": vars(self.rule)}
+        elif all(isinstance(part, Threshold) for _, part in parts):
+            dual = {"mixture": [{"weight": weight, **vars(part)} for weight, part in parts]}
+        plain = ("policy", "benchmark", "lower", "upper", "kind")
+        return {
+            **{key: getattr(self, key) for key in plain},
+            "instance": instance_json.to_dict(self.instance),
+            "dual": dual,
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        yield instance_line(self.instance)
+        if self.lower is None or self.upper is None:
+            yield "With no slots the benchmark is zero, so there is no ratio."
+            return
+        figure = ratio(self.upper, 9) if self.kind == "exact" else bracket(self.lower, self.upper)
+        yield f"Guarantee of {self.policy} against {self.benchmark}: {figure} ({self.kind})"
+        distributions = self.instance.distributions
+        target = benchmark_coverage(distributions, self.benchmark)
+        coverage = play(distributions, self.rule).coverage
+        steps = np.flatnonzero(np.append(self.instance.gains[:-1] > 0, True))
+        rows = [
+            [
+                f"{first}-{j}" if first < j else str(j),
+                number(self.instance.values[j]),
+                ratio(coverage[j] / target[j] if target[j] else None),
+            ]
+            for first, j in zip(np.append(0, steps + 1)[:_SHOWN_ROWS], steps, strict=False)
+        ]
+        more = f", the first {_SHOWN_ROWS} of {len(steps):,}" if len(steps) > _SHOWN_ROWS else ""
+        yield Grid(["types", "value", "covered"], rows, f"Worst valuations{more}")
+        parts = [(w, part) for w, part in components(self.rule) if isinstance(part, Threshold)]
+        if parts:
+            rows = [[str(part.cutoff), ratio(part.tie_break), ratio(w)] for w, part in parts]
+            title = "Dual solution" + (" (all of it with --json)" if rows[_SHOWN_ROWS:] else "")
+            yield Grid(["cutoff type", "tie-break", "weight"], rows[:_SHOWN_ROWS], title)
+        else:
+            yield "The dual solution is an adaptive rule; --json gives its x and y."
+
+
+def guarantee(
+    instance: Instance, policy: PolicyLike = "dp", benchmark: str = "prophet"
+) -> Guarantee:
+    """The worst ratio of `policy` over all valuations of the types of `instance`.
+
+    The values of `instance` give only the ranking. `policy` is ``"dp"``, ``"static"`` or any
+    oblivious policy. The bracket is at most 1e-8 wide, or a warning says that it is wider.
+    """
+    check_instance(instance)
+    contender = resolve(policy, benchmark)
+    found = solve(instance, contender, benchmark)
+    kind = "exact" if contender.kind == "oblivious" else "bounded"
+    if found and found.upper - found.lower > WIDTH:
+        warnings.warn(
+            f"The instance is large, so the bracket is {found.upper - found.lower:.1e} wide rather "
+            f"than {WIDTH:g}. Both of its sides hold.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return Guarantee(
+        policy=contender.name,
+        benchmark=benchmark,
+        lower=found.lower if found else None,
+        upper=found.upper if found else None,
+        kind=kind,
+        instance=found.witness if found else instance,
+        rule=found.rule if found else Threshold(0, 0.0),
+        _optimal_in_class=bool(found and contender.offers.best_of),
+    )

@@ -1,0 +1,147 @@
+"""The result of `search`, and how it reads."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from adversary.search.bounds import Bounds
+from adversary.search.problem import Problem
+from simulate.model.instance import Instance
+from tightness.formats import instance_json
+from tightness.formats.output import PathLike
+from tightness.jobs.certify import certify, check_certifiable
+from tightness.jobs.evaluate import Simulated
+from tightness.jobs.search.charts import agents_chart, progress_chart
+from tightness.views.charts import short
+from tightness.views.display import (
+    Block,
+    Grid,
+    Result,
+    bracket,
+    counted,
+    plus_minus,
+    ratio,
+    rounded_down,
+)
+
+_SHOWN_BLOCKS, _SHOWN_VALUES = 14, 4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SearchResult(Result):
+    """The worst instance found. Its ratio bounds the tight ratio from above, and no more.
+
+    Attributes
+    ----------
+    ratio : float
+        Exact for `instance`; against a callback, estimated on paths that played no part in the
+        search.
+    simulated : Simulated
+        The same ratio by simulation.
+    tight : (lower, upper, kind)
+        What is proved about the worst case over all instances; None for a side that is unknown.
+    progress : tuple of (trials, ratio)
+        Each improvement of the best ratio.
+    failures : tuple of str
+        The cross-checks that failed. Any entry is a bug in tightness.
+    """
+
+    policy: str
+    benchmark: str
+    ratio: float
+    kind: str
+    instance: Instance
+    simulated: Simulated
+    trials: int
+    tight: Bounds
+    progress: tuple[tuple[int, float], ...]
+    interrupted: bool
+    failures: tuple[str, ...]
+    _problem: Problem
+
+    @property
+    def gap(self) -> float | None:
+        """How far `ratio` is above the tight ratio's upper side. It is negative for a record."""
+        return None if self.tight.upper is None else self.ratio - self.tight.upper
+
+    def certify(self, path: PathLike) -> None:
+        """Write a certificate of this instance's ratio, for `verify`."""
+        policy = self._problem.policy  # on either side, a user's may share a built-in's name
+        check_certifiable(policy.name if policy.built_in else policy, self._problem.benchmark)
+        certify(self.instance, path, self.policy, self.benchmark)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the instance, and the progress toward the tight ratio."""
+        from tightness.views import figures
+
+        label = f"{short(self.policy, 18)} / {short(self.benchmark, 18)}"
+        progress = progress_chart(self.progress, self.trials, self.ratio, self.tight, label)
+        figures.save([agents_chart(self.instance), progress], path)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")
+        return {
+            **{key: getattr(self._problem, key) for key in ("slots", "agents", "iid")},
+            **{key: getattr(self, key) for key in plain},
+            "tight": self.tight._asdict(),
+            "simulated": {"mean": self.simulated.mean, "stderr": self.simulated.stderr},
+            "instance": instance_json.to_dict(self.instance),
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        problem = self._problem
+        agents = counted(problem.agents, "IID agent" if problem.iid else "agent")
+        stopped = ", interrupted" if self.interrupted else ""
+        yield (
+            f"{self.policy} / {self.benchmark}, {counted(problem.slots, 'slot')}, {agents} "
+            f"({counted(self.trials, 'trial')}{stopped})"
+        )
+        simulated = plus_minus(self.simulated.mean, self.simulated.stderr)
+        if problem.simulated:
+            lines = [f"Best found:   {simulated} (estimated on fresh paths)"]
+        else:
+            lines = [f"Best found:   {ratio(self.ratio, 9)} (exact for the instance below)"]
+            lines.append(f"Simulated:    {simulated}")
+        yield "\n".join([*lines, *self._against_theory()])
+        yield _describe(self.instance)
+        yield from (f"CHECK FAILED: {failure}" for failure in self.failures)
+
+    def _against_theory(self) -> Iterator[str]:
+        lower, upper, kind = self.tight
+        free = ", for an unrestricted adversary" if self._problem.restricted else ""
+        if lower is None:
+            yield "Tight ratio:  not known"
+        elif upper is None:
+            yield f"Tight ratio:  at least {rounded_down(lower, 9)}{free}"
+        else:
+            figure = ratio(upper, 9) if kind == "exact" else bracket(lower, upper)
+            yield f"Tight ratio:  {figure} ({kind}{free})"
+            if kind != "open":
+                yield f"Gap:          {max(self.ratio - upper, 0.0):.1e}"
+            else:
+                side = "above" if self.ratio > upper else "below"
+                yield (
+                    f"Gap:          {self.ratio - lower:.1e} above the proved floor, "
+                    f"{abs(self.ratio - upper):.1e} {side} the constructed instance"
+                )
+
+
+def _describe(instance: Instance) -> Grid:
+    """A line for each run of like agents."""
+    counts, starts, types, probabilities = instance.distributions.sparse
+    values = instance.values.tolist()
+    labels = [f"{v:.6g}" + f" [type {j}]" * (values.count(v) > 1) for j, v in enumerate(values)]
+    rows, last = [], 0
+    for b, count in enumerate(counts[:_SHOWN_BLOCKS].tolist()):
+        entries = range(starts[b], starts[b + 1])
+        parts = [f"{labels[types[e]]} ({probabilities[e]:.6g})" for e in entries[:-1]]
+        parts.append(f"{'otherwise' if parts else 'surely'} {labels[types[entries[-1]]]}")
+        if len(parts) > _SHOWN_VALUES + 1:
+            parts[_SHOWN_VALUES - 1 : -1] = [f"{len(parts) - _SHOWN_VALUES} more values"]
+        rows.append(
+            [f"{last + 1}-{last + count}" if count > 1 else str(last + 1), ", ".join(parts)]
+        )
+        last += count
+    if last < instance.agents:
+        rows.append([f"{last + 1}-{instance.agents}", "see the saved instance"])
+    return Grid(["agents", "value (probability)"], rows, align="ll")

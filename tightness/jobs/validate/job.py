@@ -1,0 +1,68 @@
+"""Reproducing the paper."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from simulate.support.errors import CheckError
+from simulate.support.progress import quietly, report
+from tightness.jobs.validate.paper_checks import CHECKS, Figure
+from tightness.views.display import Block, Result
+
+
+@dataclass(frozen=True)
+class Check:
+    """One of the paper's claims, the figures compared, and the verdict."""
+
+    name: str
+    claim: str
+    figures: tuple[Figure, ...]
+    passed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Result):
+    """The `checks`, and whether all of them `passed`."""
+
+    checks: tuple[Check, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self.checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        def plain(figure: Figure) -> dict[str, Any]:
+            broken = {s: None for s in ("left", "right") if not math.isfinite(getattr(figure, s))}
+            return figure._asdict() | broken | {"holds": figure.holds}
+
+        checks = [vars(c) | {"figures": list(map(plain, c.figures))} for c in self.checks]
+        return {"passed": self.passed, "checks": checks}
+
+    def _blocks(self) -> Iterator[Block]:
+        for check in self.checks:
+            lines = [f"{'pass' if check.passed else 'FAIL'}  {check.name}", f"      {check.claim}"]
+            for f in check.figures:
+                slack = f" within {f.tolerance:g}" if f.relation == "=" else ""
+                mark = "" if f.holds else "  FALSE"
+                figures = f"{f.left:.9f} {f.relation:<2} {f.right:.9f}"
+                lines.append(f"        {figures}  {f.label}{slack}{mark}")
+            yield "\n".join(lines)
+        yield f"{sum(check.passed for check in self.checks)} of {len(self.checks)} checks passed."
+
+
+def validate() -> Validation:
+    """Check each result of *Tightness without Counterexamples* by computing both of its sides."""
+    checks = []
+    for done, compute in enumerate(CHECKS):
+        name, claim = compute.__name__.replace("_", " "), compute.__doc__ or ""
+        report("Validating", done, len(CHECKS), name)
+        try:
+            with quietly():
+                figures = tuple(compute())
+        except CheckError as error:
+            figures, claim = (), f"{claim} It could not be computed: {error}"
+        passed = bool(figures) and all(figure.holds for figure in figures)
+        checks.append(Check(name=name, claim=claim, figures=figures, passed=passed))
+    return Validation(tuple(checks))

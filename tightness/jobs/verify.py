@@ -1,0 +1,91 @@
+"""Checking a certificate from its file alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from adversary.certificates.checker import claims
+from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
+from simulate.support.errors import InputError
+from tightness.formats.output import PathLike
+from tightness.formats.text import read_bytes, to_utf8
+from tightness.views.display import Block, Result, counted
+
+_SUBJECTS = {
+    "instance": "The ratio {} on the certificate's instance",
+    "guarantee": "The worst ratio {} over valuations of the certificate's types",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Result):
+    """The verdict on a certificate.
+
+    Attributes
+    ----------
+    lower, upper : float or None
+        The claims that were proved; None for a side not claimed, and for both if it is invalid.
+    claims : pair of str or None
+        The claims exactly as written.
+    subject : str
+        The number that they bound.
+    reason : str or None
+        Why it is invalid.
+    """
+
+    valid: bool
+    lower: float | None
+    upper: float | None
+    claims: tuple[str | None, str | None]
+    kind: str
+    subject: str
+    reason: str | None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"claims": dict(zip(("lower", "upper"), self.claims, strict=True))}
+
+    def _blocks(self) -> Iterator[Block]:
+        sides = zip(("at least", "at most"), self.claims, strict=True)
+        claim = " and ".join(f"{words} {side}" for words, side in sides if side is not None)
+        if self.valid:
+            yield f"Valid. {self.subject}\nis {claim} (certified)."
+        else:
+            yield f"INVALID. {self.reason}\nIt claims: {self.subject} is {claim}."
+
+
+def verify(path: PathLike) -> Verification:
+    """Prove a certificate's claims again, in exact and ball arithmetic.
+
+    A false certificate gives ``valid=False`` and a reason. A file that is no certificate raises
+    InputError.
+    """
+    data = read_bytes(path, MOST_BYTES)
+    reason = None
+    try:
+        item = parse(to_utf8(data).decode())
+        claim = claims.heading(item)
+        claims.prove(item)
+    except (MalformedError, InputError) as error:
+        raise InputError(f"{path} cannot be checked. {error} See docs/certificates.md.") from None
+    except RefutedError as error:
+        reason = str(error)
+    agents = counted(claim.agents or float("inf"), "IID agent" if item.get("iid") else "agent")
+    subject = _SUBJECTS.get(claim.kind, "The tight ratio {}")
+    subject = subject.format(f"{claim.policy}/{claim.benchmark}")
+    subject += f", with {counted(claim.slots, 'slot')} and {agents},"
+    lower, upper = (
+        None if reason or side is None else float(min(max(side, -(10**300)), 10**300))
+        for side in (claim.lower, claim.upper)
+    )
+    return Verification(
+        valid=reason is None,
+        lower=lower,
+        upper=upper,
+        claims=(item["lower"], item["upper"]),
+        kind=claim.kind,
+        subject=subject,
+        reason=reason,
+    )

@@ -1,0 +1,159 @@
+"""How results show themselves: as text in a terminal, and as HTML in a notebook or a report.
+
+A result lists its content once, as paragraphs and grids of plain text. Both renderers treat all
+of it as text, so nothing in a user's file can become markup or a terminal command.
+"""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simulate.model.instance import Instance
+
+# Control characters, and the marks that reorder the text around them.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. `align` has an ``l`` or ``r`` for each column; by default ``lrr...``."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    align: str = ""
+
+    def sides(self) -> list[str]:
+        """``left`` or ``right`` for each column."""
+        letters = (self.align or "l").ljust(len(self.header), "r")
+        return ["left" if letter == "l" else "right" for letter in letters]
+
+
+Block = str | Grid
+
+
+class Result(ABC):
+    """The base of public results. Declare them ``@dataclass(frozen=True, repr=False)``."""
+
+    @abstractmethod
+    def _blocks(self) -> Iterable[Block]:
+        """The paragraphs and grids that a person reads."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with ``--json``."""
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+
+def printable(text: str) -> str:
+    """`text` with control characters, other than line breaks, written as escapes."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def number(value: float | None, digits: int = 8) -> str:
+    """A value to `digits` significant digits, and a dash for one that is undefined."""
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def ratio(value: float | None, places: int = 7) -> str:
+    """A ratio to fixed places, and a dash where the benchmark is zero."""
+    return "-" if value is None else f"{value:.{places}f}"
+
+
+def bracket(lower: float, upper: float, places: int = 9) -> str:
+    """``[lower, upper]`` rounded outward, so that what is printed is still true."""
+    high = Decimal(repr(float(upper))).quantize(Decimal(1).scaleb(-places), ROUND_CEILING)
+    return f"[{rounded_down(lower, places)}, {high:f}]"
+
+
+def rounded_down(lower: float, places: int) -> str:
+    """A lower bound that is still one when printed."""
+    return f"{Decimal(repr(float(lower))).quantize(Decimal(1).scaleb(-places), ROUND_FLOOR):f}"
+
+
+def plus_minus(mean: float | None, stderr: float | None) -> str:
+    """An estimate, to the second digit of its standard error."""
+    if mean is None or not stderr:
+        return number(mean)
+    places = 1 - math.floor(math.log10(stderr))
+    if not -6 <= places <= 9:
+        return f"{mean:.6g} ± {stderr:.2g}"
+    return f"{mean:.{max(places, 0)}f} ± {stderr:.{max(places, 0)}f}"
+
+
+def instance_line(instance: Instance) -> str:
+    """An instance's size, and how far discretising can have moved its values."""
+    agents = counted(instance.agents, "IID agent" if instance.iid else "agent")
+    line = f"{counted(instance.slots, 'slot')}, {agents}, {counted(instance.types, 'type')}"
+    if instance.error_bound:
+        line += f". Discretised: exact values are within {instance.error_bound:.1e} of the truth."
+    return line
+
+
+def counted(count: float, noun: str) -> str:
+    """``1 slot``, ``2,000 agents``."""
+    if math.isinf(count):
+        return f"any number of {noun}s"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """Render for a terminal, with a blank line between blocks."""
+    return "\n\n".join(printable(b) if isinstance(b, str) else _grid_text(b) for b in blocks)
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    """Render as an HTML fragment."""
+    return "\n".join(
+        f"<p>{_escaped(b)}</p>" if isinstance(b, str) else _grid_html(b) for b in blocks
+    )
+
+
+def _grid_text(grid: Grid) -> str:
+    lines = [[printable(c).replace("\n", " ") for c in row] for row in (grid.header, *grid.rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+
+    def padded(cell: str, width: int, side: str) -> str:
+        gap = " " * (width - _width(cell))
+        return cell + gap if side == "left" else gap + cell
+
+    text = ["  ".join(map(padded, line, widths, grid.sides())).rstrip() for line in lines]
+    text.insert(1, "-" * (sum(widths) + 2 * len(widths) - 2))
+    return "\n".join([printable(grid.title), *text] if grid.title else text)
+
+
+def _width(text: str) -> int:
+    """The columns that `text` takes in a terminal."""
+    if text.replace("±", "").isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _grid_html(grid: Grid) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        pairs = zip(cells, grid.sides(), strict=True)
+        inner = "".join(f'<{tag} style="text-align:{s}">{_escaped(c)}</{tag}>' for c, s in pairs)
+        return f"<tr>{inner}</tr>"
+
+    caption = f"<caption>{_escaped(grid.title)}</caption>" if grid.title else ""
+    body = "".join(line("td", row) for row in grid.rows)
+    return f"<table>{caption}<thead>{line('th', grid.header)}</thead><tbody>{body}</tbody></table>"
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text)).replace("\n", "<br>")
