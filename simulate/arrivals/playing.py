@@ -14,10 +14,13 @@ from simulate.model.type_distributions import TypeDistributions
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run, run
 from simulate.support.arrays import Floats
+from simulate.support.errors import InputError
 
 
 def way_of(distributions: TypeDistributions) -> Way:
     """The recursions and the sampler for these agents."""
+    if distributions.order != "given" or distributions.expected is not None:
+        raise InputError("Only counted agents in the given order can be played.")
     return Counted(distributions)
 
 
@@ -44,7 +47,7 @@ def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
     if distributions.slots == 0:
         return Outcome(np.zeros(distributions.types), 1.0)
     accepted, full = way_of(distributions).forward(rule)
-    sellout = min(full, 1.0) if distributions.slots <= distributions.agents else 0.0
+    sellout = min(full, 1.0) if distributions.slots == distributions.capacity else 0.0
     return Outcome(np.cumsum(accepted), sellout)
 
 

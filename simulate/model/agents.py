@@ -3,6 +3,8 @@
 Here equal values become one type, and neighbours that are alike become one block.
 """
 
+import math
+import numbers
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +13,10 @@ import numpy as np
 
 from simulate.model.continuous import Continuous, on_shared_grid
 from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, assemble, ex_ante_value
-from simulate.model.type_distributions import TypeDistributions
+from simulate.model.instance import Instance, altered, assemble, ex_ante_value
+from simulate.model.samples import Samples
+from simulate.model.type_distributions import MOST_AGENTS, TypeDistributions
+from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number, within_limit
 
 TOLERANCE = 1e-6
@@ -21,11 +25,30 @@ MOST_ENTRIES = 10**7
 
 @dataclass(frozen=True)
 class Arrival:
-    """`count` agents in a row with one distribution."""
+    """`count` agents in a row with one distribution; or with `expected`, a stream of that mean."""
 
     distribution: Discrete | Continuous
     count: int = 1
     name: str = ""
+    expected: float | None = None
+
+    @property
+    def size(self) -> float:
+        """The expected number of agents."""
+        return self.count if self.expected is None else self.expected
+
+
+def stream_mean(name: str, mean: object) -> float:
+    """Return `mean` as a float, or refuse it as the setting called `name`."""
+    if isinstance(mean, bool) or not isinstance(mean, numbers.Real) or not 0 <= mean < math.inf:  # type: ignore[operator]
+        raise InputError(f"{name} must be a finite number, 0 or more, but it is {mean!r:.40}.")
+    within_limit(name, mean, MOST_AGENTS, "Use a smaller number.")  # type: ignore[arg-type]
+    return float(mean) + 0.0
+
+
+def stream_means(blocks: Sequence[Arrival]) -> Floats:
+    """The `expected` of `TypeDistributions`."""
+    return np.array([math.nan if block.expected is None else block.expected for block in blocks])
 
 
 def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANCE) -> Instance:
@@ -45,7 +68,7 @@ def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANC
         rough = _merged(max(slots, 1), _discretise(arrivals, None))
         arrivals = _discretise(arrivals, 0.45 * tolerance * ex_ante_value(rough))
     instance = _merged(slots, arrivals)
-    inexact = [(a.count, d) for a in arrivals if (d := _discrete(a)).gap or d.lumped[1]]
+    inexact = [(a.size, d) for a in arrivals if (d := _discrete(a)).gap or d.lumped[1]]
     if not inexact or not slots:
         return instance
     total = ex_ante_value(instance)
@@ -57,9 +80,7 @@ def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANC
             InputWarning,
             stacklevel=3,
         )
-    return assemble(
-        instance.distributions, instance.values, instance.names, instance.sources, bound
-    )
+    return altered(instance, error_bound=bound)
 
 
 def _discrete(arrival: Arrival) -> Discrete:
@@ -69,12 +90,17 @@ def _discrete(arrival: Arrival) -> Discrete:
 
 def _alike(first: Arrival, second: Arrival) -> bool:
     a, b = _discrete(first), _discrete(second)
-    return first.name == second.name and (
-        a is b
-        or (
-            a.source is b.source
-            and a.values.tobytes() == b.values.tobytes()
-            and a.probabilities.tobytes() == b.probabilities.tobytes()
+    counted = first.expected is None and second.expected is None
+    return (
+        counted
+        and first.name == second.name
+        and (
+            a is b
+            or (
+                a.source is b.source
+                and a.values.tobytes() == b.values.tobytes()
+                and a.probabilities.tobytes() == b.probabilities.tobytes()
+            )
         )
     )
 
@@ -103,20 +129,29 @@ def _merged(slots: int, arrivals: Sequence[Arrival]) -> Instance:
     summed = np.asarray(np.bincount(entries, mass[held]), float)
     names, sources = tuple(block.name for block in blocks), tuple(part.source for part in parts)
     return assemble(
-        TypeDistributions(slots, m, counts, starts, keys % m, summed),
+        TypeDistributions(slots, m, counts, starts, keys % m, summed, stream_means(blocks)),
         0.0 - negated,
         names if any(names) else None,
         sources if any(sources) else None,
+        samples=_samples(parts),
     )
+
+
+def _samples(parts: list[Discrete]) -> Samples | None:
+    pools = {part: at for at, part in enumerate(dict.fromkeys(p for p in parts if p.samples))}
+    found = Samples(tuple(map(pools.get, parts)), tuple(part.samples for part in pools))
+    return found if pools else None
 
 
 def _discretise(arrivals: Sequence[Arrival], error: float | None) -> list[Arrival]:
     """Replace each continuous distribution, within a total `error`; None gives a rough version."""
-    counts: dict[Continuous, int] = {}
+    counts: dict[Continuous, float] = {}
     atoms = [np.zeros(0)]
     for arrival in arrivals:
         if isinstance(arrival.distribution, Continuous):
-            counts[arrival.distribution] = counts.get(arrival.distribution, 0) + arrival.count
+            counts[arrival.distribution] = counts.get(arrival.distribution, 0) + max(
+                arrival.size, 1
+            )
         else:
             atoms.append(arrival.distribution.values)
     made = {}

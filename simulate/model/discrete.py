@@ -21,6 +21,7 @@ class Discrete:
     gap: float = 0.0  # the most that a grid moved E (X − t)⁺, for any t
     lumped: tuple[float, float] = (1.0, 0.0)
     source: Source | None = None
+    samples: int = 0  # how many it is the empirical distribution of
 
     @classmethod
     def checked(cls, place: str, values: ArrayLike, probabilities: ArrayLike) -> Discrete:
@@ -41,4 +42,4 @@ class Discrete:
         if samples.ndim != 1 or not len(samples):
             raise InputError(f"{place} must be a flat list with at least one number.")
         values, repeats = np.unique(samples, return_counts=True)
-        return cls(values, repeats / len(samples))
+        return cls(values, repeats / len(samples), samples=len(samples))

@@ -6,12 +6,13 @@ ranks and would choose another threshold if they were merged.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simulate.model.samples import Samples
 from simulate.model.type_distributions import MOST_AGENTS, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen, nonnegative, normalised
 from simulate.support.errors import InputError, whole_number
@@ -50,6 +51,8 @@ class Instance:
         What the user calls each block of identical agents.
     error_bound : float
         How far discretising can have moved an expected value, in the units of the values.
+    samples : Samples or None
+        Which blocks are empirical distributions, and of how many samples.
     """
 
     distributions: TypeDistributions
@@ -57,6 +60,7 @@ class Instance:
     names: tuple[str, ...] | None
     sources: tuple[Source | None, ...] | None
     error_bound: float
+    samples: Samples | None
 
     def __init__(
         self, slots: int, values: ArrayLike, probabilities: ArrayLike, counts: ArrayLike = 1
@@ -83,8 +87,13 @@ class Instance:
 
     @property
     def agents(self) -> int:
-        """n."""
+        """n, in which a stream counts once."""
         return self.distributions.agents
+
+    @property
+    def order(self) -> str:
+        """``"given"``, ``"random"`` or ``"chosen"``."""
+        return self.distributions.order
 
     @property
     def types(self) -> int:
@@ -108,8 +117,11 @@ class Instance:
 
     def with_slots(self, slots: int) -> Instance:
         """The same agents with another number of slots."""
-        distributions = self.distributions.with_slots(slots)
-        return assemble(distributions, self.values, self.names, self.sources, self.error_bound)
+        return altered(self, distributions=self.distributions.with_slots(slots))
+
+    def with_order(self, order: str) -> Instance:
+        """The same agents, arriving in the ``"given"``, a ``"random"`` or a ``"chosen"`` order."""
+        return altered(self, distributions=replace(self.distributions, order=order))
 
     def with_values(self, values: ArrayLike) -> Instance:
         """The same type distributions with other valuations, given best first."""
@@ -130,7 +142,7 @@ class Instance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = (self.distributions, self.values, self.names, self.sources, self.error_bound)
-        return assemble, parts
+        return assemble, (*parts, self.samples)
 
     def __repr__(self) -> str:
         return (
@@ -160,12 +172,18 @@ def assemble(
     names: tuple[str, ...] | None = None,
     sources: tuple[Source | None, ...] | None = None,
     error_bound: float = 0.0,
+    samples: Samples | None = None,
 ) -> Instance:
     """An instance from parts that are already valid. `names` and `sources` go by block."""
     instance = Instance.__new__(Instance)
     vars(instance).update(distributions=distributions, values=frozen(values))
-    vars(instance).update(names=names, sources=sources, error_bound=error_bound)
+    vars(instance).update(names=names, sources=sources, error_bound=error_bound, samples=samples)
     return instance
+
+
+def altered(instance: Instance, **parts: Any) -> Instance:
+    """`instance` with other valid parts, named as for `assemble`."""
+    return assemble(**vars(instance) | parts)
 
 
 def _counts(counts: ArrayLike, rows: int) -> Ints:

@@ -8,6 +8,7 @@ index into ``instance.values``; J = m accepts everyone.
 from __future__ import annotations
 
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -106,10 +107,18 @@ class Mixture:
         vars(self).update(rules=tuple(rules), weights=tuple(shares.tolist()))
 
 
-Rule = Threshold | Table | Mixture
+class Adaptive(ABC):
+    """An adaptive rule whose states are those of one way of arriving, which alone can play it."""
+
+    @abstractmethod
+    def check_fits(self, distributions: TypeDistributions) -> None:
+        """Refuse agents that the rule was not made for."""
 
 
-def components(rule: Rule) -> Iterator[tuple[float, Threshold | Table]]:
+Rule = Threshold | Table | Adaptive | Mixture
+
+
+def components(rule: Rule) -> Iterator[tuple[float, Any]]:
     """The plain rules that `rule` may end up playing, each with its probability."""
     if isinstance(rule, Mixture):
         for weight, part in zip(rule.weights, rule.rules, strict=True):
@@ -122,6 +131,9 @@ def check_fits(rule: Rule, distributions: TypeDistributions) -> None:
     """Refuse a rule that was made for other numbers of slots, agents or types."""
     slots, agents, types = distributions.slots, distributions.agents, distributions.types
     for _, plain in components(rule):
+        if isinstance(plain, Adaptive):
+            plain.check_fits(distributions)
+            continue
         if isinstance(plain, Table):
             rows, columns = plain.cutoffs.shape
             if rows != agents or columns not in (slots, distributions.capacity):

@@ -3,20 +3,25 @@
 Agent i has type j with probability p_ij, and type j or better with probability G_ij. Types are
 numbered from 0, best first. Consecutive agents with one distribution form a *block*, stored once,
 and only non-zero probabilities are stored, as the rows of a compressed sparse matrix.
+
+A block may instead be a *stream*: a Poisson number of agents, who arrive evenly over its stretch
+of time. A stream takes one place in the numbering of the agents, so its count is 1.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.errors import whole_number, within_limit
+from simulate.support.errors import one_of, whole_number, within_limit
 
 MOST_AGENTS = 10**9
+ORDERS = ("given", "random", "chosen")
 MOST_SLOTS = 10**15
 MOST_DENSE_ENTRIES = 5 * 10**7
 
@@ -38,6 +43,10 @@ class TypeDistributions:
     starts, entry_types, entry_probabilities : arrays
         Block b owns the entries ``starts[b]:starts[b + 1]``, whose types increase and whose
         probabilities are positive and sum to 1.
+    expected : array, or None without streams
+        The mean of each block that is a stream, and NaN for the others.
+    order : str
+        ``"given"``, ``"random"`` or ``"chosen"``.
     """
 
     slots: int
@@ -46,13 +55,20 @@ class TypeDistributions:
     starts: Ints
     entry_types: Ints
     entry_probabilities: Floats
+    expected: Floats | None = None
+    order: str = "given"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "slots", whole_number("slots", self.slots, 0, MOST_SLOTS))
         for name in ("counts", "starts", "entry_types"):
             object.__setattr__(self, name, frozen(getattr(self, name), np.int64))
         object.__setattr__(self, "entry_probabilities", frozen(self.entry_probabilities))
-        within_limit("The number of agents", self.agents, MOST_AGENTS, "Use fewer agents.")
+        if self.expected is not None:
+            streams = None if np.isnan(self.expected).all() else frozen(self.expected)
+            object.__setattr__(self, "expected", streams)
+        if self.order != "given":
+            one_of("order", self.order, ORDERS)
+        within_limit("The number of agents", self.arrivals.sum(), MOST_AGENTS, "Use fewer agents.")
 
     @classmethod
     def from_rows(cls, slots: int, rows: Floats, counts: Ints) -> TypeDistributions:
@@ -66,8 +82,23 @@ class TypeDistributions:
 
     @cached_property
     def agents(self) -> int:
-        """n."""
+        """n, in which a stream counts once."""
         return int(self.counts.sum())
+
+    @property
+    def arrivals(self) -> Floats | Ints:
+        """The expected number of agents in each block."""
+        if self.expected is None:
+            return self.counts
+        return np.where(np.isnan(self.expected), self.counts, self.expected)
+
+    @cached_property
+    def most_agents(self) -> int:
+        """n; or with streams, a number that is passed with a chance below 1e-18."""
+        if self.expected is None:
+            return self.agents
+        mean = float(np.nansum(self.expected))
+        return self.agents + math.ceil(mean + 10 * math.sqrt(mean)) + 30
 
     @property
     def blocks(self) -> int:
@@ -77,7 +108,7 @@ class TypeDistributions:
     @property
     def capacity(self) -> int:
         """min(k, n): the slots that can ever be filled. Recursions run over these alone."""
-        return min(self.slots, self.agents)
+        return min(self.slots, self.most_agents)
 
     @cached_property
     def iid(self) -> bool:
@@ -96,7 +127,7 @@ class TypeDistributions:
     @cached_property
     def demand(self) -> Floats:
         """Σ_i p_ij: the expected number of agents of each type."""
-        weights = self.entry_probabilities * self.counts[self.entry_blocks]
+        weights = self.entry_probabilities * self.arrivals[self.entry_blocks]
         return frozen(np.bincount(self.entry_types, weights, self.types))
 
     @property
@@ -133,15 +164,20 @@ class TypeDistributions:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, TypeDistributions)
-            and (self.slots, self.types) == (other.slots, other.types)
+            and (self.slots, self.types, self.order) == (other.slots, other.types, other.order)
             and all(map(np.array_equal, self.sparse, other.sparse))
+            and (self.expected is None) == (other.expected is None)
+            and (
+                self.expected is None
+                or np.array_equal(self.expected, cast(Floats, other.expected), True)
+            )
         )
 
     def __hash__(self) -> int:
         return hash((self.slots, self.types, self.agents))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TypeDistributions, (self.slots, self.types, *self.sparse)
+        return TypeDistributions, (self.slots, self.types, *self.sparse, self.expected, self.order)
 
     def __repr__(self) -> str:
         return f"TypeDistributions(slots={self.slots}, agents={self.agents}, types={self.types})"

@@ -10,9 +10,7 @@ from simulate.model.instance import Instance
 from simulate.support.arrays import Floats, Ints
 
 
-class Offer(NamedTuple):
-    """What an online policy is shown. It is asked only while a slot is left."""
-
+class _Shown(NamedTuple):
     value: float
     agent: int  # numbered from 0
     type: int  # the rank of the value in ``instance.values``
@@ -20,6 +18,16 @@ class Offer(NamedTuple):
     history: tuple[float, ...]  # the values of all earlier agents on this path
     instance: Instance
     rng: np.random.Generator  # draw from this, and one seed gives one answer
+
+
+class Offer(_Shown):
+    """What an online policy is shown. It is asked only while a slot is left.
+
+    It is the tuple (value, agent, type, slots_left, history, instance, rng). In a stream, whose
+    offers all have one `agent`, `time` is the share of the stream's time that has passed.
+    """
+
+    time: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -5,23 +5,24 @@ import math
 import warnings
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.model.agents import TOLERANCE, Arrival, combine
+from simulate.model.agents import TOLERANCE, Arrival, combine, stream_mean, stream_means
 from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, assemble
-from simulate.model.type_distributions import MOST_AGENTS, TypeDistributions
+from simulate.model.instance import Instance, altered, assemble
+from simulate.model.type_distributions import MOST_AGENTS, ORDERS, TypeDistributions
 from simulate.support.arrays import Floats, nonnegative, normalised
-from simulate.support.errors import InputError, InputWarning, whole_number
+from simulate.support.errors import InputError, InputWarning, one_of, whole_number
 from tightness.formats.numbers import plain_number
 from tightness.formats.strict_json import fields
 
-FORMAT = 1
-_KEYS = ("format", "slots", "values", "agents", "description", "error_bound")
+FORMAT = 2  # adds streams and orders; a file that needs neither is written as format 1
+_KEYS = ("format", "slots", "values", "agents", "description", "error_bound", "order")
+_BLOCK_KEYS = ("count", "expected", "name")
 _AGENT_KEYS = (
-    *("probabilities", "count", "name", "types"),
+    *("probabilities", *_BLOCK_KEYS, "types"),
     *("values", "samples", "distribution", "parameters"),
 )
 
@@ -30,7 +31,10 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     """The shared ranked form, or a sparse one where that would be far larger."""
     distributions, values = instance.distributions, instance.values
     counts, starts, types, probabilities = distributions.sparse
-    result: dict[str, Any] = {"format": FORMAT, "slots": instance.slots, "values": values.tolist()}
+    ordered = {} if instance.order == "given" else {"order": instance.order}
+    version = FORMAT if ordered or distributions.expected is not None else 1
+    result: dict[str, Any] = {"format": version, "slots": instance.slots, **ordered}
+    result["values"] = values.tolist()
     agents: list[dict[str, Any]]
     if distributions.blocks * instance.types <= max(10 * len(types), 10**5):
         agents = [{"probabilities": row} for row in distributions.block_probabilities.tolist()]
@@ -45,7 +49,10 @@ def to_dict(instance: Instance) -> dict[str, Any]:
             for first, last in pairwise(starts)
         ]
     for block, agent in enumerate(agents):
-        agent["count"] = int(counts[block])
+        if distributions.expected is None or np.isnan(distributions.expected[block]):
+            agent["count"] = int(counts[block])
+        else:
+            agent["expected"] = float(distributions.expected[block])
         if instance.names and instance.names[block]:
             agent["name"] = instance.names[block]
     if instance.error_bound:
@@ -77,30 +84,45 @@ def from_dict(content: Any, slots: int | None = None, tolerance: float = TOLERAN
             '"agents" must be a list with an object for each agent or block of agents.'
         )
     shared = _numbers("values", content["values"]) if "values" in content else None
-    counts, names = [], []
+    places = []
     for i, agent in enumerate(agents):
         fields(f"agents[{i}]", agent, _AGENT_KEYS)
-        counts.append(_whole(f"agents[{i}].count", agent.get("count", 1), 1, MOST_AGENTS))
-        names.append(str(agent.get("name", "")))
+        places.append(_place(f"agents[{i}]", agent))
     if shared is not None and not any(
         {"values", "samples", "distribution"} & set(a) for a in agents
     ):
-        instance = _ranked(slots, shared, agents, counts, names)
+        instance = _ranked(slots, shared, agents, places)
     else:
         known: dict[str, Any] = {}
         arrivals = [
-            Arrival(_own(f"agents[{i}]", agent, shared, known), counts[i], names[i])
+            Arrival(_own(f"agents[{i}]", agent, shared, known), *places[i])
             for i, agent in enumerate(agents)
         ]
         instance = combine(slots, arrivals, tolerance)
     bound = instance.error_bound + _numbers("error_bound", [content.get("error_bound", 0)])[0]
-    parts = instance.distributions, instance.values, instance.names, instance.sources
-    return assemble(*parts, float(bound))
+    order = one_of("order", content.get("order", "given"), ORDERS)
+    return altered(instance, error_bound=float(bound)).with_order(order)
 
 
-def _ranked(
-    slots: int, values: Floats, agents: list[Any], counts: list[int], names: list[str]
-) -> Instance:
+class _Place(NamedTuple):
+    """The rest of an `Arrival`."""
+
+    agents: int
+    name: str
+    expected: float | None
+
+
+def _place(place: str, agent: dict[str, Any]) -> _Place:
+    count, name = _whole(f"{place}.count", agent.get("count", 1), 1, MOST_AGENTS), agent.get("name")
+    if "expected" in agent and "count" in agent:
+        raise InputError(f'{place} has both "count" and "expected". Keep one of them.')
+    mean = None
+    if "expected" in agent:
+        mean = stream_mean(f"{place}.expected", _number(f"{place}.expected", agent["expected"]))
+    return _Place(count, str(name) if "name" in agent else "", mean)
+
+
+def _ranked(slots: int, values: Floats, agents: list[Any], places: list[_Place]) -> Instance:
     order = np.argsort(-values, kind="stable")
     rank = np.argsort(order)
     blocks: list[Arrival] = []  # a block's "values" are its ranks here
@@ -110,12 +132,13 @@ def _ranked(
         held = np.flatnonzero(probabilities)
         held = held[np.argsort(rank[indices[held]])]
         row = Discrete(rank[indices[held]].astype(float), probabilities[held])
-        identity = (names[i], row.values.tobytes(), row.probabilities.tobytes())
-        if identity == previous:
-            blocks[-1] = replace(blocks[-1], count=blocks[-1].count + counts[i])
+        identity = (places[i].name, row.values.tobytes(), row.probabilities.tobytes())
+        counted = places[i].expected is None
+        if counted and identity == previous:
+            blocks[-1] = replace(blocks[-1], count=blocks[-1].count + places[i].agents)
         else:
-            blocks.append(Arrival(row, counts[i], names[i]))
-        previous = identity
+            blocks.append(Arrival(row, *places[i]))
+        previous = identity if counted else None
     rows: list[Any] = [block.distribution for block in blocks]
     distributions = TypeDistributions(
         slots,
@@ -124,15 +147,15 @@ def _ranked(
         np.cumsum([0, *(len(row.values) for row in rows)]),
         np.concatenate([row.values for row in rows]),
         np.concatenate([row.probabilities for row in rows]),
+        stream_means(blocks),
     )
-    return assemble(
-        distributions, values[order], tuple(b.name for b in blocks) if any(names) else None
-    )
+    names = tuple(block.name for block in blocks)
+    return assemble(distributions, values[order], names if any(names) else None)
 
 
 def _shared_row(place: str, agent: dict[str, Any], types: int) -> tuple[Any, Floats]:
     """An agent's indices into the shared values, and its probabilities for them."""
-    fields(place, agent, ("probabilities", "count", "name", "types"), ["probabilities"])
+    fields(place, agent, ("probabilities", *_BLOCK_KEYS, "types"), ["probabilities"])
     name = f"{place}.probabilities"
     probabilities = normalised(name, _numbers(name, agent["probabilities"]))
     indices = np.arange(types)
@@ -152,7 +175,7 @@ def _shared_row(place: str, agent: dict[str, Any], types: int) -> tuple[Any, Flo
 def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[str, Any]) -> Any:
     """One agent's own distribution. `known` keeps SciPy's, so that each is discretised once."""
     if "samples" in agent:
-        fields(place, agent, ("samples", "count", "name"))
+        fields(place, agent, ("samples", *_BLOCK_KEYS))
         samples = agent["samples"]
         if isinstance(samples, list) and (missing := samples.count(None)):
             message = f"{place}.samples: {missing:,} of {len(samples):,} are missing, and left out."
@@ -162,7 +185,7 @@ def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[s
     if "distribution" in agent:
         from simulate.model.scipy_laws import by_name
 
-        fields(place, agent, ("distribution", "parameters", "count", "name"))
+        fields(place, agent, ("distribution", "parameters", *_BLOCK_KEYS))
         given = agent.get("parameters", {})
         fields(f"{place}.parameters", given, given)
         parameters = {k: _number(f"{place}.parameters.{k[:40]}", v) for k, v in given.items()}
@@ -173,7 +196,7 @@ def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[s
         indices, probabilities = _shared_row(place, agent, len(shared))
         return Discrete(shared[indices], probabilities)
     keys = ("values", "probabilities")
-    fields(place, agent, (*keys, "count", "name"), keys)
+    fields(place, agent, (*keys, *_BLOCK_KEYS), keys)
     return Discrete.checked(f"{place}.", *(_numbers(f"{place}.{key}", agent[key]) for key in keys))
 
 

@@ -3,13 +3,13 @@
 import csv
 import io
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simulate.model.instance import Instance
 from simulate.model.prices import in_values
-from simulate.model.rules import Mixture, Rule, Threshold, components
+from simulate.model.rules import Mixture, Rule, Table, Threshold, components
 from simulate.support.errors import within_limit
 from tightness.views.display import counted, number, printable
 
@@ -26,7 +26,7 @@ def describe_rule(instance: Instance, rule: Rule) -> dict[str, Any]:
         return {"kind": "static", "threshold": price, **vars(rule)}
     if not instance.slots:
         return {"kind": "adaptive", "threshold": None, "tie_break": None}
-    prices, ties = in_values(instance, rule)
+    prices, ties = in_values(instance, cast(Table, rule))
     first = float(prices[0, -1]) if np.isfinite(prices[0, -1]) else None
     return {"kind": "adaptive", "threshold": first, "tie_break": float(ties[0, -1])}
 
