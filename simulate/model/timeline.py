@@ -1,0 +1,104 @@
+"""What the times of a history mean.
+
+Inside the package a time is a number that rises through the season. A timeline turns a time in
+the user's own terms into that number, and back.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError
+
+_DAY = dt.timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """How a history tells the time.
+
+    ======  ==========================================  ==========================================
+    kind    The user gives                              The rising time is
+    ======  ==========================================  ==========================================
+    number  a number that rises                         that number
+    lead    a number that falls                         its negative
+    dated   a timestamp, and the season is a date       days from that date, negative before it
+    opened  a timestamp, and the season is not a date   days from the season's first offer
+    day     a timestamp, cut into days                  days from midnight
+    week    a timestamp, cut into weeks                 days from Monday's midnight
+    month   a timestamp, cut into months                days from midnight on the 1st
+    ======  ==========================================  ==========================================
+
+    Days are measured on the wall clock of `zone`, or of the timestamp itself where there is none.
+    """
+
+    kind: Literal["number", "lead", "dated", "opened", "day", "week", "month"] = "number"
+    column: str = "time"
+    zone: dt.tzinfo | None = None
+
+    @property
+    def unit(self) -> str:
+        """What a time in the user's terms measures, for a heading or an axis."""
+        return {
+            "dated": "days from the season's date",
+            "opened": "days from the season's first offer",
+            "day": "days from midnight",
+            "week": "days from the start of Monday",
+            "month": "days from the start of the month",
+        }.get(self.kind, self.column)
+
+    def own(self, times: Floats) -> Floats:
+        """Rising times as numbers in the user's terms."""
+        return 0.0 - times if self.kind == "lead" else times
+
+    def rising(self, time: Any, origin: Any = None) -> float:
+        """One time in the user's terms. `origin` is the season's date, or its first timestamp."""
+        if isinstance(time, dt.timedelta | np.timedelta64):
+            time = np.timedelta64(time) / np.timedelta64(1, "D")
+        if isinstance(time, numbers.Real) and not isinstance(time, bool):
+            if math.isnan(time):
+                raise InputError("A time is NaN. Give the time at which the offer came.")
+            return -float(time) if self.kind == "lead" else float(time)
+        if self.kind in ("number", "lead"):
+            raise InputError(
+                f"A time must be a number, as in {self.column!r}, but it is {time!r:.60}."
+            )
+        if isinstance(time, dt.time) and self.kind == "day":
+            time = dt.datetime.combine(dt.date.min, time.replace(tzinfo=None))
+        moment = self._on_the_wall(time)
+        midnight = dt.datetime.combine(moment.date(), dt.time())
+        if self.kind == "day":
+            return (moment - midnight) / _DAY
+        if self.kind == "week":
+            return (moment - (midnight - moment.weekday() * _DAY)) / _DAY
+        if self.kind == "month":
+            return (moment - midnight.replace(day=1)) / _DAY
+        if origin is None:
+            raise InputError(
+                f"The time {time} needs its season's date. Pass season=, or give the time as a "
+                f"number of {self.unit}."
+            )
+        return (moment - self._on_the_wall(origin)) / _DAY
+
+    def _on_the_wall(self, time: Any) -> dt.datetime:
+        moment = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
+        try:
+            if isinstance(moment, str):
+                moment = dt.datetime.fromisoformat(moment.strip())
+            elif not isinstance(moment, dt.datetime):
+                moment = dt.datetime.combine(moment, dt.time())
+            if moment.tzinfo and self.zone:
+                moment = moment.astimezone(self.zone)
+            return dt.datetime.combine(moment.date(), moment.time())
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{time!r:.60} is not a time. Give a date, a datetime, text such as "
+                f"'2025-03-31 14:05', or a number of {self.unit}."
+            ) from None
