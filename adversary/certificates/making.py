@@ -127,6 +127,11 @@ def _outward(claim: float, rounding: str) -> str:
 
 
 def _benchmark(instance: Instance, benchmark: str) -> float:
+    if instance.distributions.expected is not None or instance.order != "given":
+        raise InputError(
+            "No certificate was written. The checker knows only counted agents in the given "
+            "order. Give each agent a count in place of a Poisson mean, or ask for no certificate."
+        )
     if not (total := benchmark_value(instance, benchmark)):
         raise InputError("The benchmark is zero, so there is no ratio to certify.")
     return total
