@@ -17,7 +17,7 @@ class Axis(NamedTuple):
     label: str = ""
     ticks: tuple[Numbers, Sequence[str]] | None = None
     limits: tuple[float | None, float | None] = (None, None)
-    numbers: Literal["plain", "whole", "percent"] = "plain"
+    numbers: Literal["plain", "whole", "percent", "money"] = "plain"
     log_above: float | None = None
     reversed: bool = False
 
@@ -91,7 +91,7 @@ class Chart:
     x: Axis
     y: Axis
     caption: str = ""
-    legend: Literal["best", "lower right", "beside", "none"] = "best"
+    legend: Literal["best", "lower right", "beside", "below", "none"] = "best"
 
 
 def short(name: str, most: int = 28) -> str:

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import TYPE_CHECKING, Any
 
+from tightness.views.amounts import PLAIN
+
 if TYPE_CHECKING:
     from simulate.model.instance import Instance
 
@@ -64,8 +66,13 @@ def printable(text: str) -> str:
 
 
 def number(value: float | None, digits: int = 8) -> str:
-    """A value to `digits` significant digits, and a dash for one that is undefined."""
-    return "-" if value is None else f"{value:.{digits}g}"
+    """A value to `digits` significant digits or to the unit, and a dash if it is undefined."""
+    if value is None:
+        return "-"
+    if not PLAIN[0] <= abs(value) < PLAIN[1]:
+        return f"{value:.{digits}g}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{value:,.{places}f}".rstrip("0").rstrip(".") if places > 0 else f"{value:,.0f}"
 
 
 def ratio(value: float | None, places: int = 7) -> str:
@@ -89,9 +96,9 @@ def plus_minus(mean: float | None, stderr: float | None) -> str:
     if mean is None or not stderr:
         return number(mean)
     places = 1 - math.floor(math.log10(stderr))
-    if not -6 <= places <= 9:
+    if places > 9 or max(abs(mean), stderr) >= PLAIN[1]:
         return f"{mean:.6g} ± {stderr:.2g}"
-    return f"{mean:.{max(places, 0)}f} ± {stderr:.{max(places, 0)}f}"
+    return f"{mean:,.{max(places, 0)}f} ± {stderr:,.{max(places, 0)}f}"
 
 
 def instance_line(instance: Instance) -> str:
@@ -107,7 +114,8 @@ def counted(count: float, noun: str) -> str:
     """``1 slot``, ``2,000 agents``."""
     if math.isinf(count):
         return f"any number of {noun}s"
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    shown = f"{count:,}" if isinstance(count, int) else number(count, 6)
+    return f"{shown} {noun}{'' if count == 1 else 's'}"
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -147,12 +155,20 @@ def _width(text: str) -> int:
 def _grid_html(grid: Grid) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         pairs = zip(cells, grid.sides(), strict=True)
-        inner = "".join(f'<{tag} style="text-align:{s}">{_escaped(c)}</{tag}>' for c, s in pairs)
+        inner = "".join(
+            f'<{tag} style="text-align:{side}">{_escaped(_held(cell, side))}</{tag}>'
+            for cell, side in pairs
+        )
         return f"<tr>{inner}</tr>"
 
     caption = f"<caption>{_escaped(grid.title)}</caption>" if grid.title else ""
     body = "".join(line("td", row) for row in grid.rows)
     return f"<table>{caption}<thead>{line('th', grid.header)}</thead><tbody>{body}</tbody></table>"
+
+
+def _held(cell: str, side: str) -> str:
+    """HTML drops the spaces that line figures up, but keeps those as wide as a digit."""
+    return re.sub("(?<= ) ", "\u2007", cell) if side == "right" else cell
 
 
 def _escaped(text: str) -> str:

@@ -2,17 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter
 
 from tightness.formats.output import PathLike, plot_format, write_file
+from tightness.views.amounts import PLAIN
 from tightness.views.charts import Axis, Band, Bar, Chart, Colour, Discs, Level, Line, Mark, Note
-from tightness.views.display import printable
+from tightness.views.display import number, printable
+from tightness.views.spacing import legend_below, make_room
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999933", "#882255")
@@ -35,21 +40,31 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "tightness",
 }
-_PANEL = (5.4, 3.7)  # inches
+PANEL = (5.4, 3.7)  # inches
+_DPI = 160
 
 
-def render(charts: Sequence[Chart], kind: str) -> bytes:
-    """The charts, two to a row, as an image of this kind."""
+@contextmanager
+def drawn(charts: Sequence[Chart], panel: tuple[float, float] = PANEL) -> Iterator[Figure]:
+    """The charts, two to a row, laid out so that no labels collide."""
     columns = min(len(charts), 2)
     rows = -(-len(charts) // columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
+        figure = Figure((panel[0] * columns, panel[1] * rows), dpi=_DPI, layout="constrained")
+        FigureCanvasAgg(figure)
         for place, chart in enumerate(charts, 1):
             _draw(chart, figure.add_subplot(rows, columns, place))
+        make_room(figure)
+        yield figure
+
+
+def render(charts: Sequence[Chart], kind: str, panel: tuple[float, float] = PANEL) -> bytes:
+    """The charts as an image of this kind."""
+    with drawn(charts, panel) as figure:
         image = io.BytesIO()
         undated = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
-        figure.savefig(image, format=kind, dpi=160, metadata=undated)
+        figure.savefig(image, format=kind, dpi=_DPI, metadata=undated)
     return image.getvalue()
 
 
@@ -66,9 +81,14 @@ def _draw(chart: Chart, axes: Axes) -> None:
     _axis(chart.y, axes, "y")
     if any(isinstance(mark, Bar) for mark in chart.marks):
         axes.grid(axis="y", visible=False)
+    labels = axes.get_legend_handles_labels()[1]
+    if chart.legend == "none" or not labels:
+        return
     if chart.legend == "beside":
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2, borderaxespad=0.2)
-    elif chart.legend != "none" and axes.get_legend_handles_labels()[0]:
+    elif chart.legend == "below":
+        legend_below(axes)
+    else:
         axes.legend(loc=chart.legend)
 
 
@@ -101,25 +121,43 @@ def _mark(mark: Mark, axes: Axes) -> None:
 
 
 def _axis(axis: Axis, axes: Axes, side: str) -> None:
-    drawn = getattr(axes, f"{side}axis")
-    drawn.set_label_text(_text(axis.label))
+    ruler = getattr(axes, f"{side}axis")
+    ruler.set_label_text(_text(axis.label))
     if axis.log_above == 0:
         getattr(axes, f"set_{side}scale")("log")
-        drawn.set_major_formatter("{x:g}")
-        drawn.set_minor_formatter("{x:g}" if drawn.get_data_interval()[1] < 10 else "")
+        ruler.set_major_formatter(lambda x, _: number(x))
+        ruler.set_minor_formatter("{x:g}" if ruler.get_data_interval()[1] < 10 else "")
     elif axis.log_above:
         getattr(axes, f"set_{side}scale")("symlog", linthresh=axis.log_above)
+        if axis.numbers == "money":
+            ruler.set_major_formatter(lambda x, _: number(x))
     elif axis.numbers == "whole":
-        drawn.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ruler.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+        ruler.set_major_formatter("{x:z,.0f}")
+    elif axis.numbers == "money":
+        ruler.set_major_formatter(_Money())
     elif axis.numbers == "percent":
-        drawn.set_major_formatter(PercentFormatter(1))
+        ruler.set_major_formatter(PercentFormatter(1))
     if axis.ticks:
         places, labels = axis.ticks
-        crowded = {"rotation": 90} if side == "x" else {"fontsize": 6.5}
-        many = len(labels) > (9 if side == "x" else 7)
-        drawn.set_ticks(places, [_text(label) for label in labels], **crowded if many else {})
+        ruler.set_ticks(places, [_text(label) for label in labels])
     getattr(axes, f"set_{side}lim")(*axis.limits)
-    drawn.set_inverted(axis.reversed)
+    ruler.set_inverted(axis.reversed)
+
+
+class _Money(Formatter):
+    """Amounts with separators, all to the fewest places that tell the ticks apart."""
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        step, top = min(np.abs(np.diff(values)), default=1.0), max(map(abs, values), default=1.0)
+        if not PLAIN[0] <= top < PLAIN[1]:
+            return [f"{value:z.6g}" for value in values]
+        exact = (p for p in range(16) if all(abs(round(v, p) - v) < step / 100 for v in values))
+        places = next(exact, 16)
+        return [f"{value:z,.{places}f}" for value in values]
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x)
 
 
 def _colour(colour: Colour) -> Any:
