@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from adversary.dual import discretised, iid, single_slot, staircases, witnesses
+from adversary.dual import discretised, iid, reordered, single_slot, staircases, witnesses
 from policies.declaration import CLASSES
-from policies.theory import ocrs
-from policies.theory.closed_forms import iid_threshold_ratio, static_balance
+from policies.theory import ocrs, two_slots
+from policies.theory.closed_forms import iid_threshold_ratio, random_order_balance, static_balance
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.model.instance import Instance
-from simulate.model.type_distributions import MOST_AGENTS
+from simulate.model.type_distributions import MOST_AGENTS, ORDERS
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, one_of, whole_number, within_limit
 
@@ -32,16 +32,16 @@ class Cell:
     iid: bool
     policy: str
     benchmark: str
+    order: str = "given"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "slots", whole_number("slots", self.slots, 1, MOST_SLOTS))
+        object.__setattr__(self, "slots", whole_number("slots", self.slots, 1))
         if self.agents != math.inf:
-            agents = whole_number("agents", self.agents, 1)
-            within_limit("agents", agents, MOST_AGENTS, "Use inf for the limit.")
-            object.__setattr__(self, "agents", agents)
+            object.__setattr__(self, "agents", whole_number("agents", self.agents, 1))
         object.__setattr__(self, "iid", bool(self.iid))
         one_of("policy class", self.policy, CLASSES)
         one_of("benchmark", self.benchmark, BENCHMARKS)
+        one_of("order", self.order, ORDERS)
 
     @property
     def trivial(self) -> bool:
@@ -54,9 +54,18 @@ class Cell:
         return self.iid and (self.policy, self.benchmark) == ("dp", "prophet") and not self.trivial
 
     @property
+    def reordered(self) -> bool:
+        """The order is random or chosen, and that matters: the agents differ, and compete."""
+        return self.order != "given" and not self.iid and not self.trivial
+
+    @property
     def contended(self) -> bool:
-        """Non-IID dp with several slots, where the OCRS limit is the floor."""
-        return not self.iid and self.policy == "dp" and self.slots > 1 and not self.trivial
+        """Non-IID dp with no quick formula. `floor` is quick, and `answer` takes a while."""
+        if self.iid or self.trivial or self.policy != "dp":
+            return False
+        if self.order == "given":
+            return self.slots > 2
+        return self.benchmark == "prophet" or (self.order == "random" and self.agents < math.inf)
 
     @property
     def finite_agents(self) -> int:
@@ -64,6 +73,13 @@ class Cell:
         if math.isinf(self.agents):
             return max(min(10**5, 10**7 // self.slots), 20 * self.slots)
         return int(self.agents)
+
+
+class Limit(NamedTuple):
+    """A bracket on the IID ratio in the Poisson limit, which may lie above the infimum over n."""
+
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,13 +93,22 @@ class Answer:
     witness: Callable[[], Instance]
     quantiles: Callable[[], Floats] | None = None
     extrapolation: float | None = None
+    limit: Limit | None = None
 
 
 def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
     """Refuse at once whatever `answer` would refuse."""
     one_of("method", method, METHODS)
     k, n = cell.slots, cell.agents
-    remedy = "Use fewer slots, or leave that cell out with --policy or --benchmark."
+    remedy = "Use fewer slots."
+    within_limit("slots", k, MOST_SLOTS, remedy)
+    if n < math.inf:
+        within_limit("agents", n, MOST_AGENTS, "Use inf for the limit.")
+    if cell.reordered and (cell.order, cell.policy) == ("chosen", "oblivious"):
+        raise InputError(
+            "Choosing the order needs the values, which an oblivious policy does not know. "
+            "Use static, or the random order."
+        )
     if cell.contended:
         within_limit("For non-IID dp, the number of slots", k, _most_contended(cell), remedy)
     if not cell.semi_infinite:
@@ -107,15 +132,33 @@ def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
 def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
     """The tight ratio of `cell`. `method` and `epsilon` concern IID dp/prophet alone."""
     check(cell, method, epsilon)
+    found = _reordered(cell) if cell.reordered else _in_given_order(cell, method, epsilon)
+    return replace(found, witness=partial(_carrying, cell.order, found.witness))
+
+
+def floor(cell: Cell) -> float:
+    """A quick, proved lower bound on any cell's tight ratio."""
+    k, n = cell.slots, cell.agents
+    if cell.trivial:
+        return 1.0
+    if cell.iid or cell.order == "chosen":
+        return iid_threshold_ratio(k, n)
+    if cell.order == "random":
+        return iid_threshold_ratio(k, math.inf)
+    return ocrs.ocrs_limit(k) if cell.contended else answer(cell).lower
+
+
+def _in_given_order(cell: Cell, method: str, epsilon: float) -> Answer:
     k, n, finite = cell.slots, cell.agents, cell.finite_agents
     if cell.trivial:
         return _exact(1.0, "all are accepted", partial(Instance, k, [1.0], [1.0], finite))
     if cell.semi_infinite:
         return _iid_dp_prophet(cell, method, epsilon)
     if cell.iid:
-        build = witnesses.iid_coin if cell.policy == "dp" else witnesses.iid_sure_or_rare
-        formula = "Poisson formula" if math.isinf(n) else "binomial formula"
-        return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, finite))
+        return _iid_formula(cell)
+    if (k, cell.policy) == (2, "dp"):
+        witness = partial(witnesses.two_slot_witness, finite, cell.benchmark)
+        return _exact(two_slots.minimum(n, cell.benchmark).ratio, "two-slot formula", witness)
     if not cell.contended:
         ratio = static_balance(k, n)[0] if k > 1 else 0.5
         return _exact(ratio, "balance equation", partial(witnesses.sure_then_rare, k, finite))
@@ -123,18 +166,51 @@ def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
         agents = max(min(finite, 10**7 // k), 2 * k)
         return _exact(floor(cell), "OCRS limit", partial(staircases.magician_witness, k, agents))
     upper, instance = staircases.hard_instance(k, finite, cell.benchmark)
-    witness = partial(instance.with_slots, k)  # unlike a lambda, this can be pickled
-    name = "OCRS limit, and an instance"
-    return Answer(lower=floor(cell), upper=upper, kind="open", method=name, witness=witness)
+    return _open(cell, "OCRS limit", upper, instance)
 
 
-def floor(cell: Cell) -> float:
-    """A quick lower bound for the DP's two costly cells, from a simpler policy."""
-    return iid_threshold_ratio(cell.slots, cell.agents) if cell.iid else ocrs.ocrs_limit(cell.slots)
+def _iid_formula(cell: Cell) -> Answer:
+    k, n = cell.slots, cell.agents
+    build = witnesses.iid_coin if cell.policy == "dp" else witnesses.iid_sure_or_rare
+    formula = "Poisson formula" if math.isinf(n) else "binomial formula"
+    return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, cell.finite_agents))
+
+
+def _reordered(cell: Cell) -> Answer:
+    """IID agents are among these instances, so no ratio is above theirs.
+
+    In chosen order a threshold earns the IID formula at every n. In random order it earns that
+    formula's limit, by Arnosti and Ma's theorem.
+    """
+    k, n = cell.slots, cell.agents
+    source = "Arnosti and Ma" if cell.order == "random" else _iid_formula(cell).method
+    if cell.contended:
+        return _open(cell, source, *reordered.hard_instance(k, n, cell.benchmark, cell.order))
+    if cell.order == "chosen" or math.isinf(n):
+        return replace(_iid_formula(cell), method=source)
+    return Answer(
+        lower=floor(cell),
+        upper=random_order_balance(k, int(n))[0],
+        kind="open",
+        method=f"{source}, and an instance",
+        witness=partial(witnesses.sure_and_rare_shuffled, k, int(n)),
+    )
+
+
+def _carrying(order: str, witness: Callable[[], Instance]) -> Instance:
+    return witness().with_order(order)
 
 
 def _most_contended(cell: Cell) -> int:
+    if cell.reordered:
+        return reordered.MOST_SLOTS
     return ocrs.MOST_SLOTS if cell.benchmark == "ex-ante" and math.isinf(cell.agents) else 1000
+
+
+def _open(cell: Cell, source: str, upper: float, instance: Instance) -> Answer:
+    witness = partial(instance.with_slots, cell.slots)  # unlike a lambda, this can be pickled
+    method = f"{source}, and an instance"
+    return Answer(lower=floor(cell), upper=upper, kind="open", method=method, witness=witness)
 
 
 def _exact(ratio: float, method: str, witness: Callable[[], Instance]) -> Answer:
@@ -171,13 +247,14 @@ def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
     if k == 1 and method in ("auto", "recursion"):
         ratio = single_slot.limit_ratio() if unlimited else single_slot.recursion_ratio(n)
         name = "integral equation" if unlimited else "z recursion"
-        return found(lower=ratio, upper=ratio, kind="exact", method=name)
+        limit = Limit(ratio, ratio) if unlimited else None
+        return found(lower=ratio, upper=ratio, kind="exact", method=name, limit=limit)
     if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
-        limit = float(np.dot([1, -6, 8], ratios) / 3)
+        guess = float(np.dot([1, -6, 8], ratios) / 3)
         name = f"Poisson formula, and the LP at n={n}"
         return found(
-            lower=floor(cell), upper=ratios[-1], kind="open", method=name, extrapolation=limit
+            lower=floor(cell), upper=ratios[-1], kind="open", method=name, extrapolation=guess
         )
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
     return found(lower=lazy.solution.lower, upper=lazy.solution.upper, kind="bounded", method=name)

@@ -32,10 +32,15 @@ def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
     return np.array(grid[::-1])
 
 
-def check_size(slots: int, agents: int, epsilon: float) -> None:
-    """Refuse an ε that makes no sense, or an LP that HiGHS would need many minutes for."""
+def check_epsilon(epsilon: float) -> None:
+    """Refuse an ε that makes no sense."""
     if not 0 < epsilon < 1:
         raise InputError(f"epsilon must lie strictly between 0 and 1, but it is {epsilon}.")
+
+
+def check_size(slots: int, agents: int, epsilon: float) -> None:
+    """Refuse an LP that HiGHS would need many minutes for."""
+    check_epsilon(epsilon)
     points = 1 + math.log(2 / epsilon) / slots / epsilon  # a little under the true count
     within_limit(
         "The size of the discretised LP",

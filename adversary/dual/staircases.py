@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversary.dual.witnesses import RARE
+from adversary.dual.witnesses import RARE, padded
 from policies.built_in.dp import dp_value
 from policies.theory.contention import best_magician
 from simulate.exact.benchmarks import benchmark_value
@@ -46,18 +46,7 @@ def hard_instance(slots: int, agents: int, benchmark: str) -> tuple[float, Insta
     used = min(agents, max(min(10**5, 2 * 10**6 // slots), 2 * slots))
     found = [magician_witness(slots, used), _tuned(slots, used, benchmark)]
     instance = min(found, key=lambda candidate: _ratio(candidate, benchmark))
-    if used < agents:  # the rest are worth nothing
-        own = instance.distributions
-        padded = TypeDistributions(
-            slots,
-            own.types,
-            np.append(own.counts, agents - used),
-            np.append(own.starts, own.starts[-1] + 1),
-            np.append(own.entry_types, own.types - 1),
-            np.append(own.entry_probabilities, 1.0),
-        )
-        return _ratio(instance, benchmark), assemble(padded, instance.values)
-    return _ratio(instance, benchmark), instance
+    return _ratio(instance, benchmark), padded(instance, agents)
 
 
 def _tuned(k: int, n: int, benchmark: str) -> Instance:

@@ -4,8 +4,20 @@ Each hides a value of order 1 / RARE in an event of probability RARE, and comes 
 of its ratio.
 """
 
-from policies.theory.closed_forms import at_most, iid_threshold_ratio, static_balance
-from simulate.model.instance import Instance
+import math
+
+import numpy as np
+
+from policies.theory import two_slots
+from policies.theory.closed_forms import (
+    at_most,
+    iid_threshold_ratio,
+    random_order_balance,
+    served_in_random_order,
+    static_balance,
+)
+from simulate.model.instance import Instance, assemble
+from simulate.model.type_distributions import TypeDistributions
 
 RARE = 1e-10
 
@@ -19,8 +31,40 @@ def sure_then_rare(slots: int, agents: int) -> Instance:
     mean = static_balance(slots, agents)[1] * (agents - 2) / (agents - 1)
     free = at_most(slots - 1, agents - 2, mean)
     worth = free / (free - at_most(slots - 2, agents - 2, mean)) if slots > 1 else 1.0
+    return _sure_and_rare(slots, agents, worth)
+
+
+def sure_and_rare_shuffled(slots: int, agents: int) -> Instance:
+    """The same agents in random order, with the long shot's mean that balances them there."""
+    mean = random_order_balance(slots, agents)[1]
+    q = mean / (agents - 1)
+    # The slopes in the mean, of the slots filled and of the long shot's chance of being served.
+    filling = at_most(slots - 1, agents - 2, q * (agents - 2))
+    crowding = served_in_random_order(slots, agents - 1, mean) - at_most(
+        slots - 1, agents - 1, mean
+    )
+    return _sure_and_rare(slots, agents, filling * mean / crowding).with_order("random")
+
+
+def _sure_and_rare(slots: int, agents: int, worth: float) -> Instance:
     rows = [[0.0, 1.0, 0.0], [RARE, 0.0, 1 - RARE]]
     return Instance(slots, [worth / RARE, 1, 0], rows, [agents - 1, 1])
+
+
+def two_slot_witness(agents: int, benchmark: str) -> Instance:
+    """The DP's worst case with two slots: one or two leaders, like agents, and a long shot."""
+    _, p, q, alike = two_slots.minimum(agents, benchmark)
+    high = -math.expm1(math.log(q) / alike) if q else 1.0
+    rows: list[list[float]] = [
+        [0, 0, 1, 0, 0],
+        [0, high, 0, 0, 1 - high],
+        [RARE, 0, 0, 0, 1 - RARE],
+    ]
+    counts = [agents - 1 - alike, alike, 1]
+    if p == q:
+        return Instance(2, [1 / RARE, 1, 1 - p, 0], np.delete(rows, 3, axis=1), counts)
+    rows.insert(1, [0, 1 - p / q, 0, p / q, 0])
+    return Instance(2, [1 / RARE, 1, 1 - p, 1 - q, 0], rows, [1, 1, alike, 1])
 
 
 def iid_sure_or_rare(slots: int, agents: int) -> Instance:
@@ -33,3 +77,20 @@ def iid_sure_or_rare(slots: int, agents: int) -> Instance:
 def iid_coin(slots: int, agents: int) -> Instance:
     """IID agents worth 1 with probability k / n: the DP's worst case against ex-ante."""
     return Instance(slots, [1, 0], [slots / agents, (agents - slots) / agents], agents)
+
+
+def padded(instance: Instance, agents: int) -> Instance:
+    """`instance`, and then agents worth nothing up to n. No ratio of the DP changes."""
+    if instance.agents == agents:
+        return instance
+    own = instance.distributions
+    values = np.append(instance.values, 0.0) if instance.values[-1] else instance.values
+    longer = TypeDistributions(
+        slots=own.slots,
+        types=len(values),
+        counts=np.append(own.counts, agents - own.agents),
+        starts=np.append(own.starts, own.starts[-1] + 1),
+        entry_types=np.append(own.entry_types, len(values) - 1),
+        entry_probabilities=np.append(own.entry_probabilities, 1.0),
+    )
+    return assemble(longer, values)

@@ -46,3 +46,26 @@ def static_balance(slots: int, agents: float) -> tuple[float, float]:
 
     mean = rising_root(excess, 0.0, slots, 1e-16)
     return float(capped_mean(slots, agents - 1, mean) / slots), mean
+
+
+def served_in_random_order(slots: int, others: int, mean: float) -> float:
+    """E min(1, k / (1 + N)), where N counts the `others` that clear the threshold."""
+    # Each of others + 1 like agents is served this often, if it clears the threshold.
+    everyone = mean * (others + 1) / others
+    return float(capped_mean(slots, others + 1, everyone) / everyone)
+
+
+def random_order_balance(slots: int, agents: int) -> tuple[float, float]:
+    """The static ratio in random order on n − 1 sure agents and a long shot, and the mean of N.
+
+    N counts the first n − 1 agents, and the mean solves E min(N, k) / k = E min(1, k / (1 + N)).
+    """
+
+    def filled(mean: float) -> float:
+        return float(capped_mean(slots, agents - 1, mean) / slots)
+
+    def excess(mean: float) -> float:
+        return filled(mean) - served_in_random_order(slots, agents - 1, mean)
+
+    mean = rising_root(excess, slots / 2, slots, 1e-16)
+    return filled(mean), mean

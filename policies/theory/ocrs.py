@@ -23,8 +23,7 @@ _TERMS = 60  # of a Poisson series; a phase lasts less than 4
 @cache
 def ocrs_limit(slots: int) -> float:
     """The θ that an online contention resolution scheme can always give with k slots."""
-    remedy = "Use fewer slots, or leave that cell out with --policy."
-    within_limit("For the OCRS limit, the number of slots", slots, MOST_SLOTS, remedy)
+    within_limit("For the OCRS limit, the number of slots", slots, MOST_SLOTS, "Use fewer slots.")
     root = math.sqrt(slots)
     return rising_root(
         lambda theta: -_spare_time(theta, slots), 1 - 0.7 / root, 1 - 0.3 / root, 1e-14 * slots

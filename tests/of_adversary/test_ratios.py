@@ -102,9 +102,8 @@ def test_each_saved_instance_attains_its_ratio(size, tmp_path):
 
 
 def test_open_cells_are_marked():
-    found = tight_ratio(2, 8)
-    assert (found.kind, found.lower) == ("open", approx(0.614770, abs=5e-7))
-    assert found.upper <= 0.6301326
+    found = tight_ratio(3, 8)
+    assert (found.kind, found.lower) == ("open", approx(0.674096, abs=5e-7))
     limit = tight_ratio(2, INF, True)
     assert limit.lower < limit.extrapolation < limit.upper
     assert limit.extrapolation == approx(tight_ratio(2, 30_000, True).upper, abs=2e-5)
@@ -151,7 +150,7 @@ def test_the_command_gives_ranges_in_every_form(cli, tmp_path):
         (2, "nan"),
         ("inf", 5),
         (10**12, "inf"),
-        (500, 10**8),
+        (2, 10**10),
         ("1-99999999", 5),
     ],
 )

@@ -29,9 +29,11 @@ def command(
     certificate: o.Certificate = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
+    order: o.Order = None,
 ) -> None:
     """Give tight ratios: the worst case over all instances with k slots and n agents.
 
+    A table gives the cells that it can, and says why not the rest.
     With several ratios, --out and --certificate take a name with any of {slots}, {agents},
     {policy} and {benchmark} in it. Without --policy they are for dp.
 
@@ -39,13 +41,15 @@ def command(
     Examples:
       tightness ratio --slots 1-5 --agents 1000 --iid --policy dp
       tightness ratio --slots 2 --agents 8 --policy static --out hard.json
+      tightness ratio --slots 1-3 --agents 100,inf --order random
     """
     one_of("format", format, ("text", "csv", "latex"))
     if (agents is None) == (active is None):
         raise InputError("Give --agents N, or --active G for the OCRS LP, but not both.")
     sizes = o.ranges("--slots", slots)
     if active is not None:
-        if len(sizes) > 1 or iid or policy or benchmark or certificate or plot or format != "text":
+        others = iid or policy or benchmark or certificate or plot or order not in (None, "given")
+        if len(sizes) > 1 or others or format != "text":
             raise InputError("--active goes with one number of --slots, --out and --json only.")
         _contention(active, sizes[0], out, as_json)
         return
@@ -57,23 +61,26 @@ def command(
     ]
     for path in (out, certificate):
         _check_pattern(path, axes)
+    how: dict[str, Any] = {"method": method, "epsilon": epsilon}
+    how["order"] = "given" if order is None else order
     with working(out, certificate, plot=plot):
         policies = policy or ["dp", "static", "oblivious"]
-        table = tightness.ratio_table(
-            axes[0], axes[1], iid, policies, axes[3], method=method, epsilon=epsilon
-        )
+        table = tightness.ratio_table(axes[0], axes[1], iid, policies, axes[3], **how)
     if as_json or format == "text":
         show(table, as_json)
     else:
         write(table.to_csv() if format == "csv" else table.to_latex())
+    saved = [each for each in table.ratios if each.policy in axes[2]]
     with working():
         if plot:
             table.plot(plot)
-        for found in (each for each in table.ratios if each.policy in axes[2]):
+        for found in saved:
             if out:
                 tightness.save(found.instance, _filled(out, found))
             if certificate:
                 found.certify(_filled(certificate, found))
+    if (out or certificate) and not saved:
+        raise InputError("Nothing was saved, as dp is not given. Name another with --policy.")
     if (out or certificate) and not policy:
         say("What was saved is for dp. For another policy, name it with --policy.")
 

@@ -1,14 +1,16 @@
 """Tight ratios against k, or against n if that takes more values."""
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from tightness.jobs.ratio.tables import Missing, setting
 from tightness.views.charts import Axis, Band, Chart, Level, Line, Mark
 
 
-def ratios_chart(ratios: Sequence[Any]) -> Chart:
+def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Chart:
     """A curve for each policy, benchmark and fixed size among these `TightRatio` results."""
     sizes = {name: sorted({getattr(r, name) for r in ratios}) for name in ("slots", "agents")}
     by_agents = len(sizes["agents"]) > len(sizes["slots"])
@@ -34,14 +36,23 @@ def ratios_chart(ratios: Sequence[Any]) -> Chart:
         if len(finite) < len(curve):
             marks.append(Level(curve[-1].upper, colour=place, dash=3))
     finite_sizes = [size for size in sizes[along] if math.isfinite(size)]
-    title = f"Tight ratios, {'IID' if ratios[0].iid else 'non-IID'} agents"
+    title = f"Tight ratios, {setting(ratios[0], 'agents').replace('Non', 'non')}"
     title += f", {letter} = {sizes[fixed][0]}".replace("inf", "∞") if len(sizes[fixed]) == 1 else ""
     limit = " (dotted: n = ∞)" if len(finite_sizes) < len(sizes[along]) else ""
     wide = 0 if finite_sizes[-1] >= 100 * finite_sizes[0] else None
+    across = f"agents n{limit}" if by_agents else "slots k"
     return Chart(
         title=title,
         marks=marks,
-        x=Axis(f"agents n{limit}" if by_agents else "slots k", numbers="whole", log_above=wide),
+        x=Axis("\n".join([across, *_footnote(missing)]), numbers="whole", log_above=wide),
         y=Axis("ratio"),
         legend="best" if len(curves) <= 12 else "none",
     )
+
+
+def _footnote(missing: Sequence[Missing]) -> list[str]:
+    """Lines that say why the first cell is not drawn, and how many others are not."""
+    if not missing:
+        return []
+    others = f" The table lists {len(missing) - 1:,} more." * (len(missing) > 1)
+    return ["", *textwrap.wrap(f"{missing[0]}{others}", 64)]

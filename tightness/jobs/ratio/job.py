@@ -1,7 +1,5 @@
 """Tight ratios: the worst case over all instances with k slots and n agents."""
 
-import csv
-import io
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,19 +8,19 @@ from functools import cached_property
 from itertools import islice, product
 from typing import Any
 
-from adversary.dual.cells import Answer, Cell, answer, check
+from adversary.dual import discretised
+from adversary.dual.cells import Answer, Cell, Limit, answer, check
 from policies.declaration import CLASSES
 from simulate.model.instance import Instance
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
 from simulate.support.progress import report
 from tightness.formats.output import PathLike, write_file
+from tightness.jobs.ratio import tables
 from tightness.jobs.ratio.charts import ratios_chart
-from tightness.views.display import Block, Grid, Result, bracket, ratio
+from tightness.views.display import Block, Result
 
 MOST_CELLS = 10_000
-_CELL_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
-_KEYS = (*_CELL_KEYS, "lower", "upper", "kind", "method", "extrapolation")
 _PROMISED_WIDTH = 1e-6
 
 
@@ -33,10 +31,13 @@ class TightRatio(Result):
     Attributes
     ----------
     kind : str
-        ``"exact"`` for a formula, ``"bounded"`` for a solver's bracket, and ``"open"`` where no
-        formula is known and the two sides come from different arguments.
+        ``"exact"`` for a formula, ``"bounded"`` for a solver's bracket, and ``"open"`` where the
+        two sides come from different arguments, and do not meet.
+    limit : (lower, upper), or None
+        For IID dp/prophet with infinitely many agents, a bracket on the ratio in the Poisson limit.
+        `lower` and `upper` bound the infimum over n, which is known to equal it only for one slot.
     extrapolation : float or None
-        For IID dp/prophet with infinitely many agents, an unproved estimate of the limit.
+        With several slots, an estimate of that limit, within its bracket.
     """
 
     policy: str
@@ -50,6 +51,8 @@ class TightRatio(Result):
     method: str
     extrapolation: float | None
     _answer: Answer
+    order: str = "given"
+    limit: Limit | None = None
 
     @cached_property
     def instance(self) -> Instance:
@@ -68,71 +71,52 @@ class TightRatio(Result):
         """Write a certificate that `verify` can prove from the file alone."""
         from adversary.certificates import making
 
-        cell = Cell(self.slots, self.agents, self.iid, self.policy, self.benchmark)
+        cell = Cell(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
         write_file(path, making.for_ratio(cell, self._answer))
 
     def to_dict(self) -> dict[str, Any]:
-        found = {key: getattr(self, key) for key in _KEYS}
-        return found | {"agents": "inf" if math.isinf(self.agents) else self.agents}
-
-    def _figure(self) -> str:
-        if self.kind == "exact":
-            return ratio(self.upper, 9)
-        return bracket(self.lower, self.upper, 7 if self.kind == "open" else 9)
+        found = tables.plain(self, (*tables.CELL_KEYS, *tables.ANSWER_KEYS, "order"))
+        return found | {"limit": self.limit and self.limit._asdict()}
 
     def _blocks(self) -> Iterator[Block]:
-        return RatioTable((self,))._blocks()
+        return tables.as_blocks([self])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RatioTable(Result):
-    """Several tight ratios, in `ratios`."""
+    """Several tight ratios, in `ratios`. Each cell in `missing` has the `reason` why it is not."""
 
     ratios: tuple[TightRatio, ...]
+    missing: tuple[tables.Missing, ...] = ()
 
     def to_csv(self) -> str:
-        """A row for each ratio, at full precision."""
-        page = io.StringIO()
-        writer = csv.DictWriter(page, _KEYS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(each.to_dict() for each in self.ratios)
-        return page.getvalue()
+        """A row for each cell, at full precision."""
+        return tables.as_csv(self._rows())
 
     def to_latex(self) -> str:
         """A ``tabular`` that needs no package."""
-        lines = [r"$k$ & $n$ & policy & benchmark & setting & ratio & kind \\", r"\hline"]
-        for each in self.ratios:
-            agents = r"$\infty$" if math.isinf(each.agents) else str(each.agents)
-            cells = [str(each.slots), agents, each.policy, each.benchmark, _setting(each)]
-            lines.append(" & ".join([*cells, f"${each._figure()}$", each.kind]) + r" \\")
-        ends = r"\begin{tabular}{rrlllll}", r"\end{tabular}"
-        return "\n".join([ends[0], r"\hline", *lines, r"\hline", ends[1], ""])
+        return tables.as_latex(self._rows())
 
     def plot(self, path: PathLike) -> None:
         """Draw the ratios against k, or against n if that takes more values."""
         from tightness.views import figures
 
-        figures.save([ratios_chart(self.ratios)], path)
+        figures.save([ratios_chart(self.ratios, self.missing)], path)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"ratios": [each.to_dict() for each in self.ratios]}
+        return {
+            "ratios": [each.to_dict() for each in self.ratios],
+            "missing": [each.to_dict() for each in self.missing],
+        }
+
+    def _rows(self) -> list[TightRatio | tables.Missing]:
+        rows: list[TightRatio | tables.Missing] = list(self.ratios)
+        for each in self.missing:
+            rows.insert(each.row, each)
+        return rows
 
     def _blocks(self) -> Iterator[Block]:
-        header = ["k", "n", "policy", "benchmark", "tight ratio", "kind", "method"]
-        rows = [
-            [str(r.slots), str(r.agents), r.policy, r.benchmark, r._figure(), r.kind, r.method]
-            for r in self.ratios
-        ]
-        yield Grid(header, rows, f"{_setting(self.ratios[0])} agents", "rrlllll")
-        notes = [
-            f"For k={r.slots}, extrapolation in n suggests {r.extrapolation:.7f}. That is unproved."
-            for r in self.ratios
-            if r.extrapolation is not None
-        ]
-        if any(r.kind == "open" for r in self.ratios):
-            notes.insert(0, "Open: no formula is known. The upper side is an instance's ratio.")
-        if notes:
-            yield "\n".join(notes)
+        return tables.as_blocks(self._rows())
 
 
 def tight_ratio(
@@ -144,14 +128,15 @@ def tight_ratio(
     *,
     method: str = "auto",
     epsilon: float = 0.01,
+    order: str = "given",
 ) -> TightRatio:
     """The worst ratio of a policy class over all instances. `agents` may be ``math.inf``.
 
     For IID dp/prophet, `method` is ``"iteration"`` (the semi-infinite LP), ``"recursion"`` (one
-    slot) or ``"discretised"`` (the paper's LP, within a factor 1 − `epsilon`).
+    slot) or ``"discretised"`` (the paper's LP, within a factor 1 − `epsilon`). The agents arrive
+    in the ``"given"``, a ``"random"`` or a ``"chosen"`` `order`.
     """
-    agents = math.inf if isinstance(agents, str) and agents == "inf" else agents
-    cell = Cell(slots, agents, iid, policy, benchmark)
+    cell = Cell(slots, _number(agents), iid, policy, benchmark, order)
     found = answer(cell, method, epsilon)
     width = found.upper - found.lower
     if found.kind == "bounded" and method != "discretised" and width > _PROMISED_WIDTH:
@@ -164,6 +149,7 @@ def tight_ratio(
         kind=found.kind,
         method=found.method,
         extrapolation=found.extrapolation,
+        limit=found.limit,
         _answer=found,
     )
 
@@ -177,20 +163,31 @@ def ratio_table(
     *,
     method: str = "auto",
     epsilon: float = 0.01,
+    order: str = "given",
 ) -> RatioTable:
-    """`tight_ratio` for every combination. All are checked before any is solved."""
+    """`tight_ratio` for every combination that has one. If none has, that is an error."""
     axes = [_distinct(axis) for axis in (slots, agents, policies, benchmarks)]
     count = math.prod(map(len, axes))
     if not 0 < count <= MOST_CELLS:
         raise InputError(f"A table holds from 1 to {MOST_CELLS:,} ratios. Change the ranges.")
-    cells = [Cell(k, n, iid, policy, benchmark) for k, n, policy, benchmark in product(*axes)]
-    for cell in cells:
-        check(cell, method, epsilon)
+    if method == "discretised":
+        discretised.check_epsilon(epsilon)
+    cells, missing = [], []
+    for row, (k, n, policy, benchmark) in enumerate(product(*axes)):
+        cell = Cell(k, _number(n), iid, policy, benchmark, order)
+        try:
+            check(cell, method, epsilon)
+        except InputError as error:
+            missing.append(tables.Missing(**vars(cell), reason=str(error), row=row))
+        else:
+            cells.append(cell)
+    if not cells:
+        raise InputError(missing[0].reason)
     ratios = []
     for done, cell in enumerate(cells):
-        report("Tight ratios", done, count)
+        report("Tight ratios", done, len(cells))
         ratios.append(tight_ratio(**vars(cell), method=method, epsilon=epsilon))
-    return RatioTable(tuple(ratios))
+    return RatioTable(tuple(ratios), tuple(missing))
 
 
 def _distinct(axis: Any) -> list[Any]:
@@ -198,5 +195,5 @@ def _distinct(axis: Any) -> list[Any]:
     return list(dict.fromkeys(islice(axis, MOST_CELLS + 1))) if several else [axis]
 
 
-def _setting(found: TightRatio) -> str:
-    return "IID" if found.iid else "Non-IID"
+def _number(agents: Any) -> Any:
+    return math.inf if isinstance(agents, str) and agents == "inf" else agents

@@ -1,0 +1,110 @@
+"""A table of tight ratios as text, CSV and LaTeX. A row is a `TightRatio` or a `Missing`."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tightness.views.display import Block, Grid, bracket, ratio
+
+CELL_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
+ANSWER_KEYS = ("lower", "upper", "kind", "method", "extrapolation")
+_COLUMNS = (*CELL_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
+_NOT_GIVEN = "not given"
+_LATEX = str.maketrans({"×": r"$\times$", "^": r"\^{}", **{c: f"\\{c}" for c in "_%&#$"}})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Missing:
+    """A cell that a table cannot give, the `reason`, and its `row` among all those asked for."""
+
+    policy: str
+    benchmark: str
+    iid: bool
+    slots: int
+    agents: float
+    order: str
+    reason: str
+    row: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with ``--json``."""
+        return plain(self, (*CELL_KEYS, "order", "reason"))
+
+    def __str__(self) -> str:
+        cell = f"k={self.slots}, n={self.agents}, {self.policy}/{self.benchmark}"
+        return f"Not given for {cell}: {self.reason}"
+
+
+def plain(row: Any, keys: Sequence[str]) -> dict[str, Any]:
+    """These attributes of a row, as JSON can hold them."""
+    found = {key: getattr(row, key) for key in keys}
+    return found | {"agents": "inf" if row.agents == math.inf else row.agents}
+
+
+def setting(row: Any, noun: str = "") -> str:
+    """``IID``, or ``Non-IID agents, random order``."""
+    order = f", {row.order} order" * (row.order != "given")
+    return f"{'IID' if row.iid else 'Non-IID'} {noun}".rstrip() + order
+
+
+def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
+    """The grid, and under it what its figures leave unsaid."""
+    header = ["k", "n", "policy", "benchmark", "tight ratio", "kind", "method"]
+    lines = [[str(r.slots), str(r.agents), r.policy, r.benchmark, *_answer(r)] for r in rows]
+    yield Grid(header, lines, setting(rows[0], "agents"), "rrlllll")
+    given = [r for r in rows if not isinstance(r, Missing)]
+    limits = [r for r in given if r.limit and r.kind != "exact"]
+    notes = []
+    if any(r.kind == "open" for r in given):
+        notes.append("Open: the sides do not meet. The upper side is an instance's ratio.")
+    if limits:
+        notes.append("At n=inf that is the infimum over n. Whether it is the limit is unproved.")
+    notes += [f"For k={r.slots}, the limit is in {_limit(r)} (bounded)." for r in limits]
+    notes += [str(r) for r in rows if isinstance(r, Missing)]
+    if notes:
+        yield "\n".join(notes)
+
+
+def as_csv(rows: Sequence[Any]) -> str:
+    """A line for each row, at full precision."""
+    page = io.StringIO()
+    writer = csv.DictWriter(page, _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        line = {"kind": _NOT_GIVEN} | row.to_dict()
+        limit = line.pop("limit", None) or {}
+        writer.writerow(line | {f"limit_{side}": value for side, value in limit.items()})
+    return page.getvalue()
+
+
+def as_latex(rows: Sequence[Any]) -> str:
+    """A ``tabular`` that needs no package. A reason or a limit has a line under its row."""
+    lines = [r"$k$ & $n$ & policy & benchmark & setting & ratio & kind \\", r"\hline"]
+    for row in rows:
+        agents = r"$\infty$" if row.agents == math.inf else str(row.agents)
+        figure, kind, _ = _answer(row)
+        cells = [str(row.slots), agents, row.policy, row.benchmark, setting(row)]
+        lines.append(" & ".join([*cells, f"${figure}$", kind]) + r" \\")
+        if isinstance(row, Missing):
+            reason = row.reason.translate(_LATEX).replace("--", "-{}-")
+            lines.append(rf" & & \multicolumn{{5}}{{p{{9cm}}}}{{{reason}}} \\")
+        elif row.limit and kind != "exact":
+            lines.append(rf" & & & & Poisson limit & ${_limit(row)}$ & bounded \\")
+    ends = r"\begin{tabular}{rrlllll}", r"\end{tabular}"
+    return "\n".join([ends[0], r"\hline", *lines, r"\hline", ends[1], ""])
+
+
+def _answer(row: Any) -> tuple[str, str, str]:
+    """The figure, its kind and its method."""
+    if isinstance(row, Missing):
+        return "-", _NOT_GIVEN, ""
+    if row.kind == "exact":
+        return ratio(row.upper, 9), row.kind, row.method
+    return bracket(row.lower, row.upper, 7 if row.kind == "open" else 9), row.kind, row.method
+
+
+def _limit(row: Any) -> str:
+    return bracket(row.limit.lower, row.limit.upper, 7)
