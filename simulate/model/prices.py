@@ -14,12 +14,14 @@ def in_values(instance: Instance, rule: Threshold | Table) -> tuple[Floats, Floa
     distributions = instance.distributions
     shape = instance.agents, distributions.capacity
     if isinstance(rule, Threshold):
+        if rule.price is not None:
+            return np.broadcast_to(rule.price, shape), np.broadcast_to(rule.at_price, shape)
         cutoffs, ties = np.full((1, 1), rule.cutoff), np.full((1, 1), rule.tie_break)
     else:
-        cutoffs, ties = rule.reachable(distributions)
         if rule.prices is not None:
             unreached = rule.prices.shape[1] - shape[1]
-            return rule.prices[:, unreached:], np.broadcast_to(ties, shape)
+            return rule.prices[:, unreached:], rule.at_prices[:, unreached:]
+        cutoffs, ties = rule.reachable(distributions)
     prices = np.append(instance.values, 0.0)[cutoffs]
     ties = np.where(cutoffs == instance.types, 1.0, ties)
     if (instance.gains[:-1] == 0).any():

@@ -3,14 +3,18 @@
 A rule speaks of ranks. With cutoff J and tie-break ρ it accepts every type numbered below J, and
 type J with probability ρ, while a slot is left. Types are numbered from 0, best first, so J is an
 index into ``instance.values``; J = m accepts everyone.
+
+A rule may also hold a price. Then the price decides every offer, and the ranks only say what it
+comes to on the types of one instance.
 """
 
 from __future__ import annotations
 
+import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,18 +29,39 @@ from simulate.support.kernels import kernel
 MOST_STATES = 2 * 10**7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Threshold:
-    """A static rule: one cutoff type J and one tie-break ρ for every agent."""
+    """A static rule: one cutoff type J and one tie-break ρ for every agent.
+
+    With a `price`, it accepts an offer above the price, and one equal to it with the chance
+    `at_price`. Equality looks at the ranks alone.
+    """
 
     cutoff: int
     tie_break: float = 1.0
+    price: float | None = field(default=None, compare=False)
+    at_price: float = field(default=1.0, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cutoff", whole_number("A threshold's cutoff", self.cutoff))
-        if not isinstance(self.tie_break, numbers.Real) or not 0 <= self.tie_break <= 1:
-            raise InputError(f"A tie-break must be from 0 to 1, but it is {self.tie_break!r}.")
-        object.__setattr__(self, "tie_break", float(self.tie_break))
+        for name in ("tie_break", "at_price"):
+            chance = getattr(self, name)
+            if not isinstance(chance, numbers.Real) or not 0 <= float(chance) <= 1:
+                raise InputError(f"A tie-break must be from 0 to 1, but it is {chance!r}.")
+            object.__setattr__(self, name, float(chance))
+        if self.price is not None:
+            if not isinstance(self.price, numbers.Real) or math.isnan(self.price):
+                raise InputError(f"A threshold's price must be a number, not {self.price!r:.40}.")
+            object.__setattr__(self, "price", float(self.price))
+
+    @property
+    def ranks(self) -> dict[str, float]:
+        """The cutoff and the tie-break, by name."""
+        return {"cutoff": self.cutoff, "tie_break": self.tie_break}
+
+    def __repr__(self) -> str:
+        shown = self.ranks if self.price is None else vars(self)
+        return f"Threshold({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -51,35 +76,36 @@ class Table:
     tie_breaks : number, or n by k array
         ρ in the same states.
     prices : n by k array, optional
-        The thresholds as values, if the rule was made from such. They decide offers that lie
-        between two types.
+        The thresholds as values, if the rule was made from such. They decide every offer.
+    at_prices : number, or n by k array, optional
+        The chance of accepting an offer that equals its price; by default `tie_breaks`.
     """
 
     cutoffs: NDArray[np.int32]
     tie_breaks: Floats
     prices: Floats | None
+    at_prices: Floats
 
     def __init__(
-        self, cutoffs: ArrayLike, tie_breaks: ArrayLike = 1.0, prices: Floats | None = None
+        self,
+        cutoffs: ArrayLike,
+        tie_breaks: ArrayLike = 1.0,
+        prices: ArrayLike | None = None,
+        at_prices: ArrayLike | None = None,
     ) -> None:
         cutoffs = np.asarray(cutoffs)
         if cutoffs.dtype != np.int32 or cutoffs.min(initial=0) < 0:
             cutoffs = nonnegative("cutoffs", cutoffs)
             if ((cutoffs % 1 != 0) | (cutoffs >= 2**31)).any():
                 raise InputError("cutoffs must be whole numbers: the types' ranks, from 0.")
-        ties = nonnegative("tie_breaks", tie_breaks)
-        if cutoffs.ndim != 2 or ties.shape not in ((), cutoffs.shape):
-            raise InputError(
-                "cutoffs must be agents by slots, and tie_breaks one number or the same shape, "
-                f"but their shapes are {cutoffs.shape} and {ties.shape}."
-            )
-        if (ties > 1).any():
-            raise InputError(f"A tie-break must be from 0 to 1, but one is {ties.max()}.")
+        ties = _tie_breaks("tie_breaks", tie_breaks, cutoffs.shape)
+        if prices is not None and (prices := _prices(prices)).shape != cutoffs.shape:
+            raise InputError(f"prices must have the shape {cutoffs.shape}, not {prices.shape}.")
         vars(self).update(
-            cutoffs=frozen(cutoffs, np.int32),
-            tie_breaks=np.broadcast_to(ties, cutoffs.shape),
-            prices=prices,
+            cutoffs=frozen(cutoffs, np.int32), tie_breaks=ties, prices=prices, at_prices=ties
         )
+        if at_prices is not None:
+            vars(self).update(at_prices=_tie_breaks("at_prices", at_prices, cutoffs.shape))
 
     def reachable(self, distributions: TypeDistributions) -> tuple[NDArray[np.int32], Floats]:
         """The last min(k, n) columns of both tables; a constant tie-break shrinks to 1 by 1."""
@@ -91,6 +117,28 @@ class Table:
 
     def __repr__(self) -> str:
         return "Table(agents={}, slots={})".format(*self.cutoffs.shape)
+
+
+def _tie_breaks(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    ties = nonnegative(name, given)
+    if len(shape) != 2 or ties.shape not in ((), shape):
+        raise InputError(
+            f"cutoffs must be agents by slots, and {name} one number or the same shape, "
+            f"but their shapes are {shape} and {ties.shape}."
+        )
+    if (ties > 1).any():
+        raise InputError(f"A tie-break must be from 0 to 1, but one is {ties.max()}.")
+    return np.broadcast_to(ties, shape)
+
+
+def _prices(given: ArrayLike) -> Floats:
+    try:
+        prices = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"A price must be a number, but got {given!r:.60}.") from None
+    if np.isnan(prices.min(initial=0.0)):
+        raise InputError("A price is NaN. Give a number, or infinity to turn everyone away.")
+    return prices
 
 
 @dataclass(frozen=True, init=False)
@@ -114,6 +162,10 @@ class Adaptive(ABC):
     def check_fits(self, distributions: TypeDistributions) -> None:
         """Refuse agents that the rule was not made for."""
 
+    def with_tables(self, change: Callable[[Table], Table]) -> Adaptive:
+        """The same rule, with `change` applied to each table of thresholds that it holds."""
+        raise InputError(f"A {type(self).__name__} cannot be restated in prices or in ranks.")
+
 
 Rule = Threshold | Table | Adaptive | Mixture
 
@@ -125,6 +177,29 @@ def components(rule: Rule) -> Iterator[tuple[float, Any]]:
             yield from ((weight * share, plain) for share, plain in components(part))
     else:
         yield 1.0, rule
+
+
+def restated(rule: Rule, change: Callable[[Any], Any]) -> Rule:
+    """`rule`, with `change` applied to each `Threshold` and `Table` in it."""
+    if isinstance(rule, Mixture):
+        return Mixture([restated(part, change) for part in rule.rules], rule.weights)
+    return rule.with_tables(change) if isinstance(rule, Adaptive) else change(rule)
+
+
+def ranks_only(rule: Rule) -> Rule:
+    """`rule` without its prices, to be played on other valuations of the same types."""
+
+    def bare(plain: Threshold | Table) -> Threshold | Table:
+        if isinstance(plain, Threshold):
+            return Threshold(plain.cutoff, plain.tie_break)
+        return plain if plain.prices is None else Table(plain.cutoffs, compact(plain.tie_breaks))
+
+    return restated(rule, bare)
+
+
+def compact(table: Floats) -> Floats:
+    """One number, if `table` only repeats one without storing it again."""
+    return table if any(table.strides) or not table.size else np.asarray(table.flat[0])
 
 
 def check_fits(rule: Rule, distributions: TypeDistributions) -> None:
@@ -167,17 +242,15 @@ def posted_price(instance: Instance, price: ArrayLike) -> Rule:
     `price` is one number, one for each agent, or an n by k array whose column l − 1 applies with
     l slots left. An infinite price turns everyone away.
     """
-    prices = np.array(price, dtype=np.float64)
-    if np.isnan(prices).any():
-        raise InputError("A price is NaN. Give a number, or infinity to turn everyone away.")
+    prices = _prices(price).copy()
     accepted: Any = np.searchsorted(-instance.values, -prices, side="right")
     if prices.ndim == 0:
-        return Threshold(accepted - 1) if accepted else Threshold(0, 0.0)
+        return Threshold(max(accepted - 1, 0), float(accepted > 0), float(prices))
     if prices.ndim == 1:
         check_table_size(instance.distributions)
         shape = (len(prices), instance.distributions.capacity)
         prices, accepted = (np.broadcast_to(a[:, None], shape) for a in (prices, accepted))
-    return Table(np.maximum(accepted - 1, 0).astype(np.int32), accepted > 0, prices)
+    return Table(np.maximum(accepted - 1, 0).astype(np.int32), accepted > 0, prices, 1.0)
 
 
 def from_quantiles(distributions: TypeDistributions, quantiles: Floats) -> Table:
