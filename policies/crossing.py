@@ -2,12 +2,15 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 
 from simulate.arrivals.playing import play
+from simulate.model.instance import Instance
 from simulate.model.rules import Threshold
 from simulate.model.type_distributions import TypeDistributions
+from simulate.support.errors import InputError
 from simulate.support.roots import rising_root
 
 ROUNDING = 1e-13  # two ratios this close have met
@@ -39,6 +42,23 @@ def at_demand(distributions: TypeDistributions, expected: float) -> Threshold:
     cutoff = first_type(distributions, lambda j: through[j] >= expected)
     missing = expected - (through[cutoff - 1] if cutoff else 0.0)
     return Threshold(cutoff, min(missing / demand[cutoff], 1.0))
+
+
+def by_demand(distributions: TypeDistributions | Instance, expected: float) -> Threshold:
+    """The threshold that `expected` agents clear on average, ties included by chance.
+
+    If there are fewer agents than that, all of them clear it.
+    """
+    if isinstance(distributions, Instance):
+        distributions = distributions.distributions
+    if not isinstance(distributions, TypeDistributions):
+        raise InputError(
+            f"Expected an instance or its distributions, but got {distributions!r:.60}. An "
+            "oblivious policy can pass on its own argument."
+        )
+    if isinstance(expected, bool) or not isinstance(expected, Real) or not float(expected) >= 0:
+        raise InputError(f"expected must be a number, 0 or more, but it is {expected!r:.40}.")
+    return at_demand(distributions, float(expected))
 
 
 def at_balance(distributions: TypeDistributions) -> Threshold:

@@ -1,4 +1,7 @@
-"""Playing a rule, exactly or by simulation. Only `way_of` asks how the agents arrive."""
+"""Playing a rule, exactly or by simulation.
+
+Only this file asks how the agents arrive, and it refuses what has no meaning or no method.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulate.arrivals.counted import Counted
+from simulate.arrivals.reordered import Chosen, Shuffled
 from simulate.arrivals.way import Way
 from simulate.exact.counting import check_size
 from simulate.model.instance import Instance
-from simulate.model.rules import Rule, check_fits
+from simulate.model.rules import Mixture, Rule, Table, Threshold, check_fits, components
 from simulate.model.type_distributions import TypeDistributions
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run, run
@@ -19,9 +23,58 @@ from simulate.support.errors import InputError
 
 def way_of(distributions: TypeDistributions) -> Way:
     """The recursions and the sampler for these agents."""
-    if distributions.order != "given" or distributions.expected is not None:
-        raise InputError("Only counted agents in the given order can be played.")
-    return Counted(distributions)
+    order = distributions.order
+    if distributions.expected is not None:
+        if order != "given":
+            raise InputError(
+                f"Streams cannot come in {order} order: each has its own stretch of time, and no "
+                "list of agents to reorder. Use the given order, or counts in place of expected "
+                "numbers. For classes that arrive mixed, make them one stream."
+            )
+        raise InputError("Only counted agents can be played.")
+    if order == "given" or distributions.iid:  # IID agents are numbered as they come
+        return Counted(distributions)
+    return Shuffled(distributions) if order == "random" else Chosen(distributions)
+
+
+def chooses_order(distributions: TypeDistributions) -> bool:
+    """Whether a rule must also say whom to see next, which an oblivious threshold cannot."""
+    return isinstance(way_of(distributions), Chosen)
+
+
+def with_visits(instance: Instance, rule: Rule) -> Rule:
+    """`rule`, where in chosen order each threshold gains its best order of visits."""
+    way = way_of(instance.distributions)
+    if isinstance(way, Chosen) and isinstance(rule, Mixture):
+        return Mixture([with_visits(instance, part) for part in rule.rules], rule.weights)
+    if isinstance(way, Chosen) and isinstance(rule, Threshold):
+        return way.tour(instance.values, rule)
+    return rule
+
+
+def has_exact_value(distributions: TypeDistributions, rule: Rule) -> bool:
+    """Whether `play` can evaluate `rule`. If not, it can only be simulated."""
+    by_agent = any(isinstance(plain, Table) for _, plain in components(rule))
+    return not (by_agent and distributions.slots and isinstance(way_of(distributions), Shuffled))
+
+
+def check_playable(distributions: TypeDistributions, plan: Rule | Callback) -> None:
+    """Refuse a rule or a callback that has no meaning for these agents."""
+    parts = [] if isinstance(plan, Callback) else [plain for _, plain in components(plan)]
+    for plain in parts:
+        check_fits(plain, distributions)
+    if not (chooses_order(distributions) and distributions.slots):
+        return
+    if isinstance(plan, Callback) or any(isinstance(plain, Table) for plain in parts):
+        reason = f"a {'Table' if parts else 'callback'} only accepts or refuses"
+    elif any(isinstance(plain, Threshold) for plain in parts):
+        reason = "the best visits for a threshold go by the values, which an oblivious one ignores"
+    else:
+        return
+    raise InputError(
+        f"In chosen order a policy must say whom to see next, but {reason}. Use dp, static, or a "
+        "function that takes the instance and returns a threshold; or use another order."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +96,12 @@ class Outcome:
 
 def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
     """Evaluate `rule`, exactly up to rounding."""
-    check_fits(rule, distributions)
+    check_playable(distributions, rule)
+    if not has_exact_value(distributions, rule):
+        raise InputError(
+            "In random order a Table has no exact value and no guarantee, since its slots left "
+            "depend on the whole order so far. Simulate it, with compare or monte_carlo."
+        )
     if distributions.slots == 0:
         return Outcome(np.zeros(distributions.types), 1.0)
     accepted, full = way_of(distributions).forward(rule)
@@ -69,7 +127,7 @@ def play_sampled(
     check_size(instance.distributions)
     check_run(instance, paths, seed, jobs, any(isinstance(plan, Callback) for plan in plans))
     for plan in plans:
-        if isinstance(plan, Rule):
-            check_fits(plan, instance.distributions)
+        if plan is not None:
+            check_playable(instance.distributions, plan)
     players = way_of(instance.distributions).players(instance, plans)
     return run(players, int(paths), int(seed), int(jobs))
