@@ -1,7 +1,7 @@
 """Who finds a free slot under a static threshold, in random and in chosen order.
 
 In random order an agent finds one with probability E min(1, k / (1 + N)), where N of the others
-clear the threshold. Give each agent a uniform time of arrival. By the time T at which k + 10 √k + 45
+clear the threshold. Give each agent a uniform time of arrival. By the time T at which k + 10√k + 45
 are expected to have cleared it, the slots are gone but for a chance below 1e-20. So that
 probability is T times the same expression for the agents who come before T, whose N has O(√k)
 likely values at any n. One agent is taken out of the distribution of the total by dividing its
@@ -71,7 +71,8 @@ def _at_random(
         for n in range(len(own)):
             own[n] = min(1.0, k / (1.0 + n))
         for b in range(len(counts)):
-            found[t, b] = counts[b] * time * _without_one(total, low, high, time * clears[t, b], own)
+            served = _without_one(total, low, high, time * clears[t, b], own)
+            found[t, b] = counts[b] * time * served
 
 
 @step
