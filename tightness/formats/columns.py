@@ -37,7 +37,13 @@ class Columns:
         """Where a cell is, for a message."""
         return f"row {self.rows[index]}, column {self.titles[name]!r}"
 
-    def numbers(self, name: str, indices: Sequence[int], mark: str | None) -> Floats:
+    def quoted(self, name: str, index: int) -> str:
+        """A cell and its place, for a message."""
+        return f"{self.place(name, index)}: {self.cells[name][index]!r:.60}"
+
+    def numbers(
+        self, name: str, indices: Sequence[int], mark: str | None, signed: bool = False
+    ) -> Floats:
         """The numbers in these rows of a column, with NaN for each missing one."""
         cells, found = self.cells[name], np.full((2, len(indices)), np.nan)
         units = set()
@@ -55,7 +61,8 @@ class Columns:
             listed = " and ".join(sorted(units - {"", "%"}))
             warn(f"Column {self.titles[name]!r} mixes {listed}. No currency was converted.")
         numbers = found[".,".index(mark or self._mark(name, indices, found))]
-        wrong = ~((numbers >= 0) & (numbers <= LARGEST_NUMBER)) & ~np.isnan(found).all(axis=0)
+        least = -LARGEST_NUMBER if signed else 0
+        wrong = ~((numbers >= least) & (numbers <= LARGEST_NUMBER)) & ~np.isnan(found).all(axis=0)
         if wrong.any():
             at = int(np.argmax(wrong))
             where = f"{self.place(name, indices[at])}: {cells[indices[at]]!r:.60}"

@@ -5,22 +5,25 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulate.model.agents import TOLERANCE, Arrival, combine
+from simulate.model.agents import TOLERANCE, Arrival, combine, stream_mean
 from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, check_instance
+from simulate.model.instance import Instance, altered, check_instance
 from simulate.model.type_distributions import MOST_AGENTS
+from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, one_of, whole_number
 from tightness.formats import instance_json, strict_json
-from tightness.formats.numbers import DECIMAL_MARKS
+from tightness.formats.negatives import check_negative, without_negatives
+from tightness.formats.numbers import DECIMAL_MARKS, plain_number
 from tightness.formats.output import PathLike, write_file
 from tightness.formats.text import read_bytes, to_utf8
 
 if TYPE_CHECKING:
-    from tightness.formats.tables import Arrivals
+    from tightness.formats.tables import Arrivals, Plan
 
 
 def load(
@@ -28,13 +31,16 @@ def load(
     slots: int | None = None,
     *,
     value: str | None = None,
-    agents: int | None = None,
+    agents: float | None = None,
     group: str | None = None,
     arrivals: Arrivals | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     tolerance: float = TOLERANCE,
+    poisson: bool = False,
+    negative: str | None = None,
+    order: str | None = None,
 ) -> Instance:
     """Read an instance from a JSON, CSV, TSV or XLSX file, a data frame, or parsed JSON.
 
@@ -52,14 +58,33 @@ def load(
         the file itself leaves them open.
     tolerance : float
         The relative error allowed in discretising a continuous distribution.
+    poisson : bool
+        Whether the numbers in `agents` and `arrivals` are the means of Poisson streams.
+    negative : str
+        ``"skip"`` leaves negative samples out, and ``"zero"`` counts them as worth nothing.
+    order : str
+        ``"given"``, ``"random"`` or ``"chosen"``. It overrides the file's.
     """
+    check_negative(negative)
     mark = (
         None if decimal is None else DECIMAL_MARKS[one_of("decimal mark", decimal, DECIMAL_MARKS)]
     )
     sampled = any(option is not None for option in (value, agents, group, arrivals))
-    plan = _plan(value, agents, group, arrivals) if sampled else []
+    plan = _plan(value, agents, group, arrivals, poisson) if sampled else []
+    if poisson and not sampled:
+        raise InputError(
+            "--poisson applies to --agents and --arrivals. In a file of distributions, give an "
+            "agent 'expected' in place of 'count'."
+        )
+
+    def ordered(instance: Instance) -> Instance:
+        return instance if order is None else instance.with_order(order)
+
+    def from_json(content: Any) -> Instance:
+        return ordered(instance_json.from_dict(_signed(content, negative), slots, tolerance))
+
     if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
-        return instance_json.from_dict(source, slots, tolerance)
+        return from_json(source)
     data = read_bytes(source) if isinstance(source, str | os.PathLike) else None
     try:
         workbook = data is not None and data.startswith(b"PK\x03\x04")
@@ -74,7 +99,7 @@ def load(
                     raise InputError(
                         "--value, --agents, --group and --arrivals are for tables only."
                     )
-                return instance_json.from_dict(strict_json.parse(data), slots, tolerance)
+                return from_json(strict_json.parse(data))
 
         from tightness.formats import sheets, tables
 
@@ -85,8 +110,11 @@ def load(
         if slots is None:
             raise InputError("A table does not say how many slots there are. Give --slots K.")
         if value is None:
-            return combine(slots, tables.read_distributions(views, mark))
-        return combine(slots, tables.read_samples(views, value, group, plan, mark))
+            return ordered(combine(slots, tables.read_distributions(views, mark)))
+        coming, rows = tables.read_samples(views, value, group, plan, mark, negative)
+        instance = combine(slots, coming)
+        assert instance.samples is not None
+        return ordered(altered(instance, samples=replace(instance.samples, rows=rows)))
     except InputError as error:
         if data is None:
             raise
@@ -105,6 +133,8 @@ def from_agents(
     counts: int | Sequence[int] = 1,
     *,
     tolerance: float = TOLERANCE,
+    expected: float | Sequence[float | None] | None = None,
+    negative: str | None = None,
 ) -> Instance:
     """An instance of agents that each have their own distribution.
 
@@ -117,33 +147,66 @@ def from_agents(
         How many agents in a row have each distribution.
     tolerance : float
         The relative error allowed in discretising a continuous distribution.
+    expected : float or list
+        Makes each a stream: a Poisson number of agents with this mean. None keeps one counted.
+    negative : str
+        ``"skip"`` leaves negative samples out, and ``"zero"`` counts them as worth nothing.
     """
+    check_negative(negative)
     single = isinstance(agents, Mapping) or _is_scipy(agents) or not hasattr(agents, "__len__")
     if hasattr(agents, "columns"):
         raise InputError("This is a data frame. Read it with load, and name its columns there.")
     given = [agents] if single or np.isscalar(next(iter(agents), None)) else list(agents)
-    repeats = np.asarray(counts, object).tolist()
-    repeats = repeats if isinstance(repeats, list) else [repeats] * len(given)
-    if len(repeats) != len(given):
-        raise InputError(
-            f"There are {len(given)} distributions and {len(repeats)} counts. Match them."
-        )
+    repeats = _for_each("counts", counts, len(given))
+    means = _for_each("expected numbers", expected, len(given))
     known: dict[int, Any] = {}
     arrivals = []
-    for i, (agent, count) in enumerate(zip(given, repeats, strict=True)):
+    for i, (agent, count, mean) in enumerate(zip(given, repeats, means, strict=True)):
         if id(agent) not in known:
-            known[id(agent)] = _distribution(f"agents[{i}]", agent)
-        arrivals.append(
-            Arrival(known[id(agent)], whole_number(f"counts[{i}]", count, 1, MOST_AGENTS))
-        )
+            known[id(agent)] = _distribution(f"agents[{i}]", agent, negative)
+        if mean is None:
+            count = whole_number(f"counts[{i}]", count, 1, MOST_AGENTS)
+            arrivals.append(Arrival(known[id(agent)], count))
+        elif count in (1, None):
+            arrivals.append(Arrival(known[id(agent)], expected=stream_mean(f"expected[{i}]", mean)))
+        else:
+            raise InputError(f"agents[{i}] has both a count and an expected number. Give it one.")
     return combine(slots, arrivals, tolerance)
+
+
+def _for_each(what: str, numbers: Any, agents: int) -> list[Any]:
+    listed = np.asarray(numbers, object).tolist()
+    if not isinstance(listed, list):
+        return [listed] * agents
+    if len(listed) != agents:
+        raise InputError(f"There are {agents} distributions and {len(listed)} {what}. Match them.")
+    return listed
+
+
+def _signed(content: Any, negative: str | None) -> Any:
+    """Parsed JSON, with `negative` applied to each agent's samples."""
+    if not isinstance(content, dict) or not isinstance(content.get("agents"), list):
+        return content
+    agents = list(content["agents"])
+    for i, agent in enumerate(agents):
+        if isinstance(agent, dict) and isinstance(samples := agent.get("samples"), list):
+            read = np.array([plain_number(sample) for sample in samples], float)
+            kept = _kept(f"agents[{i}].samples", read, negative)
+            pairs = zip(samples, (read < 0) & np.isfinite(read), kept, strict=True)
+            samples = [0 if low else each for each, low, new in pairs if not low or new == 0]
+            agents[i] = agent | {"samples": samples}
+    return content | {"agents": agents}
+
+
+def _kept(place: str, samples: Floats, negative: str | None) -> Floats:
+    return without_negatives(samples, negative, lambda at: f"{place}[{at}]: {samples[at]:g}")
 
 
 def _is_scipy(agent: Any) -> bool:
     return hasattr(type(agent), "support") and hasattr(type(agent), "cdf")
 
 
-def _distribution(place: str, agent: Any) -> Any:
+def _distribution(place: str, agent: Any, negative: str | None) -> Any:
     if _is_scipy(agent):
         from simulate.model.scipy_laws import adapt
 
@@ -157,25 +220,29 @@ def _distribution(place: str, agent: Any) -> Any:
             f"{place} is {agent!r:.60}. Give a SciPy distribution, an array of samples, or a dict "
             "from values to probabilities."
         ) from None
-    if samples.ndim == 1 and (missing := np.isnan(samples)).any():
-        message = (
-            f"{place}: {missing.sum():,} of {len(samples):,} samples are missing, and left out."
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
-        samples = samples[~missing]
+    if samples.ndim == 1:
+        if missing := np.isnan(samples).sum():
+            message = f"{place}: {missing:,} of {len(samples):,} samples are missing, and left out."
+            warnings.warn(message, InputWarning, stacklevel=3)
+        samples = _kept(place, samples, negative)
+        samples = samples[~np.isnan(samples)]
     return Discrete.empirical(place, samples)
 
 
 def _plan(
-    value: str | None, agents: int | None, group: str | None, arrivals: Arrivals | None
-) -> list[tuple[str, int]]:
+    value: str | None,
+    agents: float | None,
+    group: str | None,
+    arrivals: Arrivals | None,
+    poisson: bool,
+) -> Plan:
     """The groups of samples in order of arrival, with the empty name for all of them."""
-    from tightness.formats.tables import parse_arrivals
+    from tightness.formats.tables import demand, parse_arrivals
 
     if value is not None and agents is not None and group is None and arrivals is None:
-        return [("", whole_number("agents", agents, 1, MOST_AGENTS))]
+        return [("", demand("agents", agents, poisson, 1))]
     if value is not None and agents is None and group is not None and arrivals is not None:
-        return parse_arrivals(arrivals)
+        return parse_arrivals(arrivals, poisson)
     raise InputError(
         "For samples, give --value COLUMN with either --agents N, or --group COLUMN and "
         "--arrivals 'GROUP=COUNT,...'."

@@ -5,45 +5,62 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from simulate.model.agents import Arrival
+from simulate.model.agents import Arrival, stream_mean
 from simulate.model.discrete import Discrete
 from simulate.model.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats, normalised
 from simulate.support.errors import InputError, unknown, whole_number
-from tightness.formats.columns import MissingColumnError, find_columns, folded, label, warn
+from tightness.formats.columns import Columns, MissingColumnError, find_columns, folded, label, warn
+from tightness.formats.negatives import without_negatives
 from tightness.formats.sheets import Sheet
 
-Arrivals = str | Mapping[str, int] | Iterable[tuple[str, int]]
+Arrivals = str | Mapping[str, float] | Iterable[tuple[str, float]]
+Plan = list[tuple[str, int | float]]  # groups in order of arrival: an int counts, a float is a mean
+_SIZES = ["count", "expected"]
+_ARRIVAL = re.compile(
+    r"\s*(\S.*?)\s*=\s*((?:\d{1,18}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(?:,|$)", re.DOTALL
+)
 
 
-def parse_arrivals(arrivals: Arrivals) -> list[tuple[str, int]]:
+def demand(name: str, number: Any, poisson: bool, least: int = 0) -> int | float:
+    """A count of agents as an int, or the mean of a stream as a float."""
+    if poisson:
+        return stream_mean(name, number)
+    if isinstance(number, float) and 0 < number % 1 < 1:
+        raise InputError(
+            f"{name} must be a whole number, but it is {number!r}. For a mean, add --poisson."
+        )
+    return whole_number(name, number, least, MOST_AGENTS)
+
+
+def parse_arrivals(arrivals: Arrivals, poisson: bool = False) -> Plan:
     """``'groups=30,direct=10'``, a dict or pairs, as pairs. A name may hold commas."""
     if isinstance(arrivals, str):
-        pattern = re.compile(r"\s*(\S.*?)\s*=\s*(\d{1,18})\s*(?:,|$)", re.DOTALL)
         pairs, at = [], 0
-        while match := pattern.match(arrivals, at):
-            pairs.append((match[1], int(match[2])))
+        while match := _ARRIVAL.match(arrivals, at):
+            pairs.append((match[1], float(match[2])))
             at = match.end()
         if arrivals[at:].strip():
             raise InputError(
                 f"Cannot read the arrivals from {arrivals[at:]!r:.60} on. Write each as "
-                "GROUP=COUNT with a whole count, as in 'groups=30,direct=10'."
+                "GROUP=COUNT, as in 'groups=30,direct=10'."
             )
     else:
         pairs = list(arrivals.items() if isinstance(arrivals, Mapping) else arrivals)
-    pairs = [(label(g), whole_number(f"The count of {g!r}", n, 0, MOST_AGENTS)) for g, n in pairs]
-    if not any(count for _, count in pairs):
+    plan = [(label(g), demand(f"The count of {g!r}", n, poisson)) for g, n in pairs]
+    if not (plan if poisson else any(count for _, count in plan)):
         raise InputError("The arrivals hold no agents. Write them as in 'groups=30,direct=10'.")
-    return pairs
+    return plan
 
 
 def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
-    """Columns agent, value, probability and count. Agents arrive as they are first named."""
+    """Columns agent, value, probability, and count or expected. Agents arrive as first named."""
     try:
-        table = find_columns(sheets, ["agent", "value", "probability"], ["count"])
+        table = find_columns(sheets, ["agent", "value", "probability"], _SIZES)
     except MissingColumnError as error:
         raise InputError(
             f"{error} A table of distributions has the columns agent, value and probability. "
@@ -51,9 +68,9 @@ def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
         ) from None
     others = [title for title in table.header if title and title not in table.titles.values()]
     for title in others:
-        near = difflib.get_close_matches(folded(title), ["count"], 1, 0.8)
-        if near and "count" not in table.titles:
-            raise InputError(f"The column {title!r} looks like a misspelt 'count'. Rename it.")
+        near = difflib.get_close_matches(folded(title), _SIZES, 1, 0.8)
+        if near and near[0] not in table.titles:
+            raise InputError(f"The column {title!r} looks like a misspelt {near[0]!r}. Rename it.")
     if others:
         warn(f"These columns were not used: {', '.join(map(repr, others[:10]))}.")
     everything = range(len(table.rows))
@@ -76,10 +93,7 @@ def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
             probabilities = probabilities / 100
         place = f"{table.place('probability', rows[0])}: the probabilities of agent {name!r:.60}"
         distribution = Discrete(numbers["value"][rows], normalised(place, probabilities))
-        count = 1
-        if "count" in numbers:
-            count = _count(f"{table.place('count', rows[0])}: the count", numbers["count"][rows])
-        arrivals.append(Arrival(distribution, count, name))
+        arrivals.append(_arrival(distribution, name, _size(table, numbers, rows)))
     return arrivals
 
 
@@ -87,22 +101,26 @@ def read_samples(
     sheets: list[Sheet],
     value: str,
     group: str | None,
-    arrivals: list[tuple[str, int]],
+    arrivals: Plan,
     mark: str | None,
-) -> list[Arrival]:
-    """One empirical distribution for each group in `arrivals`, or for the whole column."""
+    negative: str | None,
+) -> tuple[list[Arrival], int]:
+    """An empirical distribution for each group, or the whole column; and the number of rows."""
     table = find_columns(sheets, [value] if group is None else [value, group], [])
     rows_of = {"": list(range(len(table.rows)))}
     if group is not None:
         rows_of = _groups(table.cells[group], table.titles[group], [name for name, _ in arrivals])
     used = sorted({index for rows in rows_of.values() for index in rows})
     samples = np.full(len(table.rows), np.nan)
-    samples[used] = table.numbers(value, used, mark)
+    samples[used] = table.numbers(value, used, mark, signed=True)
     if len(missing := np.array(used)[np.isnan(samples[used])]):
         warn(
             f"{len(missing):,} of {len(used):,} samples are missing, and were left out. "
             f"The first is in {table.place(value, missing[0])}."
         )
+    samples[used] = without_negatives(
+        samples[used], negative, lambda at: table.quoted(value, used[at])
+    )
     distributions = {}
     for name, rows in rows_of.items():
         present = samples[rows][~np.isnan(samples[rows])]
@@ -110,14 +128,31 @@ def read_samples(
             whose = f" for the group {name!r}" if name else ""
             raise InputError(f"Column {table.titles[value]!r} has no samples{whose}. Add some.")
         distributions[name] = Discrete.empirical(value, present)
-    return [Arrival(distributions[name], count, name) for name, count in arrivals if count]
+    coming = [(name, size) for name, size in arrivals if size or isinstance(size, float)]
+    return [_arrival(distributions[name], name, size) for name, size in coming], len(table.rows)
 
 
-def _count(place: str, cells: Floats) -> int:
-    given = np.unique(cells[~np.isnan(cells)])
-    if len(given) > 1:
-        raise InputError(f"{place} is both {given[0]:g} and {given[1]:g}. Give an agent one count.")
-    return whole_number(place, float(given[0]), 1, MOST_AGENTS) if len(given) else 1
+def _arrival(distribution: Discrete, name: str, size: int | float) -> Arrival:
+    if isinstance(size, int):
+        return Arrival(distribution, size, name)
+    return Arrival(distribution, name=name, expected=size)
+
+
+def _size(table: Columns, numbers: dict[str, Floats], rows: list[int]) -> int | float:
+    """The one count or mean that an agent's rows give, and 1 if they give none."""
+    sizes: list[int | float] = []
+    for key in (key for key in _SIZES if key in numbers):
+        place = f"{table.place(key, rows[0])}: the {'count' if key == 'count' else 'mean'}"
+        given = sorted({size for size in numbers[key][rows].tolist() if size == size})
+        if len(given) > 1:
+            raise InputError(f"{place} is both {given[0]:g} and {given[1]:g}. Give an agent one.")
+        if given and sizes:
+            raise InputError(f"{place} stands beside a count. Give an agent one of the two.")
+        if given and key == "count":
+            sizes.append(whole_number(place, given[0], 1, MOST_AGENTS))
+        elif given:
+            sizes.append(stream_mean(place, given[0]))
+    return sizes[0] if sizes else 1
 
 
 def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list[int]]:

@@ -1,0 +1,33 @@
+"""What becomes of negative samples, such as refunds."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError, InputWarning, one_of
+
+_OUTCOMES = {"skip": "were left out", "zero": "count as 0"}
+
+
+def check_negative(negative: str | None) -> None:
+    """Refuse a misspelt choice before anything is read."""
+    if negative is not None:
+        one_of("choice for --negative", negative, _OUTCOMES)
+
+
+def without_negatives(samples: Floats, negative: str | None, place: Callable[[int], str]) -> Floats:
+    """`samples` with NaN or 0 for each negative one. `place` shows the sample at an index."""
+    below = (samples < 0) & np.isfinite(samples)
+    if not below.any():
+        return samples
+    counted, first = f"{below.sum():,} of {len(samples):,} samples", place(int(np.argmax(below)))
+    if negative is None:
+        raise InputError(
+            f"{first} is negative ({counted} are). Leave such rows out with --negative skip, or "
+            "count them as offers worth nothing with --negative zero."
+        )
+    message = f"{counted} are negative, and {_OUTCOMES[negative]}. The first is {first}."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return np.where(below, np.nan if negative == "skip" else 0.0, samples)
