@@ -40,6 +40,35 @@ def test_a_file_of_own_distributions_of_format_1_opens_whole():
     assert abs(expected_value(instance) - value) <= instance.error_bound <= 1e-6 * value
 
 
+def test_a_file_of_streams_of_format_2_opens_whole(tmp_path):
+    instance = load(FIXTURES / "instance_streams_v2.json")
+    agents = [{1: 1}, {3: 0.25, 1.5: 0.75}, {10: 0.2, 0: 0.8}]
+    assert instance == from_agents(2, agents, [2, 1, 1], expected=[None, 2.5, None])
+    assert instance != from_agents(2, agents, [2, 1, 1])
+    save(instance, tmp_path / "i.json")
+    assert json.loads((tmp_path / "i.json").read_text())["format"] == 2
+    assert load(tmp_path / "i.json") == instance
+
+
+def test_a_file_with_an_order_of_format_2_opens_whole_and_the_order_can_be_overridden():
+    path = FIXTURES / "instance_order_v2.json"
+    given = Instance(1, [4, 1, 0], [[0, 1, 0], [0.25, 0, 0.75]], [2, 1])
+    assert load(path) == given.with_order("random") != given == load(path, order="given")
+    with pytest.raises(InputError, match="Did you mean 'chosen'"):
+        load(path, order="chose")
+
+
+@pytest.mark.parametrize("negative, mean", [("skip", 3), ("zero", 2)])
+def test_negative_samples_are_skipped_or_worth_nothing(tmp_path, negative, mean):
+    content = {"slots": 1, "agents": [{"samples": [2, -5, 4]}]}
+    with pytest.raises(InputError, match=r"samples\[1\]: -5 is negative.*--negative"):
+        loaded(tmp_path, content)
+    with pytest.warns(InputWarning, match="1 of 3 samples are negative"):
+        instance = loaded(tmp_path, content, negative=negative)
+        assert instance == from_agents(1, [2, -5, 4], negative=negative)
+    assert expected_value(instance) == pytest.approx(mean)
+
+
 @pytest.mark.parametrize("form", ["dense", "own values", "tied values"])
 def test_saving_changes_no_digit_and_no_rank(tmp_path, form):
     rng = np.random.default_rng(0)
@@ -126,10 +155,11 @@ def test_bad_input_exits_2_with_the_place(cli, tmp_path, old, new, message):
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     with pytest.raises(InputError, match="Upgrade tightness"):
-        loaded(tmp_path, {"format": 2, "something new": 1})
+        loaded(tmp_path, {"format": 3, "something new": 1})
 
 
 _KEYS = "format slots values agents probabilities count name types samples distribution parameters"
+_KEYS += " expected order"
 _JSON = st.recursive(
     st.none()
     | st.booleans()

@@ -101,6 +101,25 @@ def test_groups_arrive_in_order_and_may_return(tmp_path):
     assert instance == from_agents(2, [[1, 3], [10], [1, 3]], [2, 1, 3])
 
 
+def test_with_poisson_the_numbers_are_means(tmp_path):
+    table, arrivals = "kind,price\nweb,1\nweb,3\nPhone,10\nshop,\n", "web=2.5,phone=0,web=3"
+    options = {"value": "price", "group": "kind", "arrivals": arrivals}
+    instance = loaded(tmp_path, table, poisson=True, **options)
+    assert instance == from_agents(2, [[1, 3], [10], [1, 3]], expected=[2.5, 0, 3])
+    assert (instance.samples.rows, instance.samples.sizes) == (4, (2, 1))
+    pooled = loaded(tmp_path, table, value="price", agents=0.5, poisson=True, order="random")
+    assert pooled == from_agents(2, [1, 3, 10], expected=0.5).with_order("random")
+    with pytest.raises(InputError, match="add --poisson"):
+        loaded(tmp_path, table, **options)
+
+
+def test_a_table_of_distributions_may_mix_counts_and_means(tmp_path):
+    table = "agent,value,probability,count,expected\na,1,1,2,\nb,3,1,,2.5\n"
+    assert loaded(tmp_path, table) == from_agents(2, [{1: 1}, {3: 1}], [2, 1], expected=[None, 2.5])
+    with pytest.raises(InputError, match=r"row 3, column 'expected'.*beside a count"):
+        loaded(tmp_path, table.replace(",,", ",4,"))
+
+
 def test_the_shipped_bookings_read_as_pandas_reads_them(cli):
     path = EXAMPLES / "synthetic_bookings.csv"
     frame = pd.read_csv(path, skiprows=1)
