@@ -24,6 +24,7 @@ class Setting(NamedTuple):
     agents: float
     iid: bool
     benchmark: str
+    order: str = "given"
 
 
 class Tuning(NamedTuple):

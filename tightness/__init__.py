@@ -13,6 +13,7 @@ from tightness.shadowing import check_packages
 from tightness.version import VERSION
 
 if TYPE_CHECKING:
+    from policies.crossing import by_demand as by_demand
     from policies.protocols import PolicyError as PolicyError
     from policies.protocols import oblivious as oblivious
     from policies.protocols import online as online
@@ -59,6 +60,7 @@ _NAMES_BY_MODULE = {
     "simulate.model.instance": ["Instance"],
     "simulate.sampling.callbacks": ["Offer"],
     "simulate.model.rules": ["Mixture", "Table", "Threshold", "posted_price"],
+    "policies.crossing": ["by_demand"],
     "policies.protocols": ["PolicyError", "oblivious", "online"],
     "tightness.formats.loading": ["from_agents", "load", "save"],
     "tightness.jobs.evaluate": ["Simulation", "expected_value", "monte_carlo"],

@@ -18,14 +18,14 @@ from simulate.arrivals.playing import play, way_of, worst_ratio
 from simulate.arrivals.way import Way
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.model.instance import Instance, assemble
-from simulate.model.rules import Rule, Table
+from simulate.model.rules import Rule, Threshold, ranks_only
 from simulate.model.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 
 WIDTH = 1e-8  # the promised width; the solver aims at a tenth of it
 EFFORT = 1e10
-MOST_STATES = 2 * 10**6
+MOST_STATES = 2**21
 MOST_TYPES = 2 * 10**5
 _SMALLEST_TARGET = 1e-240  # valuations are w / Q, and must not overflow
 
@@ -43,17 +43,26 @@ class Solution:
 def solve(
     instance: Instance, policy: Contender, benchmark: str, effort: float = EFFORT
 ) -> Solution | None:
-    """The guarantee of `policy` on the type distributions of `instance`; None without slots."""
+    """The guarantee of `policy` on the type distributions of `instance`; None if it has none."""
     if policy.kind != "oblivious" and not policy.offers.response:
         raise InputError(
             f"{policy.name} looks at the values, so no LP gives its guarantee. Use dp, static or "
             "an oblivious policy, or look for its worst case with search."
         )
-    if not instance.slots:
+    if not _has_ratio(instance.distributions):
         return None
     if policy.kind == "oblivious":
         return of_rule(instance, policy.rule(instance), benchmark)
     return _solve_class(instance.distributions, policy.offers, benchmark, effort, instance.names)
+
+
+def promised_width(distributions: TypeDistributions) -> float:
+    """The width that a bracket closes to, unless the effort runs out."""
+    return max(WIDTH, way_of(distributions).tolerance)
+
+
+def _has_ratio(distributions: TypeDistributions) -> bool:
+    return bool(distributions.slots and distributions.demand.any())
 
 
 def of_rule(instance: Instance, rule: Rule, benchmark: str) -> Solution:
@@ -64,13 +73,13 @@ def of_rule(instance: Instance, rule: Rule, benchmark: str) -> Solution:
     values = np.where(np.arange(instance.types) <= worst, 1.0, 0.0)
     ratio = min(ratio, 1.0)
     witness = assemble(distributions, values, instance.names)
-    return Solution(lower=ratio, upper=ratio, witness=witness, rule=rule)
+    return Solution(lower=ratio, upper=ratio, witness=witness, rule=ranks_only(rule))
 
 
 def dual_rule(distributions: TypeDistributions, benchmark: str) -> Rule:
     """The rule that has the DP's guarantee on these types, whatever their values."""
-    if not distributions.slots:
-        return Table(np.zeros((distributions.agents, 0)))
+    if not _has_ratio(distributions):
+        return Threshold(0, 0.0)
     return _solve_class(distributions, dp.POLICY, benchmark, EFFORT, None).rule
 
 
@@ -139,19 +148,22 @@ def _solve_class(
 ) -> Solution:
     assert policy.response
     way, adaptive = way_of(distributions), policy.marginal_values is not None
+    if adaptive:
+        way.check_work()
     remedy = "Use a smaller instance, or an oblivious policy, whose guarantee needs no LP."
     states = way.states if adaptive else distributions.blocks * distributions.capacity
-    within_limit("For a guarantee, agents × slots", states, MOST_STATES, remedy)
+    within_limit("For a guarantee, the number of states", states, MOST_STATES, remedy)
     within_limit("For a guarantee, the number of types", distributions.types, MOST_TYPES, remedy)
+    slack = way.tolerance * adaptive  # the best response may be short by half of this
     target = benchmark_coverage(distributions, benchmark)
     game = ValuationGame(distributions, policy.response.coverage, target)
     cost = policy.response.cost(distributions)
-    found = solve_game(game.ratios, game.even_weights(), WIDTH / 10, effort, cost)
+    found = solve_game(game.ratios, game.even_weights(), max(WIDTH, slack) / 10, effort, cost)
 
     parts = ((share, policy.rule(game.instance(weights))) for share, weights in found.mixture)
-    rule = way.merged(parts) if adaptive else Way.merged(way, parts)
+    rule = ranks_only(way.merged(parts) if adaptive else Way.merged(way, parts))
     witness = assemble(distributions, game.instance(found.weights).values, names)
     best = play(distributions, policy.rule(witness)).value(witness)
-    upper = min(best / float(witness.gains @ target), 1.0)
+    upper = min(best * (1 + slack / 2) / float(witness.gains @ target), 1.0)
     lower = worst_ratio(play(distributions, rule).coverage, target)[0]
     return Solution(lower=min(lower, upper), upper=upper, witness=witness, rule=rule)

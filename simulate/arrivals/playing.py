@@ -10,6 +10,7 @@ import numpy as np
 
 from simulate.arrivals.counted import Counted
 from simulate.arrivals.reordered import Chosen, Shuffled
+from simulate.arrivals.streams import Streams
 from simulate.arrivals.way import Way
 from simulate.exact.counting import check_size
 from simulate.model.instance import Instance
@@ -31,7 +32,7 @@ def way_of(distributions: TypeDistributions) -> Way:
                 "list of agents to reorder. Use the given order, or counts in place of expected "
                 "numbers. For classes that arrive mixed, make them one stream."
             )
-        raise InputError("Only counted agents can be played.")
+        return Streams(distributions)
     if order == "given" or distributions.iid:  # IID agents are numbered as they come
         return Counted(distributions)
     return Shuffled(distributions) if order == "random" else Chosen(distributions)

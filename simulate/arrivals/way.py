@@ -22,6 +22,8 @@ from simulate.support.arrays import Floats, Ints
 class Way(ABC):
     """How the agents of `distributions` arrive. `values` are always r_j, best first."""
 
+    tolerance = 0.0  # the relative error of the optimum, beyond rounding
+
     def __init__(self, distributions: TypeDistributions) -> None:
         self.distributions = distributions
 

@@ -22,7 +22,7 @@ def benchmark_coverage(distributions: TypeDistributions, benchmark: str) -> Floa
     k = distributions.capacity
     mean = np.cumsum(distributions.demand)
     coverage = np.minimum(mean, k)
-    if benchmark == "prophet" and 0 < k < distributions.agents:
+    if benchmark == "prophet" and 0 < k < distributions.most_agents:
         check_size(distributions)
         # Where Chernoff's bound keeps N_j on one side of k, the two benchmarks agree.
         logarithm = np.log(np.maximum(mean, 1e-300))

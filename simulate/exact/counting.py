@@ -2,10 +2,11 @@
 
 The state is a vector of k + 1 probabilities, that exactly 0, ..., k − 1 agents cleared the bar and
 that k or more did. Every update adds non-negative terms, so tiny results keep relative accuracy.
-A block of identical agents enters at once, as a binomial.
+A block of identical agents enters at once, as a binomial. A stream of mean λ enters as 2^60 agents
+who each come with probability λ / 2^60, which is its Poisson law to within rounding.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ MOST_CAPACITY = 10**5
 MOST_WORK = 10**10
 _WORK_PER_CALL = 3 * 10**8  # keeps each kernel call under a second, so Ctrl-C is heard
 _STEPWISE = 8  # blocks this small are added one agent at a time
+_CROWD = 2**60
 _FLOOR = 1e-200  # added to the prophet's states, since subnormal numbers are slow
 
 
@@ -48,13 +50,14 @@ def capped_counts(distributions: TypeDistributions, first: int, last: int) -> Fl
     the work follows the non-zero probabilities rather than n · m.
     """
     k = distributions.capacity
-    largest = int(distributions.counts.max())
-    cost = len(distributions.entry_types) * k * min(largest, k + 100)
+    rows = distributions.sparse if distributions.expected is None else _pooled(distributions)
+    largest = int(rows[0].max())
+    cost = len(rows[2]) * k * min(largest, k + 100)
     calls = min(last - first, 1 + cost // _WORK_PER_CALL)
     result = np.empty(last - first)
     for call in range(calls):
         low, high = (len(result) * edge // calls for edge in (call, call + 1))
-        _capped_counts(distributions.sparse, k, first + low, result[low:high])
+        _capped_counts(rows, k, first + low, result[low:high])
         report("Prophet", call + 1, calls)
     return result
 
@@ -68,8 +71,40 @@ def sweep(
     states = np.zeros((len(cutoffs), distributions.capacity + 1))
     if distributions.capacity:
         thresholds = frozen(cutoffs, np.int64), frozen(tie_breaks)
-        _sweep(distributions.sparse, frozen(values), *thresholds, found, states)
+        rows, presence = _as_crowds(distributions)
+        _sweep(rows, frozen(values), *thresholds, found, states)
+        if presence is not None:
+            found[:2] /= presence
+            found[2] *= presence
     return Sweep(found[0], found[1], found[2], states[:, -1])
+
+
+def _as_crowds(distributions: TypeDistributions) -> tuple[Sparse, Floats | None]:
+    """The rows with each stream as a crowd, and the chance that a block's agent comes at all."""
+    if (expected := distributions.expected) is None:
+        return distributions.sparse, None
+    counts, starts, types, probabilities = distributions.sparse
+    flowing = expected > 1e-150
+    counts = np.where(np.isnan(expected), counts, _CROWD * flowing)
+    presence = np.where(flowing, expected / _CROWD, 1.0)
+    thinned = probabilities * presence[distributions.entry_blocks]
+    return (frozen(counts, np.int64), starts, types, frozen(thinned)), presence
+
+
+def _pooled(distributions: TypeDistributions) -> Sparse:
+    """The rows with all streams as one last crowd, for a count that ignores the order."""
+    counts, starts, types, probabilities = distributions.sparse
+    expected = cast(Floats, distributions.expected)
+    counted = np.isnan(expected)
+    kept = counted[distributions.entry_blocks]
+    means = np.bincount(types[~kept], (expected[distributions.entry_blocks] * probabilities)[~kept])
+    held = np.flatnonzero(means)
+    return (
+        frozen(np.append(counts[counted], _CROWD), np.int64),
+        frozen(np.cumsum([0, *np.diff(starts)[counted], len(held)]), np.int64),
+        frozen(np.append(types[kept], held), np.int64),
+        frozen(np.append(probabilities[kept], means[held] / _CROWD)),
+    )
 
 
 @kernel

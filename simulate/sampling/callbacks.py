@@ -1,6 +1,6 @@
 """Playing a callback that decides offer by offer, and may remember the past."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,16 +41,30 @@ def play_paths(
     callback: Callback, instance: Instance, values: Floats, types: Ints, rng: np.random.Generator
 ) -> Floats:
     """The total accepted on each path. `values` and `types` are agents by paths."""
-    totals, slots = np.zeros(values.shape[1]), instance.slots
-    for path in range(values.shape[1]):
-        offers = tuple(values[:, path].tolist())
-        left, total = slots, 0.0
-        decide = callback.begin()
-        for agent, rank in enumerate(types[:, path].tolist()):
-            if not left:
-                break
-            value = offers[agent]
-            if decide(Offer(value, agent, rank, left, offers[:agent], instance, rng)):
-                left, total = left - 1, total + value
-        totals[path] = total
-    return totals
+    agents, paths = range(len(values)), zip(values.T.tolist(), types.T.tolist(), strict=True)
+    return np.array(
+        [play_path(callback, instance, rng, own, agents, ranks) for own, ranks in paths]
+    )
+
+
+def play_path(
+    callback: Callback,
+    instance: Instance,
+    rng: np.random.Generator,
+    values: Sequence[float],
+    agents: Sequence[int],
+    types: Sequence[int],
+    times: Sequence[float] | None = None,
+) -> float:
+    """The total accepted of one path's offers, which are given as they arrive."""
+    offers, left, total = tuple(values), instance.slots, 0.0
+    decide = callback.begin()
+    for at, value in enumerate(offers):
+        if not left:
+            break
+        offer = Offer(value, agents[at], types[at], left, offers[:at], instance, rng)
+        if times:
+            offer.time = times[at]
+        if decide(offer):
+            left, total = left - 1, total + value
+    return total

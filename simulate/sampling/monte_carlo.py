@@ -4,6 +4,7 @@ Chunks are combined in order, so one seed gives one answer on any number of thre
 does not grow with the number of paths. No arithmetic is shared with the exact evaluator.
 """
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -25,6 +26,7 @@ from simulate.support.progress import report
 MOST_DRAWS = 10**12
 MOST_CALLBACK_AGENTS = 2_000
 MOST_CALLBACK_DRAWS = 10**9
+MOST_STREAMED = 5 * 10**6
 MOST_JOBS = 1024
 _CHUNK = 4096
 _LONG_RUN, _LONG_CHUNK = 2**18, 2**14  # larger chunks need the GIL less, if there are enough
@@ -105,18 +107,25 @@ class _Chunk(NamedTuple):
     squares: Floats  # the sums of products of deviations from the means
 
 
+def offers_per_path(instance: Instance) -> int:
+    """About how many draws one path takes."""
+    return max(math.ceil(instance.distributions.arrivals.sum()), instance.agents)
+
+
 def check_run(instance: Instance, paths: int, seed: int, jobs: int, callbacks: bool) -> None:
     """Refuse settings that make no sense, or a simulation that is too large."""
     whole_number("paths", paths, 2)
     whole_number("seed", seed)
     whole_number("jobs", jobs, 1, MOST_JOBS)
     limit = MOST_CALLBACK_DRAWS if callbacks else MOST_DRAWS
-    within_limit("Paths × agents", paths * instance.agents, limit, "Use fewer paths.")
+    agents = offers_per_path(instance)
+    within_limit("Paths × agents", paths * agents, limit, "Use fewer paths.")
+    if instance.distributions.expected is not None:
+        remedy = "Use smaller means, or turn simulation off with --paths 0."
+        within_limit("To simulate streams, the expected agents", agents, MOST_STREAMED, remedy)
     if callbacks:
         remedy = "Use fewer agents, or write the policy so that it returns a rule."
-        within_limit(
-            "With a callback, the number of agents", instance.agents, MOST_CALLBACK_AGENTS, remedy
-        )
+        within_limit("With a callback, the number of agents", agents, MOST_CALLBACK_AGENTS, remedy)
 
 
 def run(players: Players, paths: int, seed: int, jobs: int) -> Runs:

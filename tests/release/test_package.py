@@ -19,9 +19,9 @@ LAYERS = ["simulate", "policies", "adversary", "tightness"]
 RELEASED = """
     CheckError Comparison Guarantee InputError InputWarning Instance LiveRule Mixture Offer
     PolicyError RatioTable SearchResult Simulation Table Threshold TightRatio TypeDistributions
-    Validation Verification certify compare expected_value from_agents guarantee live_rule load
-    monte_carlo oblivious ocrs online posted_price ratio_table save search tight_ratio
-    validate verify
+    Validation Verification by_demand certify compare expected_value from_agents guarantee
+    live_rule load monte_carlo oblivious ocrs online posted_price ratio_table save search
+    tight_ratio validate verify
 """
 
 

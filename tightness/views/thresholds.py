@@ -1,8 +1,8 @@
 """A rule in words, in JSON and as a CSV table of thresholds."""
 
-import csv
-import io
+import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -10,8 +10,10 @@ import numpy as np
 from simulate.model.instance import Instance
 from simulate.model.prices import in_values
 from simulate.model.rules import Mixture, Rule, Table, Threshold, components
+from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
-from tightness.views.display import counted, number, printable
+from tightness.views.display import Grid, counted, number
+from tightness.views.spreadsheets import csv_file, csv_line
 
 MOST_EXPORTED_ROWS = 3 * 10**6
 
@@ -22,13 +24,22 @@ def describe_rule(instance: Instance, rule: Rule) -> dict[str, Any]:
         parts = [{"weight": w, **describe_rule(instance, part)} for w, part in components(rule)]
         return {"kind": "mixture", "parts": parts}
     if isinstance(rule, Threshold):
-        price = float(np.append(instance.values, 0.0)[rule.cutoff])
-        return {"kind": "static", "threshold": price, **vars(rule)}
+        prices, ties = in_values(instance.with_slots(1), rule)
+        found = {"kind": "static", "threshold": _finite(prices[0, 0]), **rule.ranks}
+        ranked = rule.price is None and not instance.sources
+        return found if ranked else found | {"tie_break": float(ties[0, 0])}
     if not instance.slots:
         return {"kind": "adaptive", "threshold": None, "tie_break": None}
-    prices, ties = in_values(instance, cast(Table, rule))
-    first = float(prices[0, -1]) if np.isfinite(prices[0, -1]) else None
-    return {"kind": "adaptive", "threshold": first, "tie_break": float(ties[0, -1])}
+    prices, ties, _ = thresholds_of(instance, cast(Table, rule))
+    return {
+        "kind": "adaptive",
+        "threshold": _finite(prices[0, -1]),
+        "tie_break": float(ties[0, -1]),
+    }
+
+
+def _finite(price: float) -> float | None:
+    return float(price) if math.isfinite(price) else None
 
 
 def rule_in_words(instance: Instance, rule: Rule) -> str:
@@ -39,48 +50,72 @@ def rule_in_words(instance: Instance, rule: Rule) -> str:
     if found["kind"] == "mixture":
         return f"by a mixture of {counted(len(found['parts']), 'rule')}"
     price, tie = number(found["threshold"], 7), found["tie_break"]
-    if found["kind"] == "adaptive":
-        return f"by agent and slots left, from {price}"
-    ranked = np.count_nonzero(instance.values == found["threshold"]) > 1
-    price += f" (type {found['cutoff']})" if ranked else ""
+    if not isinstance(rule, Threshold):
+        return (
+            f"by {'time' if isinstance(rule, Schedule) else 'agent'} and slots left, from {price}"
+        )
+    if rule.cutoff == instance.types or (rule.price is not None and rule.price < 0):
+        return "every offer"
+    if found["threshold"] is None:
+        return "nothing"
+    if instance.sources:  # a narrow law needs more digits
+        price = number(found["threshold"], 12)
+    if rule.price is None and np.count_nonzero(instance.values == found["threshold"]) > 1:
+        price += f" (type {found['cutoff']})"
     if tie in (0, 1):
         return f"{'at least' if tie else 'above'} {price}"
     return f"above {price}, and ties with chance {tie:.4g}"
 
 
+def thresholds_grid(instance: Instance, found: Thresholds) -> Grid:
+    """A few of an adaptive rule's thresholds, spread over the agents, the time and the slots."""
+    n, k = instance.agents, found.prices.shape[1]
+    agents = np.unique(np.linspace(0, n - 1, 8).astype(int)).tolist()
+    columns = np.unique(np.linspace(0, k - 1, 6).astype(int))
+    rows = []
+    for agent in agents:
+        moves = found.row(agent) != found.row(agent, 1.0)
+        for time in np.linspace(0, 1, max(8 // n, 1), endpoint=False) if moves else [0.0]:
+            prices = found.prices[found.row(agent, time), columns]
+            rows.append([f"{agent}" + f" at {time:.0%}" * moves, *(number(p, 6) for p in prices)])
+    header = ["agent", *(f"{instance.slots - k + 1 + column} left" for column in columns)]
+    return Grid(header, rows, "Some of the thresholds")
+
+
 def check_export(instance: Instance, rules: int) -> None:
-    """Refuse an export that is too large for a table."""
-    rows = rules * instance.agents * instance.distributions.capacity
+    """Refuse, before any work, an export that is sure to be too large for a table."""
+    _check_rows(rules * instance.agents * instance.distributions.capacity)
+
+
+def _check_rows(rows: int) -> None:
     remedy = "Export one policy, or use live_rule in Python."
     within_limit("The number of rows to export", rows, MOST_EXPORTED_ROWS, remedy)
 
 
 def thresholds_csv(instance: Instance, rules: Mapping[str, Rule]) -> str:
-    """A row for each policy, agent (from 1) and number of slots left."""
-    page = io.StringIO()
-    writer = csv.writer(page, lineterminator="\n")
-    writer.writerow(["policy", "agent", "group", "slots_left", "threshold", "tie_break"])
+    """A row for each policy, agent (from 1), step of a stream's time and number of slots left."""
+    plains = []
     for label, rule in rules.items():
         parts = list(components(rule))
-        check_export(instance, len(rules) - 1 + len(parts))
-        groups = [as_text_cell(name) for name in instance.names or [""]]
-        blocks = np.arange(instance.distributions.blocks) * bool(instance.names)
-        owners = np.repeat(blocks, instance.distributions.counts).tolist()
         for part, (weight, plain) in enumerate(parts, 1):
             mixed = f" (part {part}, drawn with chance {weight!r})" if len(parts) > 1 else ""
-            name = as_text_cell(label + mixed)
-            prices, ties = in_values(instance, plain)
-            lefts = range(instance.slots, instance.slots - prices.shape[1], -1)
-            for agent, block in enumerate(owners):
-                states = zip(
-                    lefts, prices[agent, ::-1].tolist(), ties[agent, ::-1].tolist(), strict=True
-                )
-                writer.writerows((name, agent + 1, groups[block], *state) for state in states)
-    text = page.getvalue()
-    return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel garbles names
-
-
-def as_text_cell(text: str) -> str:
-    """`text` in a form that a spreadsheet will not run as a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+            plains.append((label + mixed, thresholds_of(instance, plain)))
+    _check_rows(sum(found.prices.size for _, found in plains))
+    given = instance.distributions
+    header = ["policy", "agent", "group", "slots_left", "threshold", "tie_break"]
+    lines = [csv_line(header + ["time_from", "time_to"] * (given.expected is not None))]
+    for label, found in plains:
+        lefts = range(instance.slots, instance.slots - given.capacity, -1)
+        starts = found.starts.tolist()
+        blocks = np.cumsum(given.counts).searchsorted(starts, "right").tolist()
+        for row, (start, end) in enumerate(pairwise([*starts, instance.agents])):
+            agent, block, times = int(start), blocks[row], ""
+            if given.expected is not None:
+                stream = not math.isnan(given.expected[block])
+                times = f",{start - agent!r},{end - agent!r}" if stream else ",,"
+            who = csv_line([label, agent + 1, instance.names[block] if instance.names else ""])
+            states = zip(
+                lefts, found.prices[row, ::-1].tolist(), found.ties[row, ::-1].tolist(), strict=True
+            )
+            lines += [f"{who},{left},{price!r},{tie!r}{times}" for left, price, tie in states]
+    return csv_file(lines)

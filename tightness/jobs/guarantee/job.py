@@ -11,18 +11,29 @@ from typing import Any
 import numpy as np
 
 from adversary.contenders import resolve
-from adversary.dual.valuations import WIDTH, solve
+from adversary.dual.valuations import promised_width, solve
 from policies.protocols import PolicyLike
 from simulate.arrivals.playing import play, way_of
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.model.instance import Instance, check_instance
+from simulate.model.orders import ByRemaining, Tour
 from simulate.model.rules import Rule, Threshold, components
+from simulate.model.schedules import Schedule
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputWarning
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.guarantee.charts import coverage_chart, valuations_chart
-from tightness.views.display import Block, Grid, Result, bracket, instance_line, number, ratio
+from tightness.views.display import (
+    Block,
+    Grid,
+    Result,
+    bracket,
+    counted,
+    instance_line,
+    number,
+    ratio,
+)
 
 _SHOWN_ROWS = 12
 
@@ -85,14 +96,13 @@ class Guarantee(Result):
         figures.save([covered, valuations_chart(self.instance.values)], path)
 
     def to_dict(self) -> dict[str, Any]:
-        dual: dict[str, Any] = {}
-        parts = list(components(self.rule))
+        dual: dict[str, Any]
         if self._occupancies is not None:
             dual = dict(zip("xy", self._occupancies.tolist(), strict=True))
         elif isinstance(self.rule, Threshold):
-            dual = {"threshold": vars(self.rule)}
-        elif all(isinstance(part, Threshold) for _, part in parts):
-            dual = {"mixture": [{"weight": weight, **vars(part)} for weight, part in parts]}
+            dual = {"threshold": self.rule.ranks}
+        else:
+            dual = {"mixture": [{"weight": w, **_part(p)} for w, p in components(self.rule)]}
         plain = ("policy", "benchmark", "lower", "upper", "kind")
         return {
             **{key: getattr(self, key) for key in plain},
@@ -103,7 +113,7 @@ class Guarantee(Result):
     def _blocks(self) -> Iterator[Block]:
         yield instance_line(self.instance)
         if self.lower is None or self.upper is None:
-            yield "With no slots the benchmark is zero, so there is no ratio."
+            yield "With no slots or no demand the benchmark is zero, so there is no ratio."
             return
         figure = ratio(self.upper, 9) if self.kind == "exact" else bracket(self.lower, self.upper)
         yield f"Guarantee of {self.policy} against {self.benchmark}: {figure} ({self.kind})"
@@ -121,13 +131,37 @@ class Guarantee(Result):
         ]
         more = f", the first {_SHOWN_ROWS} of {len(steps):,}" if len(steps) > _SHOWN_ROWS else ""
         yield Grid(["types", "value", "covered"], rows, f"Worst valuations{more}")
-        parts = [(w, part) for w, part in components(self.rule) if isinstance(part, Threshold)]
-        if parts:
-            rows = [[str(part.cutoff), ratio(part.tie_break), ratio(w)] for w, part in parts]
+        parts = [{"weight": weight, **_part(part)} for weight, part in components(self.rule)]
+        if all("cutoff" in part for part in parts):
+            visits = ["blocks visited"] * ("visits" in parts[0])
+            rows = [
+                [str(part["cutoff"]), ratio(part["tie_break"]), ratio(part["weight"])]
+                + [" ".join(map(str, part.get("visits", ())))[:40]] * len(visits)
+                for part in parts
+            ]
             title = "Dual solution" + (" (all of it with --json)" if rows[_SHOWN_ROWS:] else "")
-            yield Grid(["cutoff type", "tie-break", "weight"], rows[:_SHOWN_ROWS], title)
-        else:
+            yield Grid(["cutoff type", "tie-break", "weight", *visits], rows[:_SHOWN_ROWS], title)
+        elif self._occupancies is not None:
             yield "The dual solution is an adaptive rule; --json gives its x and y."
+        else:
+            rules = counted(len(parts), "adaptive rule")
+            yield f"The dual solution is a mixture of {rules}; --json gives them."
+
+
+def _part(rule: Any) -> dict[str, Any]:
+    """One part of a dual solution, in JSON."""
+    match rule:
+        case Threshold():
+            return rule.ranks
+        case Tour():
+            return rule.threshold.ranks | {"visits": list(rule.visits)}
+        case ByRemaining():
+            return {"optimal_for": rule.values.tolist()}
+        case Schedule():  # only the rows at which something changes
+            cutoffs = rule.table.cutoffs
+            new = np.append(True, np.diff(cutoffs, axis=0).any(axis=1))
+            return {"from": rule.starts[new].tolist(), "cutoffs": cutoffs[new].tolist()}
+    return {"cutoffs": rule.cutoffs.tolist(), "tie_breaks": rule.tie_breaks.tolist()}
 
 
 def guarantee(
@@ -136,16 +170,17 @@ def guarantee(
     """The worst ratio of `policy` over all valuations of the types of `instance`.
 
     The values of `instance` give only the ranking. `policy` is ``"dp"``, ``"static"`` or any
-    oblivious policy. The bracket is at most 1e-8 wide, or a warning says that it is wider.
+    oblivious policy. The bracket is at most 1e-8 wide (1e-6 with streams), or a warning says that
+    it is wider.
     """
     check_instance(instance)
     contender = resolve(policy, benchmark)
     found = solve(instance, contender, benchmark)
     kind = "exact" if contender.kind == "oblivious" else "bounded"
-    if found and found.upper - found.lower > WIDTH:
+    if found and found.upper - found.lower > (width := promised_width(instance.distributions)):
         warnings.warn(
             f"The instance is large, so the bracket is {found.upper - found.lower:.1e} wide rather "
-            f"than {WIDTH:g}. Both of its sides hold.",
+            f"than {width:g}. Both of its sides hold.",
             InputWarning,
             stacklevel=2,
         )

@@ -1,0 +1,124 @@
+"""Keep slots back for the better offers to come, pooled as one class.
+
+With l slots left, let S count the offers still to come that are worth more than v, and p̄ be their
+mean. The threshold is the least v with v ≥ p̄ P(S ≥ l). On fare classes that arrive cheapest first
+this is Belobaba's EMSR-b. In a stream, it is set at the middle of each of its even steps.
+"""
+
+import math
+
+import numpy as np
+
+from policies.declaration import Declaration
+from simulate.exact.counting import MOST_WORK
+from simulate.model.instance import Instance
+from simulate.model.rules import MOST_STATES, Rule
+from simulate.model.schedules import Schedule, positions, priced_table
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError, within_limit
+from simulate.support.kernels import kernel, step
+
+_STEPS = 240  # over all streams
+_LEAST_STEPS = 8
+
+
+def _rule(instance: Instance) -> Rule:
+    given, k = instance.distributions, instance.distributions.capacity
+    if instance.order != "given":
+        raise InputError("emsr-b needs to know who is still to come. Use it in the given order.")
+    means = np.full(given.blocks, np.nan) if given.expected is None else given.expected
+    streams = np.flatnonzero(means >= 0).tolist()
+    steps = max(_STEPS // max(len(streams), 1), _LEAST_STEPS)
+    rows, remedy = given.agents + steps * len(streams), "Use fewer agents, slots or values."
+    within_limit("The size of an adaptive rule", rows * max(k, 1), MOST_STATES, remedy)
+    within_limit("For emsr-b, agents × slots × types", rows * k * given.types, MOST_WORK, remedy)
+    # By type j, of the offers to come of that type or better: how many counted ones, if any are.
+    tracked = given.types if len(streams) < given.blocks else 1
+    within_limit("For emsr-b, slots × types", tracked * k, MOST_STATES, remedy)
+    counted = np.zeros((tracked, k + 1))
+    counted[:, 0] = 1.0
+    # Their mean number in streams, their mean number in all, and their expected worth.
+    ahead, prices = np.zeros((3, given.types)), np.empty((rows - len(streams), k))
+    row = len(prices)
+    for b in range(given.blocks - 1, -1, -1) if k else ():
+        entries, own = slice(*given.starts[b : b + 2]), np.zeros(given.types)
+        own[given.entry_types[entries]] = given.entry_probabilities[entries]
+        stream = means[b] >= 0
+        each = np.cumsum([own * stream, own, own * instance.values], axis=1)
+        each *= means[b] / steps if stream else 1.0
+        first = row - (steps if stream else given.counts[b])
+        while row > first:  # in short calls, so that Ctrl-C is heard
+            part = prices[max(first, row - 1 - 10**8 // (k * given.types)) : row]
+            _step_back(instance.values, each, stream, ahead, counted, part)
+            row -= len(part)
+    table = priced_table(instance.values, prices, ties=True)
+    if not streams:
+        return table
+    return Schedule(positions(given, dict.fromkeys(streams, np.arange(steps) / steps)), table)
+
+
+@kernel
+def _step_back(
+    values: Floats, each: Floats, stream: bool, ahead: Floats, counted: Floats, prices: Floats
+) -> None:
+    """Fill `prices` from the last row, and add `each` to what is `ahead` for every row."""
+    k, mass = prices.shape[1], np.zeros(prices.shape[1] + 1)
+    for row in range(len(prices) - 1, -1, -1):
+        left, low, share = k, 0.0, 0.5 if stream else 0.0
+        for j in range(len(values) - 1, -1, -1):  # try v from `low` up to the value of type j
+            mean, worth = ahead[1, j] + share * each[1, j], ahead[2, j] + share * each[2, j]
+            typical = worth / mean if mean else 0.0
+            spare = max(mean - left + 1, 0.0)  # Chernoff's bound rules out most types at once
+            if (
+                left
+                and low < values[j]
+                and typical * -math.expm1(-spare * spare / (2 * mean + 1e-300)) < values[j]
+            ):
+                _poisson(ahead[0, j] + share * each[0, j], left, mass)
+                known = counted[min(j, len(counted) - 1)]
+                while left:
+                    price = typical * _at_least(left, known, mass)
+                    if price >= values[j]:
+                        break
+                    prices[row, left - 1] = max(price, low)
+                    left -= 1
+            low = values[j]
+        for l in range(left):
+            prices[row, l] = low
+        for j in range(len(values)):
+            for part in range(3):
+                ahead[part, j] += each[part, j]
+            if not stream:
+                _add_agent(counted[j], min(each[1, j], 1.0))
+
+
+@step
+def _poisson(mean: float, most: int, tail: Floats) -> None:
+    """Fill in P(N ≥ n) for n up to `most`."""
+    tail[0] = 1.0
+    logarithm, ratio = -mean, math.log(mean + 1e-300)
+    for n in range(1, most + 1):
+        tail[n] = max(tail[n - 1] - math.exp(logarithm), 0.0)
+        logarithm += ratio - math.log(n)
+
+
+@step
+def _at_least(left: int, counted: Floats, tail: Floats) -> float:
+    """P(S ≥ left). `counted` has the chance of each number of counted offers; its last, of more."""
+    if counted[0] == 1:
+        return tail[left]
+    total = 0.0
+    for n in range(len(counted)):
+        total += counted[n] * tail[max(left - n, 0)]
+    return total
+
+
+@step
+def _add_agent(counted: Floats, chance: float) -> None:
+    counted[-1] += counted[-2] * chance
+    for n in range(len(counted) - 2, 0, -1):
+        counted[n] = counted[n] * (1 - chance) + counted[n - 1] * chance + 1e-200
+    counted[0] *= 1 - chance
+
+
+POLICY = Declaration(kind="informed", rule=_rule)

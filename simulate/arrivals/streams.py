@@ -1,0 +1,139 @@
+"""Poisson streams, mixed freely with counted agents, in the given order.
+
+The optimum is an integral, and its rule a `Schedule` that is constant on steps. Steps go where the
+thresholds move most, and are added until the rule's exact value meets the integral.
+"""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulate.arrivals.way import Way
+from simulate.exact.counting import Sweep, check_size, sweep
+from simulate.exact.stream_backward import Descent, integrate
+from simulate.exact.stream_forward import play_steps
+from simulate.model.instance import Instance
+from simulate.model.rules import MOST_STATES, Rule, Table
+from simulate.model.schedules import Schedule, positions, priced_table
+from simulate.model.type_distributions import TypeDistributions
+from simulate.sampling.callbacks import Callback
+from simulate.sampling.in_time import InTime
+from simulate.sampling.monte_carlo import Players
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import InputWarning, within_limit
+
+TOLERANCE = 1e-6
+MOST_WORK = 2 * 10**9
+_MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has at first
+_FIRST_STEPS, _USUAL_STEPS = 8, 500
+
+
+class Streams(Way):
+    """A state is a position and the slots left. `tolerance` may be loosened for speed."""
+
+    def __init__(self, distributions: TypeDistributions, tolerance: float = TOLERANCE) -> None:
+        super().__init__(distributions)
+        self.tolerance = tolerance
+
+    @property
+    def states(self) -> int:
+        given = self.distributions
+        return (given.agents + _FIRST_STEPS * given.blocks + _USUAL_STEPS) * given.capacity
+
+    def check_work(self) -> None:
+        check_size(self.distributions)
+        work = self.distributions.arrivals.sum() * self.distributions.capacity
+        remedy = "Use a static policy, or smaller means or fewer slots."
+        within_limit("With streams, expected agents × slots", work, MOST_WORK, remedy)
+
+    def marginal_values(self, values: Floats) -> Floats:
+        return self._optimum(values).marginals
+
+    def best_rule(self, values: Floats) -> Schedule:
+        return self._best(values)[0]
+
+    def best_coverage(self, values: Floats) -> Floats:
+        return self._best(values)[1].cumsum()
+
+    def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
+        return sweep(self.distributions, values, cutoffs, tie_breaks)
+
+    def forward_adaptive(self, rule: Table | Schedule) -> tuple[Floats, float]:
+        self.check_work()
+        if isinstance(rule, Schedule):
+            return play_steps(self.distributions, rule.starts, rule.table)
+        return play_steps(self.distributions, np.arange(float(self.distributions.agents)), rule)
+
+    def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
+        return InTime(instance, plans)
+
+    def _optimum(self, values: Floats) -> Descent:
+        self.check_work()
+        return integrate(self.distributions, values, self.tolerance / 300)
+
+    def _best(self, values: Floats) -> tuple[Schedule, Floats]:
+        """The rule, and the number that it accepts of each type."""
+        remedy = "Use a static policy, or fewer agents or slots."
+        within_limit("The size of an adaptive rule", self.states, MOST_STATES, remedy)
+        given, (marginals, motion) = self.distributions, self._optimum(values)
+        optimum, spacing = float(marginals.sum()), _Spacing(given, motion)
+        room = _MOST_STORED // max(given.capacity, 1) - given.agents - _FIRST_STEPS * len(motion)
+        steps, allowed = 0.0, 0.4 * self.tolerance * optimum
+        while True:
+            rule = self._on_steps(values, spacing.edges(steps))
+            accepted = self.forward_adaptive(rule)[0]
+            loss = optimum - float(accepted @ values)
+            if loss <= allowed:
+                return rule, accepted
+            if steps >= room:
+                break
+            # The loss falls as the square of the number of steps, once there are enough of them.
+            growth = min(max(1.15 * math.sqrt(loss / allowed), 1.4), 30)
+            steps = min(max(steps, _FIRST_STEPS * len(motion)) * growth, room)
+            del rule
+        if loss > 2 * allowed:
+            warnings.warn(
+                f"Within the size limit, the DP's rule comes only within a relative "
+                f"{loss / optimum:.1e} of the optimum, {optimum:.9g}. Its own value is exact.",
+                InputWarning,
+                stacklevel=2,
+            )
+        return rule, accepted
+
+    def _on_steps(self, values: Floats, edges: dict[int, Floats]) -> Schedule:
+        """The rule whose price over each step is the marginal value at its middle."""
+        given = self.distributions
+        starts = positions(given, {block: shares[:-1] for block, shares in edges.items()})
+        middles = {block: (shares[:-1] + shares[1:]) / 2 for block, shares in edges.items()}
+        prices = np.empty((len(starts), given.capacity))
+        integrate(given, values, self.tolerance / 30, middles, prices)
+        return Schedule(starts, priced_table(values, prices, ties=False))
+
+
+class _Spacing:
+    """Where steps belong. One price over a step loses about its length cubed, times a density."""
+
+    def __init__(self, distributions: TypeDistributions, motion: dict[int, Floats]) -> None:
+        self._curves = {}
+        # Positions must stay distinct once an agent's number is added to them.
+        self._grain = 2.0 ** (math.ceil(math.log2(distributions.agents + 1)) - 50)
+        arrivals = distributions.arrivals
+        for block, log in motion.items():
+            times = np.concatenate([[0.0], log[:, 0] / (arrivals[block] or 1.0), [1.0]])
+            need = np.cumsum(np.concatenate([[0.0], np.cbrt(log[:, 1]), [0.0]]))
+            # A part goes evenly, for losses that this measure misses.
+            self._curves[block] = times, need + (0.3 * need[-1] + 1e-100) * times
+        self._total = sum(need[-1] for _, need in self._curves.values())
+
+    def edges(self, steps: float) -> dict[int, Floats]:
+        """For each stream the edges of its steps, with about `steps` beyond the first few."""
+        found = {}
+        for block, (times, need) in self._curves.items():
+            count = _FIRST_STEPS + int(
+                steps * (0.9 * need[-1] / self._total + 0.1 / len(self._curves))
+            )
+            shares = 1 - np.interp(np.linspace(0, need[-1], count + 1), need, times)
+            found[block] = np.unique(np.round(shares / self._grain) * self._grain)
+        return found
