@@ -1,1 +1,4 @@
-"""Certificates: `making` writes them, and `checker`, which trusts none of the rest, proves them."""
+"""Certificates: `making` writes them from `evidence`, and `checker` proves them.
+
+The checker trusts none of the rest.
+"""

@@ -6,28 +6,35 @@ Each is proved by the checker before it is returned, so a certificate that is wr
 import json
 import math
 from collections.abc import Iterable, Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
-from itertools import pairwise
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
-import numpy as np
-
 from adversary.certificates.checker import claims, formulas
+from adversary.certificates.checker.heading import FORMAT, KINDS
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
+from adversary.certificates.evidence import (
+    decimals,
+    instance_of,
+    mixture_on,
+    neighbours,
+    threshold_of,
+)
 from adversary.contenders import resolve
 from adversary.dual import iid
 from adversary.dual.cells import Answer, Cell
+from adversary.dual.witnesses import two_slot_witness
 from policies.theory.closed_forms import static_balance
-from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_value
 from simulate.model.instance import Instance
-from simulate.model.rules import Rule, Threshold, components
+from simulate.model.orders import Tour
+from simulate.model.rules import Rule, Threshold
+from simulate.model.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
 from simulate.support.errors import CheckError, InputError
 from simulate.support.progress import report
 
 _MARGINS = (1e-11, 1e-9, 4e-9)  # tried in turn; the widest costs under 1e-8 for both sides
-_EXACT = Context(prec=800)
 
 Draft = tuple[float, dict[str, Any]]  # a margin, and the evidence that goes with it
 
@@ -35,16 +42,17 @@ Draft = tuple[float, dict[str, Any]]  # a margin, and the evidence that goes wit
 def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
     """The ratio of dp, static or oblivious on one instance."""
     contender, total = resolve(policy, benchmark), _benchmark(instance, benchmark)
-    evidence: dict[str, Any] = {"instance": _instance(instance)}
+    ratio = contender.value(instance) / total
+    evidence: dict[str, Any] = {"instance": instance_of(instance)}
     drafts = [(margin, evidence) for margin in _margins(policy)]
     if policy != "dp":
         rule = contender.rule(instance)
+        rule = rule.threshold if isinstance(rule, Tour) else rule
         assert isinstance(rule, Threshold)
-        own = evidence | {"threshold": _threshold(instance, rule)}
+        own = evidence | {"threshold": threshold_of(instance, rule)}
         drafts = [(margin, own) for margin in _margins("static")]
         if policy == "oblivious":  # the last drafts serve where its guarantee is 1 up to rounding
-            drafts[:0] = [(m, evidence | _neighbours(instance, rule, m / 10)) for m in _MARGINS]
-    ratio = contender.value(instance) / total
+            drafts[:0] = [(m, evidence | neighbours(instance, rule, m / 10)) for m in _MARGINS]
     return _proved(_head("instance", policy, benchmark, instance), ratio, ratio, drafts)
 
 
@@ -53,42 +61,49 @@ def for_guarantee(
 ) -> str:
     """A guarantee, from the worst valuations and the dual solution."""
     _benchmark(witness, benchmark)
-    weights, plains = zip(*components(rule), strict=True)
-    mixture = []
-    for weight, plain in zip(_summing_to_one(weights), plains, strict=True):
-        if isinstance(plain, Threshold):
-            mixture.append({"weight": weight, **_threshold(witness, plain)})
-            continue
-        cutoffs, ties = plain.reachable(witness.distributions)
-        ties = np.where(cutoffs == witness.types, 1.0, ties)
-        table = {"cutoffs": np.minimum(cutoffs, witness.types - 1).tolist()}
-        mixture.append({"weight": weight, **table, "tie_breaks": [_decimals(row) for row in ties]})
-    evidence = {"instance": _instance(witness), "mixture": mixture}
+    evidence = mixture_on(witness, rule)
     drafts = [(margin, evidence) for margin in _margins(policy)]
     return _proved(_head("guarantee", policy, benchmark, witness), lower, upper, drafts)
 
 
 def for_ratio(cell: Cell, found: Answer) -> str:
     """A tight ratio."""
+    cell = cell if cell.reordered else replace(cell, order="given")  # any order gives this ratio
     lower: float | None = found.lower
     evidence: dict[str, Any] = {"iid": cell.iid}
     drafts: Iterable[Draft] = [(margin, evidence) for margin in _MARGINS]
     if found.quantiles and (found.kind == "bounded" or cell.agents <= iid.QUICK_STATES):
         kind, drafts = "iid", _quantile_drafts(found, found.quantiles())
     elif found.kind == "open":
-        kind, evidence["instance"] = "open", _instance(found.witness())
-        lower = lower if cell.iid or cell.slots <= formulas.MOST_OCRS_SLOTS else None
+        kind, evidence["instance"] = "open", instance_of(found.witness().with_order(cell.order))
+        drafts = [
+            (margin, evidence) for margin in _margins("dp" if cell.policy == "dp" else "static")
+        ]
+        if not (cell.iid or cell.reordered) and cell.slots > formulas.MOST_OCRS_SLOTS:
+            lower = None
+    elif _needs_two_slot_formula(cell):
+        witness = two_slot_witness(int(min(cell.agents, MOST_AGENTS)), cell.benchmark)
+        kind, evidence["instance"] = "two-slots", instance_of(witness)
     else:
         kind = "formula"
-        if not (cell.iid or cell.trivial or cell.policy == "dp"):
+        if not (cell.iid or cell.trivial or cell.reordered or cell.policy == "dp"):
             evidence["mean"] = repr(static_balance(cell.slots, cell.agents)[1])
     return _proved(_head(kind, cell.policy, cell.benchmark, cell), lower, found.upper, drafts)
 
 
+def _needs_two_slot_formula(cell: Cell) -> bool:
+    """Against ex-ante its limit is the OCRS limit, which a published theorem gives."""
+    published = cell.benchmark == "ex-ante" and math.isinf(cell.agents)
+    other = cell.iid or cell.trivial or cell.reordered or published
+    return (cell.slots, cell.policy) == (2, "dp") and not other
+
+
 def _head(kind: str, policy: str, benchmark: str, sized: Cell | Instance) -> dict[str, Any]:
-    agents = "inf" if math.isinf(sized.agents) else sized.agents
-    named = {"format": claims.FORMAT, "kind": kind, "policy": policy, "benchmark": benchmark}
-    return named | {"slots": sized.slots, "agents": agents}
+    """It is format 1 where that suffices. A reader of format 1 would overlook an order."""
+    old = kind in KINDS[1] and sized.order == "given"
+    head = {"format": 1 if old else FORMAT, "kind": kind, "policy": policy, "benchmark": benchmark}
+    head |= {"slots": sized.slots, "agents": "inf" if math.isinf(sized.agents) else sized.agents}
+    return head if old else head | {"order": sized.order}
 
 
 def _proved(
@@ -127,74 +142,21 @@ def _outward(claim: float, rounding: str) -> str:
 
 
 def _benchmark(instance: Instance, benchmark: str) -> float:
-    if instance.distributions.expected is not None or instance.order != "given":
+    if instance.distributions.expected is not None:
         raise InputError(
-            "No certificate was written. The checker knows only counted agents in the given "
-            "order. Give each agent a count in place of a Poisson mean, or ask for no certificate."
+            "No certificate was written. The checker knows counted agents, and not Poisson "
+            "streams. Give each stream a count in place of its mean, or ask for no certificate."
         )
     if not (total := benchmark_value(instance, benchmark)):
         raise InputError("The benchmark is zero, so there is no ratio to certify.")
     return total
 
 
-def _decimals(numbers: Floats) -> list[str]:
-    return list(map(repr, numbers.tolist()))
-
-
-def _summing_to_one(chances: Any) -> list[str]:
-    """The shortest decimals, with the largest moved by a rounding error to make the sum exact."""
-    written = _decimals(np.array(chances, float))
-    largest = int(np.argmax(chances))
-    with localcontext(_EXACT):
-        rest = sum(Decimal(text) for at, text in enumerate(written) if at != largest)
-        written[largest] = str(1 - rest)
-    return written
-
-
-def _instance(instance: Instance) -> dict[str, Any]:
-    counts, starts, types, probabilities = instance.distributions.sparse
-    agents = [
-        {
-            "count": count,
-            "types": types[first:last].tolist(),
-            "probabilities": _summing_to_one(probabilities[first:last]),
-        }
-        for count, (first, last) in zip(counts.tolist(), pairwise(starts), strict=True)
-    ]
-    return {"slots": instance.slots, "values": _decimals(instance.values), "agents": agents}
-
-
-def _threshold(instance: Instance, rule: Threshold) -> dict[str, Any]:
-    if rule.cutoff == instance.types:
-        rule = Threshold(instance.types - 1, 1.0)
-    return {"cutoff": rule.cutoff, "tie_break": repr(rule.tie_break)}
-
-
-def _neighbours(instance: Instance, rule: Threshold, margin: float) -> dict[str, Any]:
-    """Thresholds on either side of `rule`, whose demands differ from its by about `margin`."""
-    demand = instance.distributions.demand
-    filled = play(instance.distributions, rule).filled
-    ends = {}
-    for name, direction in (("stricter", -1), ("looser", 1)):
-        cutoff, rho, owed = rule.cutoff, rule.tie_break, margin * min(filled, 1.0)
-        while True:
-            room = (rho if direction < 0 else 1 - rho) * demand[cutoff]
-            if room > owed:
-                rho += direction * max(owed / demand[cutoff], 4e-16 * rho)
-                break
-            rho = max(direction, 0)
-            if not 0 <= cutoff + direction < instance.types:
-                break
-            cutoff, rho, owed = cutoff + direction, 1 - rho, owed - room
-        ends[name] = _threshold(instance, Threshold(cutoff, min(max(rho, 0.0), 1.0)))
-    return ends
-
-
 def _quantile_drafts(found: Answer, quantiles: Floats) -> Iterator[Draft]:
-    evidence = {"iid": True, "instance": _instance(found.witness())}
-    evidence["quantiles"] = [_decimals(row) for row in quantiles]
+    evidence = {"iid": True, "instance": instance_of(found.witness().with_order("given"))}
+    evidence["quantiles"] = [decimals(row) for row in quantiles]
     for margin in _MARGINS[found.kind == "exact" :]:
         yield (
             margin,
-            evidence | {"tangents": _decimals(iid.closest_points(quantiles, found.lower - margin))},
+            evidence | {"tangents": decimals(iid.closest_points(quantiles, found.lower - margin))},
         )

@@ -54,7 +54,7 @@ class IidSolution:
 
 def check_size(slots: int, agents: int) -> None:
     """Refuse a problem that would not fit in 1 GB."""
-    remedy = "Use smaller numbers, or leave that cell out with --policy or --benchmark."
+    remedy = "Use smaller numbers."
     within_limit("For IID dp/prophet, the number of slots", slots, MOST_SLOTS, remedy)
     within_limit("For IID dp/prophet, slots × agents", slots * agents, MOST_STATES, remedy)
 

@@ -1,10 +1,13 @@
 """Checking a certificate from its file alone."""
 
+import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from adversary.certificates.checker import claims
+from adversary.certificates.checker.heading import Claim, heading
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
 from simulate.support.errors import InputError
 from tightness.formats.output import PathLike
@@ -14,6 +17,7 @@ from tightness.views.display import Block, Result, counted
 _SUBJECTS = {
     "instance": "The ratio {} on the certificate's instance",
     "guarantee": "The worst ratio {} over valuations of the certificate's types",
+    "limit": "The Poisson limit of the tight ratio {}",
 }
 
 
@@ -31,6 +35,8 @@ class Verification(Result):
         The number that they bound.
     reason : str or None
         Why it is invalid.
+    rests_on : str or None
+        Which part the checker proved and which rests on a written proof, if any does.
     """
 
     valid: bool
@@ -40,6 +46,8 @@ class Verification(Result):
     kind: str
     subject: str
     reason: str | None
+    order: str = "given"
+    rests_on: str | None = None
 
     def __bool__(self) -> bool:
         return self.valid
@@ -52,6 +60,8 @@ class Verification(Result):
         claim = " and ".join(f"{words} {side}" for words, side in sides if side is not None)
         if self.valid:
             yield f"Valid. {self.subject}\nis {claim} (certified)."
+            if self.rests_on:
+                yield textwrap.fill(self.rests_on, 100, break_on_hyphens=False)
         else:
             yield f"INVALID. {self.reason}\nIt claims: {self.subject} is {claim}."
 
@@ -63,19 +73,15 @@ def verify(path: PathLike) -> Verification:
     InputError.
     """
     data = read_bytes(path, MOST_BYTES)
-    reason = None
+    reason = rests_on = None
     try:
         item = parse(to_utf8(data).decode())
-        claim = claims.heading(item)
-        claims.prove(item)
+        claim = heading(item)
+        rests_on = claims.prove(item)
     except (MalformedError, InputError) as error:
         raise InputError(f"{path} cannot be checked. {error} See docs/certificates.md.") from None
     except RefutedError as error:
         reason = str(error)
-    agents = counted(claim.agents or float("inf"), "IID agent" if item.get("iid") else "agent")
-    subject = _SUBJECTS.get(claim.kind, "The tight ratio {}")
-    subject = subject.format(f"{claim.policy}/{claim.benchmark}")
-    subject += f", with {counted(claim.slots, 'slot')} and {agents},"
     lower, upper = (
         None if reason or side is None else float(min(max(side, -(10**300)), 10**300))
         for side in (claim.lower, claim.upper)
@@ -86,6 +92,20 @@ def verify(path: PathLike) -> Verification:
         upper=upper,
         claims=(item["lower"], item["upper"]),
         kind=claim.kind,
-        subject=subject,
+        subject=_subject(claim, item.get("iid") is True),
         reason=reason,
+        order=claim.order,
+        rests_on=rests_on,
     )
+
+
+def _subject(claim: Claim, iid: bool) -> str:
+    named = _SUBJECTS.get(claim.kind, "The tight ratio {}").format(
+        f"{claim.policy}/{claim.benchmark}"
+    )
+    noun = "IID agent" if iid and claim.kind not in ("instance", "guarantee") else "agent"
+    agents = counted(math.inf if claim.agents is None else claim.agents, noun)
+    if claim.kind == "limit" and claim.agents is None:
+        agents = f"ever more {noun}s"
+    order = "" if claim.order == "given" else f" in {claim.order} order"
+    return f"{named}, with {counted(claim.slots, 'slot')} and {agents}{order},"

@@ -55,8 +55,8 @@ def ocrs_limit(k: int, theta: fmpq) -> arb:
         elapsed = arb(0)
         for _ in range(k):
             length = _phase_length(u, theta)
-            poisson = _poisson(length, len(u))
-            u = [sum(u[l - j] * poisson[j] for j in range(l + 1)) for l in range(len(u))]
+            arrivals = poisson(length, len(u))
+            u = [sum(u[l - j] * arrivals[j] for j in range(l + 1)) for l in range(len(u))]
             u.append(arb(theta))
             elapsed += length
         return k - elapsed
@@ -67,7 +67,7 @@ def _phase_length(u: list[arb], theta: fmpq) -> arb:
 
     def excess(length: arb) -> tuple[arb, arb]:
         fallen, rate, beyond = theta * length, arb(theta), arb(1)
-        for chance, term in zip(reversed(u), _poisson(length, len(u)), strict=True):
+        for chance, term in zip(reversed(u), poisson(length, len(u)), strict=True):
             beyond -= term
             fallen, rate = fallen - chance * beyond, rate - chance * term
         return fallen - (1 - theta), rate
@@ -85,7 +85,8 @@ def _phase_length(u: list[arb], theta: fmpq) -> arb:
     return low.union(high)
 
 
-def _poisson(mean: arb, terms: int) -> list[arb]:
+def poisson(mean: arb, terms: int) -> list[arb]:
+    """P(Pois(mean) = t) for t < terms."""
     found = [(-mean).exp()]
     for t in range(1, terms):
         found.append(found[-1] * mean / t)

@@ -8,12 +8,14 @@ A is linear between neighbouring τ. B is concave, so it lies under each of its 
 on a whole side if A is above θ times one tangent at both of that side's ends.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import accumulate
 
 from flint import arb, fmpq
 
 from adversary.certificates.checker.agents import binomial
-from adversary.certificates.checker.reading import require
+from adversary.certificates.checker.reading import require, shown
 
 
 def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq) -> None:
@@ -26,7 +28,17 @@ def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq
             states.append((tau, x[left]))
             x[left - 1] += x[left] * tau
             x[left] *= 1 - tau
-    states.sort(key=lambda state: state[0])
+    prove_polygon(states, touches, partial(_tangent, k, n), theta)
+
+
+def prove_polygon(
+    states: list[tuple[fmpq, arb]],
+    touches: list[fmpq],
+    tangent: Callable[[arb], tuple[arb, arb]],
+    theta: fmpq,
+) -> arb:
+    """Prove A ≥ θ B up to the largest τ, and return A there. `states` are (τ, x); one τ is 0."""
+    states = sorted(states, key=lambda state: state[0])
     slopes = list(accumulate(occupancy for _, occupancy in reversed(states)))[::-1]
     sides = [s for s in range(1, len(states)) if states[s - 1][0] < states[s][0]]
     require(
@@ -35,15 +47,16 @@ def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq
     covered = arb(0)
     for s, touch in zip(sides, touches, strict=True):
         low, high = states[s - 1][0], states[s][0]
-        intercept, slope = _tangent(k, n, arb(touch))
+        intercept, slope = tangent(arb(touch))
         at_low, covered = covered, covered + slopes[s] * (high - low)
         if not (
             at_low >= theta * (intercept + slope * low)
             and covered >= theta * (intercept + slope * high)
         ):
             require(
-                False, f"The policy is not shown to meet the lower claim at q = {float(touch):.9g}."
+                False, f"The policy is not shown to meet the lower claim at q = {shown(touch)}."
             )
+    return covered
 
 
 def _tangent(k: int, n: int, q: arb) -> tuple[arb, arb]:

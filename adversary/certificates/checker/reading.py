@@ -1,14 +1,18 @@
 """From JSON to exact numbers, and the two ways in which a certificate fails."""
 
 import json
+import math
 import re
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
-from flint import fmpq, fmpz
+from flint import arb, ctx, fmpq, fmpz
 
 MOST_BYTES = 128 * 2**20
 MOST_DIGITS = 800  # in one number, and in its exponent's size
 MOST_WORK = 2 * 10**7  # arithmetic steps in one part of a proof, about a minute
+_FLOAT_BITS = 1200  # the denominator of a float, written in decimal, is shorter
 _DECIMAL = re.compile(r"([-+]?)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d{1,4}))?", re.ASCII)
 _FRACTION = re.compile(r"(-?\d+)/(0*[1-9]\d*)", re.ASCII)
 
@@ -27,10 +31,34 @@ def require(holds: bool, reason: str) -> None:
         raise RefutedError(reason)
 
 
-def afford(work: float, what: str) -> None:
+def budget() -> int:
+    """The steps allowed in one part of a proof. A step costs more at a very high precision."""
+    return MOST_WORK // math.ceil(ctx.prec / (2 * _FLOAT_BITS + 200)) ** 2
+
+
+def afford(work: float | fmpq, what: str) -> None:
     """Refuse a proof that would take too long, before starting it."""
-    if work > MOST_WORK:
-        raise MalformedError(f"It is too large to check: {what} is above {MOST_WORK:,}.")
+    if work > budget():
+        raise MalformedError(f"It is too large to check: {what} is above {budget():,}.")
+
+
+class Sums:
+    """Exact addition within the budget. Unlike denominators make a sum longer with every term."""
+
+    def __init__(self) -> None:
+        self._words = 0
+
+    def add(self, a: fmpq, b: fmpq) -> fmpq:
+        """a + b."""
+        total = a + b
+        if (extra := total.q.bit_length() - _FLOAT_BITS) > 0:
+            self._words += extra // 64
+            afford(self._words, "the length of its exact sums")
+        return total
+
+    def running(self, terms: Iterable[fmpq]) -> list[fmpq]:
+        """0, and each partial sum."""
+        return list(accumulate(terms, self.add, initial=fmpq(0)))
 
 
 def parse(text: str) -> Any:
@@ -97,13 +125,25 @@ def chance(text: Any, what: str) -> fmpq:
     return number
 
 
-def grid(item: Any, key: str, agents: int, slots: int) -> list[list[Any]]:
+def size(text: Any, what: str) -> fmpq:
+    """A number that must not be negative."""
+    number = rational(text)
+    require(number >= 0, f"{what} is negative.")
+    return number
+
+
+def shown(number: arb | fmpq) -> str:
+    """A number of any size, for a message."""
+    return f"{float(arb(number).mid()):.13g}"
+
+
+def grid(item: Any, key: str, agents: int, slots: int, what: str = "agents") -> list[list[Any]]:
     """A table with a row for each agent and a column for each number of slots left."""
     rows = field(item, key, list)
     if not all(isinstance(row, list) for row in rows):
         raise MalformedError(f'"{key}" must be a list of lists.')
     require(
         len(rows) == agents and all(len(row) == slots for row in rows),
-        f'The table "{key}" is not for {agents} agents and {slots} slots.',
+        f'The table "{key}" is not for {agents} {what} and {slots} slots.',
     )
     return list(rows)
