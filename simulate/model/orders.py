@@ -73,6 +73,10 @@ class Lattice:
         """The group of each agent."""
         return frozen(np.repeat(self.block_groups, self.distributions.counts), np.int64)
 
+    def members(self, group: int) -> Ints:
+        """The agents of a group."""
+        return np.flatnonzero(self.agent_groups == group)
+
     def place(self, to_come: Ints, left: int) -> int:
         """Where the state stands that has these numbers of each group, and 1 to min(k, n) slots."""
         return int(self.strides @ np.append(to_come, left - 1))
