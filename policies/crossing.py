@@ -18,7 +18,7 @@ ROUNDING = 1e-13  # two ratios this close have met
 
 def first_type(distributions: TypeDistributions, reached: Callable[[int], bool]) -> int:
     """The first type that occurs and has `reached`, which once true stays true; or the last."""
-    occurring = np.flatnonzero(distributions.demand).tolist()
+    occurring = np.flatnonzero(distributions.demand).tolist() or [0]  # a stream may bring no one
     return int(occurring[bisect_left(occurring, True, hi=len(occurring) - 1, key=reached)])
 
 
@@ -41,7 +41,7 @@ def at_demand(distributions: TypeDistributions, expected: float) -> Threshold:
     through = np.cumsum(demand)
     cutoff = first_type(distributions, lambda j: through[j] >= expected)
     missing = expected - (through[cutoff - 1] if cutoff else 0.0)
-    return Threshold(cutoff, min(missing / demand[cutoff], 1.0))
+    return Threshold(cutoff, missing / demand[cutoff] if missing < demand[cutoff] else 1.0)
 
 
 def by_demand(distributions: TypeDistributions | Instance, expected: float) -> Threshold:

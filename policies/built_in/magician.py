@@ -9,12 +9,14 @@ from policies.crossing import at_demand
 from policies.declaration import Declaration
 from policies.theory.contention import best_magician
 from policies.theory.ocrs import ocrs_limit
+from simulate.arrivals.playing import check_counted
 from simulate.exact.counting import sweep
 from simulate.model.rules import Table, check_table_size, from_quantiles
 from simulate.model.type_distributions import TypeDistributions
 
 
 def _rule(distributions: TypeDistributions) -> Table:
+    check_counted(distributions, "The Magician")
     check_table_size(distributions)
     bar = at_demand(distributions, distributions.slots)
     no_values = np.zeros(distributions.types)

@@ -2,7 +2,8 @@
 
 A threshold's guarantee is min_j C_j / Q_j. For j ≥ J the least is C_m / Q_m, which rises as the
 threshold loosens, while the minimum over j < J falls. The best threshold, and the strictest of
-several that tie, is the first at which the two meet.
+several that tie, is the first at which the two meet. This holds in each fixed order, and so in a
+random one, whose coverage is their mean.
 """
 
 from policies.crossing import ROUNDING, first_tie_break, first_type
@@ -16,7 +17,7 @@ from simulate.model.type_distributions import TypeDistributions
 def oblivious(distributions: TypeDistributions, tuning: Tuning) -> Threshold:
     """The paper's OST against the benchmark. It may accept a type that turns out to be worth 0."""
     target = benchmark_coverage(distributions, tuning.benchmark)
-    if not distributions.slots:
+    if not target[-1]:  # no slots, or no agents
         return Threshold(0, 0.0)
 
     def excess(rule: Threshold, types: int) -> float:

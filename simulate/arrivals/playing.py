@@ -59,6 +59,15 @@ def has_exact_value(distributions: TypeDistributions, rule: Rule) -> bool:
     return not (by_agent and distributions.slots and isinstance(way_of(distributions), Shuffled))
 
 
+def check_counted(distributions: TypeDistributions, who: str) -> None:
+    """Refuse streams, for a policy that plans agent by agent."""
+    if distributions.expected is not None:
+        raise InputError(
+            f"{who} plans for each agent in turn, and a stream has no fixed agents. Use another "
+            "policy, or counts in place of expected numbers."
+        )
+
+
 def check_playable(distributions: TypeDistributions, plan: Rule | Callback) -> None:
     """Refuse a rule or a callback that has no meaning for these agents."""
     parts = [] if isinstance(plan, Callback) else [plain for _, plain in components(plan)]
@@ -111,7 +120,10 @@ def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
 
 
 def worst_ratio(coverage: Floats, benchmark: Floats) -> tuple[float, int]:
-    """A fixed rule's guarantee, min C_j / Q_j over the types with Q_j > 0, and that type."""
+    """A fixed rule's guarantee, min C_j / Q_j over the types with Q_j > 0, and that type.
+
+    It is infinite if there is no such type.
+    """
     ratios = np.divide(coverage, benchmark, out=np.full(len(coverage), np.inf), where=benchmark > 0)
     worst = int(np.argmin(ratios))
     return float(ratios[worst]), worst
