@@ -80,9 +80,8 @@ def twenty_agents():
         for slots in (2, 19):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 seconds, megabytes = pool.submit(_distinct, order, slots).result()
-            print(
-                f"compare, 20 distinct agents, {order}, k={slots}: {seconds:.1f} s, {megabytes:.0f} MB"
-            )
+            case = f"compare, 20 distinct agents in {order} order, k={slots}"
+            print(f"{case:<56}{seconds:6.1f} s{megabytes:7.0f} MB", flush=True)
 
 
 JOBS = (random_order, twenty_agents)

@@ -26,6 +26,7 @@ from simulate.support.kernels import kernel
 
 MOST_AGENTS = 10**7
 MOST_STATES = 10**8
+_SORTED_SLOTS = 8  # up to here the prophet keeps a sorted list
 _IN_CACHE, _FOR_PYTHON = 2**15, 2**17  # draws at a time
 
 _Numbers = NDArray[np.int32]
@@ -89,9 +90,11 @@ class OutOfOrder(Players):
     def _play(
         self, row: int, plan: Any, drawn: _Drawn, rng: np.random.Generator, totals: Floats
     ) -> None:
-        if plan is None:
-            passed = self.instance.agents - self.instance.distributions.capacity
-            totals[:] = np.partition(drawn.values, passed, axis=1)[:, passed:].sum(axis=1)
+        slots = self.instance.distributions.capacity
+        if plan is None and slots <= _SORTED_SLOTS:
+            _sum_best(drawn.values, np.empty(slots), totals)
+        elif plan is None:
+            totals[:] = np.partition(drawn.values, -slots, axis=1)[:, -slots:].sum(axis=1)
         elif isinstance(plan, Callback):
             for path, agents in enumerate(drawn.arrivals):
                 offers, types = (tuple(a[path, agents].tolist()) for a in drawn[:2])
@@ -174,6 +177,18 @@ def _look_up(
                 rare += worth[e]
         if len(luck.rare_sums):
             luck.rare_sums[first + path] = rare
+
+
+@kernel
+def _sum_best(values: Floats, best: Floats, totals: Floats) -> None:
+    for path in range(len(values)):
+        best[:] = 0.0
+        for value in values[path]:
+            if value > best[0]:
+                for rank in range(len(best) - 1):
+                    best[rank] = max(best[rank], min(best[rank + 1], value))
+                best[-1] = max(best[-1], value)
+        totals[path] = best.sum()
 
 
 @kernel

@@ -85,7 +85,7 @@ def test_static_is_the_best_of_all_thresholds_and_visits(order, instance):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_static_in_chosen_order_where_the_best_visits_change_within_a_type(seed):
-    """Long shots over a shared low value: the tie-break matters, and moves each mean differently."""
+    """Long shots over a shared low value: the tie-break matters, and reorders the means."""
     rng = np.random.default_rng(seed)
     shots, low = rng.uniform(0.02, 0.2, 4), rng.uniform(0.2, 0.8, 4)
     rows = np.column_stack([np.diag(shots), low, 1 - shots - low])
