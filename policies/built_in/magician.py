@@ -1,12 +1,13 @@
 """Alaei's Magician, on the agents that ex-ante accepts.
 
-Against either benchmark it earns at least the OCRS limit for k.
+Against either benchmark it earns at least the OCRS limit for k, if the agents come in the
+order that it planned for.
 """
 
 import numpy as np
 
 from policies.crossing import at_demand
-from policies.declaration import Declaration
+from policies.declaration import Declaration, Setting
 from policies.theory.contention import best_magician
 from policies.theory.ocrs import ocrs_limit
 from simulate.arrivals.playing import check_counted
@@ -26,4 +27,8 @@ def _rule(distributions: TypeDistributions) -> Table:
     return from_quantiles(distributions, served * active[:, None])
 
 
-POLICY = Declaration(kind="oblivious", rule=_rule, floor=lambda setting: ocrs_limit(setting.slots))
+def _floor(setting: Setting) -> float | None:
+    return ocrs_limit(setting.slots) if setting.order == "given" or setting.iid else None
+
+
+POLICY = Declaration(kind="oblivious", rule=_rule, floor=_floor)

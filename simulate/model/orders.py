@@ -53,6 +53,7 @@ class Lattice:
         sizes = np.bincount(listed, counts).astype(np.int64)
         ranked = np.roll(np.argsort(sizes, kind="stable"), 1)
         self.block_groups: Ints = np.argsort(ranked)[listed]
+        self.listed: list[int] = np.argsort(ranked).tolist()  # the groups, by their first agents
         examples = np.unique(listed, return_index=True)[1][ranked]
         self.groups = replace(in_turn(distributions, examples), counts=sizes[ranked])
 

@@ -34,7 +34,7 @@ class RemainingPrices:
     def first(self) -> list[tuple[int, float, float]]:
         """Each group that can come first, with its threshold and tie-break."""
         start, found = self.lattice.states - 1, []
-        for group in self.picks[-1:].tolist() or range(self.lattice.groups.blocks):
+        for group in self.picks[-1:].tolist() or self.lattice.listed:
             after = np.array([start - self.lattice.strides[group]])
             (price,), (tie,) = self.at(after, self.lattice.members(group)[0])
             found.append((group, float(price), float(tie)))

@@ -16,7 +16,7 @@ from simulate.model.instance import Instance
 from simulate.model.orders import ByRemaining, Tour
 from simulate.model.prices import in_values
 from simulate.model.rules import Rule, components
-from simulate.sampling.callbacks import Callback, Offer
+from simulate.sampling.callbacks import Callback, play_path
 from simulate.sampling.monte_carlo import Players
 from simulate.sampling.paths import Luck, Tables, uniforms
 from simulate.sampling.sampler import Sampler
@@ -97,12 +97,8 @@ class OutOfOrder(Players):
             totals[:] = np.partition(drawn.values, -slots, axis=1)[:, -slots:].sum(axis=1)
         elif isinstance(plan, Callback):
             for path, agents in enumerate(drawn.arrivals):
-                offers, types = (tuple(a[path, agents].tolist()) for a in drawn[:2])
-                left, decide = self.instance.slots, plan.begin()
-                for turn, agent in enumerate(agents.tolist()):
-                    shown = offers[turn], agent, types[turn], left, offers[:turn]
-                    if left and decide(Offer(*shown, self.instance, rng)):
-                        left, totals[path] = left - 1, totals[path] + offers[turn]
+                values, types = (own[path, agents].tolist() for own in drawn[:2])
+                totals[path] = play_path(plan, self.instance, rng, values, agents.tolist(), types)
         elif len(self._players[row]) == 1:
             self._players[row][0](drawn, np.arange(len(totals)), totals)
         else:

@@ -1,18 +1,25 @@
 """A rule in words, in JSON and as a CSV table of thresholds."""
 
 import math
-from collections.abc import Mapping
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
 import numpy as np
 
 from simulate.model.instance import Instance
+from simulate.model.orders import ByRemaining, Tour
 from simulate.model.prices import in_values
 from simulate.model.rules import Mixture, Rule, Table, Threshold, components
 from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
 from tightness.views.display import Grid, counted, number
+from tightness.views.order_rules import (
+    count_rows,
+    describe_by_remaining,
+    group_labels,
+    state_rows,
+    visits_in_words,
+)
 from tightness.views.spreadsheets import csv_file, csv_line
 
 MOST_EXPORTED_ROWS = 3 * 10**6
@@ -28,8 +35,12 @@ def describe_rule(instance: Instance, rule: Rule) -> dict[str, Any]:
         found = {"kind": "static", "threshold": _finite(prices[0, 0]), **rule.ranks}
         ranked = rule.price is None and not instance.sources
         return found if ranked else found | {"tie_break": float(ties[0, 0])}
+    if isinstance(rule, Tour):
+        return describe_rule(instance, rule.threshold) | {"visits": list(rule.visits)}
     if not instance.slots:
         return {"kind": "adaptive", "threshold": None, "tie_break": None}
+    if isinstance(rule, ByRemaining):
+        return describe_by_remaining(instance, rule)
     prices, ties, _ = thresholds_of(instance, cast(Table, rule))
     return {
         "kind": "adaptive",
@@ -46,9 +57,14 @@ def rule_in_words(instance: Instance, rule: Rule) -> str:
     """What follows the word "accept"."""
     if not instance.slots:
         return "nothing"
+    if isinstance(rule, Mixture):
+        return f"by a mixture of {counted(len(list(components(rule))), 'rule')}"
+    if isinstance(rule, Tour):
+        return f"{rule_in_words(instance, rule.threshold)}; sees {visits_in_words(instance, rule)}"
+    if isinstance(rule, ByRemaining):
+        picks = ", and picks who is next" if instance.order == "chosen" else ""
+        return f"by who is to come and slots left{picks}"
     found = describe_rule(instance, rule)
-    if found["kind"] == "mixture":
-        return f"by a mixture of {counted(len(found['parts']), 'rule')}"
     price, tie = number(found["threshold"], 7), found["tie_break"]
     if not isinstance(rule, Threshold):
         return (
@@ -93,29 +109,60 @@ def _check_rows(rows: int) -> None:
 
 
 def thresholds_csv(instance: Instance, rules: Mapping[str, Rule]) -> str:
-    """A row for each policy, agent (from 1), step of a stream's time and number of slots left."""
-    plains = []
+    """A row for each policy, agent (from 1), step of a stream's time and number of slots left.
+
+    A `Tour` also gives each agent's turn. A `ByRemaining` has a row for each state and each group
+    that may be met in it, with the number of each group that is waiting.
+    """
+    plains: list[tuple[str, Any]] = []
     for label, rule in rules.items():
         parts = list(components(rule))
         for part, (weight, plain) in enumerate(parts, 1):
             mixed = f" (part {part}, drawn with chance {weight!r})" if len(parts) > 1 else ""
-            plains.append((label + mixed, thresholds_of(instance, plain)))
-    _check_rows(sum(found.prices.size for _, found in plains))
-    given = instance.distributions
+            plains.append((label + mixed, plain))
+    _check_rows(sum(_rows(instance, plain) for _, plain in plains))
     header = ["policy", "agent", "group", "slots_left", "threshold", "tie_break"]
-    lines = [csv_line(header + ["time_from", "time_to"] * (given.expected is not None))]
-    for label, found in plains:
-        lefts = range(instance.slots, instance.slots - given.capacity, -1)
-        starts = found.starts.tolist()
-        blocks = np.cumsum(given.counts).searchsorted(starts, "right").tolist()
-        for row, (start, end) in enumerate(pairwise([*starts, instance.agents])):
-            agent, block, times = int(start), blocks[row], ""
-            if given.expected is not None:
-                stream = not math.isnan(given.expected[block])
-                times = f",{start - agent!r},{end - agent!r}" if stream else ",,"
-            who = csv_line([label, agent + 1, instance.names[block] if instance.names else ""])
-            states = zip(
-                lefts, found.prices[row, ::-1].tolist(), found.ties[row, ::-1].tolist(), strict=True
-            )
-            lines += [f"{who},{left},{price!r},{tie!r}{times}" for left, price, tie in states]
+    header += ["time_from", "time_to"] * (instance.distributions.expected is not None)
+    touring = any(isinstance(plain, Tour) for _, plain in plains)
+    header += ["turn"] * touring
+    waiting = []
+    if lattice := next((p.lattice for _, p in plains if isinstance(p, ByRemaining)), None):
+        groups = group_labels(instance, lattice)
+        waiting = [f"waiting: {groups[group]}" for group in lattice.listed]
+    lines = [csv_line(header + waiting)]
+    for label, plain in plains if instance.slots else ():
+        if isinstance(plain, ByRemaining):
+            who = [csv_line([label, "", group]) for group in groups]
+            lines += [
+                f"{who[group]},{left},{price!r},{tie!r},{',' * touring}{','.join(map(str, counts))}"
+                for group, left, price, tie, *counts in state_rows(instance, plain)
+            ]
+        else:
+            blanks = len(waiting) + (touring and not isinstance(plain, Tour))
+            lines += [line + "," * blanks for line in _lines_by_agent(instance, label, plain)]
     return csv_file(lines)
+
+
+def _rows(instance: Instance, plain: Any) -> int:
+    if isinstance(plain, ByRemaining):
+        return count_rows(plain)
+    steps = len(plain.starts) if isinstance(plain, Schedule) else instance.agents
+    return steps * instance.distributions.capacity
+
+
+def _lines_by_agent(instance: Instance, label: str, plain: Any) -> Iterator[str]:
+    given, touring = instance.distributions, isinstance(plain, Tour)
+    found = thresholds_of(instance, plain.threshold if touring else plain)
+    lefts = range(instance.slots, instance.slots - given.capacity, -1)
+    edges = [*found.starts.tolist(), instance.agents]
+    blocks = np.cumsum(given.counts).searchsorted(edges, "right").tolist()
+    for turn, row in enumerate(plain.agents(given).tolist() if touring else range(len(edges) - 1)):
+        agent, block, more = int(edges[row]), blocks[row], f",{turn + 1}" * touring
+        if given.expected is not None:
+            stream = not math.isnan(given.expected[block])
+            more = f",{edges[row] - agent!r},{edges[row + 1] - agent!r}" if stream else ",,"
+        who = csv_line([label, agent + 1, instance.names[block] if instance.names else ""])
+        states = zip(
+            lefts, found.prices[row, ::-1].tolist(), found.ties[row, ::-1].tolist(), strict=True
+        )
+        yield from (f"{who},{left},{price!r},{tie!r}{more}" for left, price, tie in states)
