@@ -2,6 +2,7 @@
 
 import math
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -50,20 +51,19 @@ def typical_prices(instance: Instance, rule: ByRemaining) -> Floats | None:
         return None
     lattice, prices = rule.lattice, RemainingPrices(instance, rule)
     numbers = [np.arange(count + 1) for count in lattice.groups.counts]
-    to_come, places, ways = (
-        reduce(np.add.outer, parts).ravel()
-        for parts in (
-            numbers,
-            [some * stride for some, stride in zip(numbers, lattice.strides, strict=False)],
-            [_log_binomials(len(some) - 1) for some in numbers],
-        )
-    )
+    to_come = _all_sums(numbers)
+    places = _all_sums([some * at for some, at in zip(numbers, lattice.strides, strict=False)])
+    ways = _all_sums([_log_binomials(len(some) - 1) for some in numbers])
     chances = np.exp(ways - _log_binomials(instance.agents)[to_come])
     means = [
         np.bincount(to_come, chances * prices.at(places + spare * lattice.strides[-1], 0)[0])
         for spare in range(instance.distributions.capacity)
     ]
-    return np.column_stack(means)[-2::-1]
+    return np.array(means, float).T[-2::-1]
+
+
+def _all_sums(parts: list[Any]) -> Any:
+    return reduce(np.add.outer, parts).ravel()
 
 
 def _log_binomials(n: int) -> Floats:

@@ -16,7 +16,7 @@ from simulate.support.errors import InputError
 def agent_numbers(name: str, agents: Iterable[int], instance: Instance) -> Ints:
     """`agents` as an array, if they are distinct agents of `instance`."""
     if instance.order == "given":
-        raise InputError(f"{name} is for random and chosen order, and this instance's is given.")
+        raise InputError(f"{name} is for random and chosen order, but here the order is given.")
     listed = isinstance(agents, Iterable) and not isinstance(agents, str | dict)
     given: list[Any] = list(agents) if listed else [None]
     whole = all(isinstance(i, int | np.integer) and not isinstance(i, bool) for i in given)
