@@ -1,228 +1,259 @@
-"""Finding named columns under whatever stands above the header, and reading numbers from them."""
+"""A table's named columns without its totals and footers, and the numbers in them."""
 
-import re
-import unicodedata
-import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from __future__ import annotations
+
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from simulate.support.arrays import LARGEST_NUMBER, Floats
-from simulate.support.errors import InputError, InputWarning, unknown, within_limit
-from tightness.formats.numbers import Reading, is_missing, marks_allowed, read
-from tightness.formats.sheets import Sheet
+from simulate.support.arrays import LARGEST_NUMBER, Floats, Ints
+from simulate.support.errors import InputError, one_of
+from tightness.formats import currencies
+from tightness.formats.cells import (
+    Cells,
+    Mask,
+    Merged,
+    Uncomputed,
+    distinct,
+    is_error,
+    picked,
+    warn,
+)
+from tightness.formats.grids.body import Body, read_body
+from tightness.formats.grids.headers import Header, find_header
+from tightness.formats.grids.sheets import Sheet
+from tightness.formats.negatives import check_negative, without_negatives
+from tightness.formats.numbers import DECIMAL_MARKS
+from tightness.formats.readings import Readings
+from tightness.formats.summaries.finding import find_summaries
+from tightness.formats.summaries.layout import Layout
 
-MOST_ROWS = 5 * 10**6
-_HEADER_WITHIN = 200  # rows
-_PLURALS = {"agents": "agent", "values": "value", "probabilities": "probability", "counts": "count"}
-_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_LEADING = 10  # columns in which a total's caption is sought, beside those next to the values
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user has said, where a table leaves it open."""
+
+    mark: str | None = None
+    negative: str | None = None
+    totals: str | None = None
+
+    @classmethod
+    def checked(cls, decimal: str | None, negative: str | None, totals: str | None) -> Settings:
+        """Refuse a misspelt choice before anything is read."""
+        check_negative(negative)
+        if totals is not None:
+            one_of("choice for --totals", totals, ("keep", "skip"))
+        if decimal is not None:
+            decimal = DECIMAL_MARKS[one_of("decimal mark", decimal, DECIMAL_MARKS)]
+        return cls(decimal, negative, totals)
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The cells of the wanted columns, by the name asked for, without blank rows."""
+    """The cells of the wanted columns, by the name asked for. Indices count the rows of data."""
 
-    header: list[str]
-    titles: dict[str, str]
-    cells: dict[str, list[Any]]
-    rows: list[int]
-    delimiter: str
-    glimpse: list[Any]  # cells from all columns, which may show the file's decimal mark
+    header: Header
+    body: Body
+    settings: Settings
+    data: Ints  # the body's rows that are data
+    cells: dict[str, Cells]
+    readings: dict[str, Readings]  # of the columns that are already read
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Each column's name as the table spells it."""
+        return {name: self.header.titles[at] for name, at in self.header.positions.items()}
+
+    def __len__(self) -> int:
+        return len(self.data)
 
     def place(self, name: str, index: int) -> str:
         """Where a cell is, for a message."""
-        return f"row {self.rows[index]}, column {self.titles[name]!r}"
+        row, at = self.body.rows[self.data[index]], self.header.positions[name]
+        cell = f" (cell {_letters(at)}{row})" if self.header.sheet.name else ""
+        return f"row {row}, column {self.titles[name]!r}{cell}"
 
     def quoted(self, name: str, index: int) -> str:
         """A cell and its place, for a message."""
-        return f"{self.place(name, index)}: {self.cells[name][index]!r:.60}"
+        cell = self.cells[name][index]
+        shown = repr(cell) if isinstance(cell, str) else str(cell)
+        return f"{self.place(name, index)}: {shown:.60}"
 
-    def numbers(
-        self, name: str, indices: Sequence[int], mark: str | None, signed: bool = False
-    ) -> Floats:
-        """The numbers in these rows of a column, with NaN for each missing one."""
-        cells, found = self.cells[name], np.full((2, len(indices)), np.nan)
-        units = set()
-        for at, index in enumerate(indices):
-            if not is_missing(cell := cells[index]):
-                point, comma, unit = read(cell)
-                if point is None and comma is None:
-                    raise InputError(
-                        f"{self.place(name, index)}: {cell!r:.60} is not a finite number. "
-                        "Correct it, or leave the cell empty if it is missing."
-                    )
-                found[0, at], found[1, at] = point, comma
-                units.add(unit)
-        if len(units - {"", "%"}) > 1:
-            listed = " and ".join(sorted(units - {"", "%"}))
-            warn(f"Column {self.titles[name]!r} mixes {listed}. No currency was converted.")
-        numbers = found[".,".index(mark or self._mark(name, indices, found))]
-        least = -LARGEST_NUMBER if signed else 0
-        wrong = ~((numbers >= least) & (numbers <= LARGEST_NUMBER)) & ~np.isnan(found).all(axis=0)
+    def refuse_errors(self, name: str, indices: Ints) -> None:
+        """Refuse a spreadsheet's error, where leaving the cell out would change the meaning."""
+        for index in indices.tolist():
+            if is_error(self.cells[name][index]):
+                raise InputError(f"{self.quoted(name, index)} is an error. Correct the formula.")
+
+    def numbers(self, name: str, indices: Ints, signed: bool = False) -> Floats:
+        """The numbers in these rows of a column, with NaN for each missing one or error."""
+        cells = self.cells[name]
+        found = self.readings[name][indices] if name in self.readings else None
+        found = found or Readings.of(picked(cells, indices))
+        for index in indices[~found.numeric & ~found.missing].tolist():
+            if not is_error(cells[index]):
+                raise InputError(
+                    f"{self.quoted(name, index)} is not a finite number. "
+                    "Correct it, or leave the cell empty if it is missing."
+                )
+        if found.units is not None:
+            self._warn_of_currencies(name, set(found.units), "")
+        mark = self.settings.mark or found.mark(
+            lambda at: cells[indices[at]],
+            lambda at: self.place(name, indices[at]),
+            self.body.glimpse,
+            self.header.sheet.delimiter,
+        )
+        numbers = found.both[".,".index(mark)]
+        wrong = found.numeric & ~((np.abs(numbers) <= LARGEST_NUMBER) & (signed | (numbers >= 0)))
         if wrong.any():
-            at = int(np.argmax(wrong))
-            where = f"{self.place(name, indices[at])}: {cells[indices[at]]!r:.60}"
+            where = self.quoted(name, indices[at := int(np.argmax(wrong))])
             if np.isnan(numbers[at]):
                 raise InputError(f"{where} has another decimal mark than the rest. Use one mark.")
             raise InputError(f"{where} is negative or too large. Give a finite number, at least 0.")
         return numbers
 
-    def _mark(self, name: str, indices: Sequence[int], found: Floats) -> str:
-        unreadable = np.isnan(found).sum(axis=1)
-        if unreadable[0] != unreadable[1] or (np.isnan(found[0]) != np.isnan(found[1])).any():
-            return ".,"[int(np.argmin(unreadable))]
-        twofold = np.flatnonzero((found[0] != found[1]) & ~np.isnan(found[0])).tolist()
-        if not twofold:
-            return "."
-        cell = self.cells[name][indices[twofold[0]]]
-        elsewhere = marks_allowed(_evidence(each) for each in self.glimpse)
-        if len(elsewhere) == 1 and not (self.delimiter == "," and "." in cell):
-            return elsewhere.pop()
-        written = "".join(self.cells[name][indices[at]] for at in twofold)
-        if "," not in written and self.delimiter != ";":
-            return "."
-        small, large = sorted(found[:, twofold[0]])
+    def samples(self, name: str, indices: Ints) -> Floats:
+        """The samples in these rows, with NaN for each that a warning says is left out."""
+        samples, cells = self.numbers(name, indices, signed=True), self.cells[name]
+        absent = indices[np.isnan(samples)]
+        errors = np.array([is_error(cells[index]) for index in absent.tolist()], bool)
+        for rows, what in ((absent[~errors], "are missing"), (absent[errors], "are errors")):
+            if len(rows):
+                first = self.quoted if what == "are errors" else self.place
+                warn(
+                    f"{len(rows):,} of {len(indices):,} samples {what}, and were left out. "
+                    f"The first is in {first(name, rows[0])}."
+                )
+        if self.header.sheet.name:
+            if merged := [i for i in indices.tolist() if isinstance(cells[i], Merged)]:
+                warn(
+                    f"{len(merged):,} samples repeat the cell above, with which theirs is merged. "
+                    f"The first is in {self.place(name, merged[0])}."
+                )
+        self.check_currencies(name, indices[~np.isnan(samples)])
+        return without_negatives(
+            samples, self.settings.negative, lambda at: self.quoted(name, indices[at])
+        )
+
+    def check_currencies(self, name: str, indices: Ints) -> None:
+        """Warn if another column, or the cells' formats, give these rows several currencies."""
+        rows, position = self.data[indices], self.header.positions[name]
+        if formats := self.header.sheet.currencies and self.header.sheet.currencies(position):
+            self._warn_of_currencies(name, set(map(formats.get, self.body.rows[rows].tolist())), "")
+        if currencies.in_one_currency(self.titles[name]):
+            return
+        for at in set(self.body.kept) - {position}:
+            title, cells = self.header.titles[at], self.body.column(at)
+            some = [cells[row] for row in rows[:50].tolist()]
+            some = [cell for cell in some if isinstance(cell, str) and cell.strip()]
+            titled = currencies.names_currency(title) and not Readings.of(some).numeric.any()
+            if some and (titled or all(map(currencies.is_currency, some))):
+                found = distinct(picked(cells, rows))[0]
+                self._warn_of_currencies(name, found, f", as column {title!r} shows")
+
+    def _warn_of_currencies(self, name: str, cells: Any, source: str) -> None:
+        if len(found := currencies.different(cells)) > 1:
+            listed = " and ".join(found[:6]) + (" and more" if found[6:] else "")
+            warn(f"Column {self.titles[name]!r} mixes {listed}{source}. No currency was converted.")
+
+
+def find_columns(
+    sheets: list[Sheet], required: list[str], optional: list[str], settings: Settings, key: str
+) -> Columns:
+    """Read the named columns. Totals are known by the column `key`.
+
+    A table with `optional` columns is one of distributions, in which no total is guessed at.
+    """
+    header = find_header(sheets, required, optional)
+    sheet, titles, position = header.sheet, header.titles, header.positions[key]
+    wanted = list(dict.fromkeys([position, *header.positions.values()]))
+    kept = [
+        at
+        for at, title in enumerate(titles)
+        if at < _LEADING
+        or at in wanted
+        or abs(at - position) < 3
+        or currencies.names_currency(title)
+    ]
+    body = read_body(sheet, header.number, titles, wanted, kept)
+    if not len(body.rows):
+        raise InputError(f"There are no rows under the header in row {header.number}. Add some.")
+    readings = Readings.of(body.column(position))
+    layout = Layout(body, titles, position, wanted)
+    data = np.flatnonzero(~_left_out(layout, readings, settings, guess=not optional))
+    if not len(data):
+        raise InputError("Its rows are all totals or footers. To read them, use --totals keep.")
+    if body.overlong[data].any():
         raise InputError(
-            f"{self.place(name, indices[twofold[0]])}: {cell!r} is ambiguous: it may be {large:g} "
-            f"or {small:g}. Name the decimal mark with --decimal point or --decimal comma."
+            f"row {body.rows[data][body.overlong[data]][0]}, column {len(titles) + 1}: the row has "
+            f"more cells than the header. Put quotation marks around a cell that holds "
+            f"{sheet.delimiter!r}."
         )
-
-
-def warn(message: str) -> None:
-    """Tell the user something about a file that was read all the same."""
-    warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def label(cell: Any) -> str:
-    """A cell as a name. A spreadsheet's 1.0 is the name 1."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if cell is None else " ".join(unicodedata.normalize("NFC", str(cell)).split())
-
-
-def folded(name: str) -> str:
-    """A name without its letter case or spacing."""
-    return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def find_columns(sheets: list[Sheet], required: list[str], optional: list[str]) -> Columns:
-    """Read the columns from the sheet, and under the row, that has all the `required` names."""
-    best: tuple[tuple[int, int], Sheet, int, list[str]] | None = None
-    failure = None
-    for sheet in sheets:
-        try:
-            for number, row in islice(sheet.rows(), _HEADER_WITHIN):
-                header = [label(cell) for cell in row[:2000]]
-                matched = sum(bool(_matches(name, header)) for name in required)
-                words = sum(bool(cell) and read(cell) == (None, None, "") for cell in header)
-                score = (matched, len(header) if matched == len(required) else words)
-                if sheet.name and matched == len(required):
-                    score = (matched, words)
-                if any(header) and (best is None or score > best[0]):
-                    best = score, sheet, number, header
-        except InputError as error:
-            failure = error  # only a fault if no other way to split the file finds the header
-        if sheet.name and best and best[0][0] == len(required):
-            break
-    if best is None:
-        raise failure or InputError("There is no table in it. Give a header and rows under it.")
-    _, sheet, number, header = best
-    positions = {}
-    for name in required + optional:
-        matches = _matches(name, header)
-        if len(matches) > 1:
+    cells = {name: picked(body.column(at), data) for name, at in header.positions.items()}
+    table = Columns(header, body, settings, data, cells, {key: readings[data]})
+    for name, column in cells.items() if sheet.name else ():
+        if Uncomputed in (types := list(map(type, column))):
             raise InputError(
-                f"row {number}: several columns are called {name!r}. Rename all but one."
+                f"{table.quoted(name, types.index(Uncomputed))} is a formula that was never "
+                "computed. Open the workbook in a spreadsheet program, and save it again."
             )
-        if matches:
-            positions[name] = matches[0]
-        elif name in required:
-            raise MissingColumnError(
-                f"row {number}: {unknown('column', name, filter(None, header))}"
+    return table
+
+
+def _left_out(layout: Layout, readings: Readings, settings: Settings, guess: bool) -> Mask:
+    """The rows that are no data, each counted in a warning."""
+    readable = np.isnan(readings.both).sum(axis=1)
+    choices = [readings.both[".,".index(settings.mark)] if settings.mark else readings.likeliest()]
+    if not settings.mark and readable[0] == readable[1]:
+        if not np.array_equal(*readings.both, equal_nan=True):
+            choices = list(readings.both)  # 1,200 may be the sum of 500 and 700
+    totals, notes, doubt = max(
+        (find_summaries(layout, values, guess) for values in choices),
+        key=lambda found: (found[0].sum(), found[2].sum()),
+    )
+    if settings.totals == "keep":
+        totals, notes, doubt = totals & ~readings.numeric, notes & ~readings.numeric, doubt & False
+    elif settings.totals == "skip":
+        totals, doubt = totals | doubt, doubt & False
+    for rows, one, several, remedy in (
+        (
+            totals,
+            "looks like a total, and was left out",
+            "look like totals, and were left out",
+            "keep",
+        ),
+        (
+            notes,
+            "looks like a footer, and was left out",
+            "look like footers, and were left out",
+            "",
+        ),
+        (
+            doubt,
+            "may be a total, but was read as data",
+            "may be totals, but were read as data",
+            "skip",
+        ),
+    ):
+        if numbers := layout.body.rows[rows].tolist():
+            listed = ", ".join(map(str, numbers[:8])) + (", ..." if numbers[8:] else "")
+            said = (
+                f"{len(numbers):,} rows ({listed}) {several}"
+                if numbers[1:]
+                else f"Row {listed} {one}"
             )
-    if sheet.name and len(sheets) > 1:
-        warn(f"Read the sheet {sheet.name!r}. To read another, use --sheet.")
-    return _collect(sheet, number, header, positions)
-
-
-class MissingColumnError(InputError):
-    """No row names all the columns that are needed."""
-
-
-def _matches(name: str, header: list[str]) -> list[int]:
-    """The columns called `name`: exactly, else loosely, else but for a unit or a plural."""
-
-    def bare(title: str) -> str:
-        stem = folded(re.sub(r"\s*[(\[].*[)\]]$", "", title))
-        return _PLURALS.get(stem, stem)
-
-    for form in (label, folded, bare):
-        wanted = label(name) if form is label else folded(name)
-        if found := [at for at, title in enumerate(header) if title and form(title) == wanted]:
-            return found
-    return []
-
-
-def _evidence(cell: Any) -> Reading:
-    return read(cell) if isinstance(cell, str) else Reading(None, None)
-
-
-def _collect(sheet: Sheet, top: int, header: list[str], positions: dict[str, int]) -> Columns:
-    cells: dict[str, list[Any]] = {name: [] for name in positions}
-    wanted = [(cells[name], at) for name, at in positions.items()]
-    titles = {name: header[at] for name, at in positions.items()}
-    numbers: list[int] = []
-    glimpse: list[Any] = []
-    width, blanks, pending, last = len(header), 0, 0, None
-    first = next(iter(positions.values()))
-    for number, row in sheet.rows():
-        if number <= top:
-            continue
-        if all(map(_is_blank, row)):
-            pending += 1
-            continue
-        if len(row) < width:
-            row = [*row, *[None] * (width - len(row))]
-        elif len(row) > width and sheet.delimiter and not all(map(_is_blank, row[width:])):
-            raise InputError(
-                f"row {number}, column {width + 1}: the row has more cells than the header. Put "
-                f"quotation marks around a cell that holds {sheet.delimiter!r}."
+            hint = (
+                f" If that is wrong, use --totals {remedy}."
+                if remedy and not settings.totals
+                else ""
             )
-        if row[first] == header[first] and [label(cell) for cell in row[:width]] == header:
-            continue  # the header again, as where two exports were joined
-        if len(numbers) < 1000:
-            glimpse.extend(row[:50])
-        elif not len(numbers) % 2**16:
-            within_limit("The number of rows", len(numbers), MOST_ROWS, "Use a part of the file.")
-        for column, at in wanted:
-            column.append(row[at])
-        numbers.append(number)
-        blanks, pending, last = blanks + pending, 0, row
-    if last is not None and _is_summary(last, cells):
-        warn(f"Row {numbers.pop()} looks like a total, and was left out.")
-        for column, _ in wanted:
-            column.pop()
-    blanks += 0 if sheet.delimiter or sheet.name else pending
-    if blanks and (width == 1 or not (sheet.delimiter or sheet.name)):
-        warn(f"{blanks:,} empty rows, which may be missing samples, were left out.")
-    if not numbers:
-        raise InputError(f"There are no rows under the header in row {top}. Add some.")
-    return Columns(header, titles, cells, numbers, sheet.delimiter, glimpse)
+            warn(f"{said}.{hint}")
+    return totals | notes
 
 
-def _is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def _is_summary(row: Sequence[Any], cells: dict[str, list[Any]]) -> bool:
-    """Whether the last row is labelled as a total, and is not one of several with that label."""
-    with suppress(StopIteration):
-        word = next(
-            cell for cell in row if isinstance(cell, str) and _TOTAL.fullmatch(cell.strip())
-        )
-        return all(column.count(word) <= 1 for column in cells.values())
-    return False
+def _letters(at: int) -> str:
+    return (_letters(at // 26 - 1) if at >= 26 else "") + chr(65 + at % 26)

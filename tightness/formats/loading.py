@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,21 @@ from simulate.model.discrete import Discrete
 from simulate.model.instance import Instance, altered, check_instance
 from simulate.model.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, InputWarning, one_of, whole_number
+from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.formats import instance_json, strict_json
+from tightness.formats.columns import Settings
+from tightness.formats.grids.sources import opened
 from tightness.formats.negatives import check_negative, without_negatives
-from tightness.formats.numbers import DECIMAL_MARKS, plain_number
+from tightness.formats.numbers import plain_number
 from tightness.formats.output import PathLike, write_file
-from tightness.formats.text import read_bytes, to_utf8
-
-if TYPE_CHECKING:
-    from tightness.formats.tables import Arrivals, Plan
+from tightness.formats.tables import (
+    Arrivals,
+    Plan,
+    demand,
+    parse_arrivals,
+    read_distributions,
+    read_samples,
+)
 
 
 def load(
@@ -41,8 +46,9 @@ def load(
     poisson: bool = False,
     negative: str | None = None,
     order: str | None = None,
+    totals: str | None = None,
 ) -> Instance:
-    """Read an instance from a JSON, CSV, TSV or XLSX file, a data frame, or parsed JSON.
+    """Read an instance from a JSON, CSV, TSV, XLSX or Parquet file, a data frame, or parsed JSON.
 
     Parameters
     ----------
@@ -64,11 +70,11 @@ def load(
         ``"skip"`` leaves negative samples out, and ``"zero"`` counts them as worth nothing.
     order : str
         ``"given"``, ``"random"`` or ``"chosen"``. It overrides the file's.
+    totals : str
+        ``"keep"`` reads every row with a number as data. ``"skip"`` leaves out the rows that may
+        be totals, as well as those that clearly are.
     """
-    check_negative(negative)
-    mark = (
-        None if decimal is None else DECIMAL_MARKS[one_of("decimal mark", decimal, DECIMAL_MARKS)]
-    )
+    settings = Settings.checked(decimal, negative, totals)
     sampled = any(option is not None for option in (value, agents, group, arrivals))
     plan = _plan(value, agents, group, arrivals, poisson) if sampled else []
     if poisson and not sampled:
@@ -85,40 +91,20 @@ def load(
 
     if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
         return from_json(source)
-    data = read_bytes(source) if isinstance(source, str | os.PathLike) else None
-    try:
-        workbook = data is not None and data.startswith(b"PK\x03\x04")
-        if sheet is not None and not workbook:
-            raise InputError("Only a workbook has sheets. Leave out --sheet.")
-        if data is not None and not workbook:
-            if data.startswith(b"\xd0\xcf\x11\xe0"):
-                raise InputError("This workbook is old or encrypted. Save it as plain XLSX or CSV.")
-            data = to_utf8(data, encoding, [value or "", group or "", *(name for name, _ in plan)])
-            if str(source).lower().endswith(".json") or data[:4096].lstrip().startswith(b"{"):
-                if sampled:
-                    raise InputError(
-                        "--value, --agents, --group and --arrivals are for tables only."
-                    )
-                return from_json(strict_json.parse(data))
-
-        from tightness.formats import sheets, tables
-
-        if data is None:
-            views = [sheets.frame_sheet(source)]
-        else:
-            views = sheets.workbook_sheets(data, sheet) if workbook else sheets.text_sheets(data)
+    names = [value or "", group or "", *(name for name, _ in plan)]
+    with opened(source, sheet, encoding, names) as content:
+        if isinstance(content, bytes):
+            if sampled:
+                raise InputError("--value, --agents, --group and --arrivals are for tables only.")
+            return from_json(strict_json.parse(content))
         if slots is None:
             raise InputError("A table does not say how many slots there are. Give --slots K.")
         if value is None:
-            return ordered(combine(slots, tables.read_distributions(views, mark)))
-        coming, rows = tables.read_samples(views, value, group, plan, mark, negative)
+            return ordered(combine(slots, read_distributions(content, settings)))
+        coming, rows = read_samples(content, value, group, plan, settings)
         instance = combine(slots, coming)
         assert instance.samples is not None
         return ordered(altered(instance, samples=replace(instance.samples, rows=rows)))
-    except InputError as error:
-        if data is None:
-            raise
-        raise InputError(f"{source}: {error}") from None
 
 
 def save(instance: Instance, path: PathLike) -> None:
@@ -237,8 +223,6 @@ def _plan(
     poisson: bool,
 ) -> Plan:
     """The groups of samples in order of arrival, with the empty name for all of them."""
-    from tightness.formats.tables import demand, parse_arrivals
-
     if value is not None and agents is not None and group is None and arrivals is None:
         return [("", demand("agents", agents, poisson, 1))]
     if value is not None and agents is None and group is not None and arrivals is not None:

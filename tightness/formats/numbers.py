@@ -10,20 +10,18 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from tightness.formats.currencies import PREFIX, SIGN
+
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "\\n"}
-_MISSING |= {"-", "--", "–", "—", "?", "."}
 
 _EXPONENT = r"(?:[eE][-+]?\d{1,4})?"
 _PLAIN = re.compile(rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}", re.ASCII)
-_SIGN = (
-    r"(?:[A-Z]{0,3}[$¢-¥֏؋৳฿\u20a0-\u20c0]|[A-Z]{3}"
-    r"|(?i:kr|fr|rs|zł|kč|ft|lei|руб|eur|usd)\.?|[円元])"
-)
 _DRESSED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?P<before>{_SIGN})? ?(?P<inner>[-+]?)"
+    rf"(?P<sign>[-+]?) ?(?P<before>{PREFIX})? ?(?P<inner>[-+]?)"
     rf"(?P<digits>[\d.,](?:[\d.,' /]*[\d.,])?{_EXPONENT})(?:(?<=[.,])[-–])? ?"
-    rf"(?P<after>%|{_SIGN})?(?P<trailing>-?)"
+    rf"(?P<after>%|{SIGN})?(?P<trailing>-?)"
 )
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+) ?/ ?(\d+)")
 _BY_MARK = {
@@ -43,11 +41,6 @@ class Reading(NamedTuple):
     unit: str = ""
 
 
-def is_missing(cell: Any) -> bool:
-    """Whether a cell is empty, or says so."""
-    return cell is None or (isinstance(cell, str) and cell.strip().casefold() in _MISSING)
-
-
 def plain_number(item: Any) -> float | None:
     """A number, or text that spells one in just one way, such as ``0.25`` or ``1/3``."""
     if isinstance(item, str) and _PLAIN.fullmatch(item.strip()):
@@ -60,14 +53,14 @@ def read(cell: Any) -> Reading:
     """Both readings of one cell."""
     if not isinstance(cell, str):
         if (
-            isinstance(cell, bool)
+            isinstance(cell, bool | np.timedelta64)
             or not isinstance(cell, numbers.Number)
             or isinstance(cell, complex)
         ):
             return Reading(None, None)
         try:
             return Reading(float(cell), float(cell))  # type: ignore[arg-type]
-        except OverflowError:
+        except (OverflowError, ValueError):
             return Reading(None, None)
     if len(cell) > 400:
         return Reading(None, None)

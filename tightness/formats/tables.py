@@ -12,11 +12,12 @@ import numpy as np
 from simulate.model.agents import Arrival, stream_mean
 from simulate.model.discrete import Discrete
 from simulate.model.type_distributions import MOST_AGENTS
-from simulate.support.arrays import Floats, normalised
+from simulate.support.arrays import Floats, Ints, normalised
 from simulate.support.errors import InputError, unknown, whole_number
-from tightness.formats.columns import Columns, MissingColumnError, find_columns, folded, label, warn
-from tightness.formats.negatives import without_negatives
-from tightness.formats.sheets import Sheet
+from tightness.formats.cells import Cells, distinct, folded, label, warn
+from tightness.formats.columns import Columns, Settings, find_columns
+from tightness.formats.grids.headers import MissingColumnError
+from tightness.formats.grids.sheets import Sheet
 
 Arrivals = str | Mapping[str, float] | Iterable[tuple[str, float]]
 Plan = list[tuple[str, int | float]]  # groups in order of arrival: an int counts, a float is a mean
@@ -57,24 +58,29 @@ def parse_arrivals(arrivals: Arrivals, poisson: bool = False) -> Plan:
     return plan
 
 
-def read_distributions(sheets: list[Sheet], mark: str | None) -> list[Arrival]:
+def read_distributions(sheets: list[Sheet], settings: Settings) -> list[Arrival]:
     """Columns agent, value, probability, and count or expected. Agents arrive as first named."""
     try:
-        table = find_columns(sheets, ["agent", "value", "probability"], _SIZES)
+        table = find_columns(sheets, ["agent", "value", "probability"], _SIZES, settings, "value")
     except MissingColumnError as error:
         raise InputError(
             f"{error} A table of distributions has the columns agent, value and probability. "
             "For a table of samples, name its column with --value."
         ) from None
-    others = [title for title in table.header if title and title not in table.titles.values()]
+    others = [
+        title for title in table.header.titles if title and title not in table.titles.values()
+    ]
     for title in others:
         near = difflib.get_close_matches(folded(title), _SIZES, 1, 0.8)
         if near and near[0] not in table.titles:
             raise InputError(f"The column {title!r} looks like a misspelt {near[0]!r}. Rename it.")
     if others:
         warn(f"These columns were not used: {', '.join(map(repr, others[:10]))}.")
-    everything = range(len(table.rows))
-    numbers = {key: table.numbers(key, everything, mark) for key in table.cells if key != "agent"}
+    everything = np.arange(len(table))
+    for key in table.cells:
+        table.refuse_errors(key, everything)
+    numbers = {key: table.numbers(key, everything) for key in table.cells if key != "agent"}
+    table.check_currencies("value", everything)
     for key in ("value", "probability"):
         if np.isnan(numbers[key]).any():
             at = int(np.argmax(np.isnan(numbers[key])))
@@ -102,25 +108,17 @@ def read_samples(
     value: str,
     group: str | None,
     arrivals: Plan,
-    mark: str | None,
-    negative: str | None,
+    settings: Settings,
 ) -> tuple[list[Arrival], int]:
     """An empirical distribution for each group, or the whole column; and the number of rows."""
-    table = find_columns(sheets, [value] if group is None else [value, group], [])
-    rows_of = {"": list(range(len(table.rows)))}
+    table = find_columns(sheets, [value] if group is None else [value, group], [], settings, value)
+    rows_of = {"": np.arange(len(table))}
     if group is not None:
         rows_of = _groups(table.cells[group], table.titles[group], [name for name, _ in arrivals])
-    used = sorted({index for rows in rows_of.values() for index in rows})
-    samples = np.full(len(table.rows), np.nan)
-    samples[used] = table.numbers(value, used, mark, signed=True)
-    if len(missing := np.array(used)[np.isnan(samples[used])]):
-        warn(
-            f"{len(missing):,} of {len(used):,} samples are missing, and were left out. "
-            f"The first is in {table.place(value, missing[0])}."
-        )
-    samples[used] = without_negatives(
-        samples[used], negative, lambda at: table.quoted(value, used[at])
-    )
+    wanted = np.zeros(len(table), bool)
+    wanted[np.concatenate(list(rows_of.values()))] = True
+    samples = np.full(len(table), np.nan)
+    samples[wanted] = table.samples(value, np.flatnonzero(wanted))
     distributions = {}
     for name, rows in rows_of.items():
         present = samples[rows][~np.isnan(samples[rows])]
@@ -129,7 +127,7 @@ def read_samples(
             raise InputError(f"Column {table.titles[value]!r} has no samples{whose}. Add some.")
         distributions[name] = Discrete.empirical(value, present)
     coming = [(name, size) for name, size in arrivals if size or isinstance(size, float)]
-    return [_arrival(distributions[name], name, size) for name, size in coming], len(table.rows)
+    return [_arrival(distributions[name], name, size) for name, size in coming], len(table)
 
 
 def _arrival(distribution: Discrete, name: str, size: int | float) -> Arrival:
@@ -155,14 +153,13 @@ def _size(table: Columns, numbers: dict[str, Floats], rows: list[int]) -> int | 
     return sizes[0] if sizes else 1
 
 
-def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list[int]]:
+def _groups(cells: Cells, title: str, names: list[str]) -> dict[str, Ints]:
     """Each name's rows. Letter case and spacing count only where the names themselves differ so."""
-    by_cell = defaultdict(list)
-    for index, cell in enumerate(cells):
-        by_cell[cell].append(index)
+    cells, which = distinct(cells)
+    labels = [label(cell) for cell in cells]
     by_label: dict[str, list[int]] = defaultdict(list)
-    for cell, rows in by_cell.items():
-        by_label[label(cell)] += rows
+    for index, at in enumerate(which.tolist()):
+        by_label[labels[at]].append(index)
     if unnamed := by_label.pop("", None):
         warn(f"{len(unnamed):,} rows have no group in column {title!r}, and were left out.")
 
@@ -182,7 +179,7 @@ def _groups(cells: list[object], title: str, names: list[str]) -> dict[str, list
             raise InputError(f"Column {title!r}: {unknown('group', name, by_label)}")
         if len(found) > 1:
             warn(f"In column {title!r}, {' and '.join(map(repr, found))} count as one group.")
-        result[name] = [index for spelling in found for index in by_label[spelling]]
+        result[name] = np.concatenate([by_label[spelling] for spelling in found])
         used.update(found)
     if unused := [spelling for spelling in by_label if spelling not in used]:
         listed = ", ".join(f"{spelling!r:.40}" for spelling in unused[:5])

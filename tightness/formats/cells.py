@@ -1,0 +1,98 @@
+"""What a single cell may be, and how its text is compared."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulate.support.arrays import Ints
+from simulate.support.errors import InputWarning
+
+Cells = Sequence[Any] | NDArray[Any]  # a column; an array holds numbers, dates or durations
+Mask = NDArray[np.bool_]
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "none", "missing", "\\n"}
+_MISSING |= {"-", "--", "–", "—", "?", "."}
+_ERROR = re.compile(r"#[^\W\d][\w/¡]*[!?]|#(?:N/A|NV|¡\w+[/0]*!|¿\w+\?|GETTING_DATA)|Err:\d{3}")
+
+
+@dataclass(frozen=True)
+class Uncomputed:
+    """A formula that was saved without its result."""
+
+    formula: str
+
+    def __repr__(self) -> str:
+        return f"={self.formula}"
+
+
+class Aggregate(float):
+    """The result of a formula that sums up other rows of its own column; NaN if there is none."""
+
+
+class Merged(float):
+    """A number that stands in a row only because its cell is merged with the one above."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something about a file that was read all the same."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or says so."""
+    if isinstance(cell, str):
+        return cell.strip().casefold() in _MISSING
+    return cell is None or (isinstance(cell, np.generic) and bool(cell != cell))
+
+
+def is_error(cell: Any) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as ``#REF!``."""
+    return isinstance(cell, str) and _ERROR.fullmatch(cell.strip()) is not None
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. A spreadsheet's 1.0 is the name 1."""
+    if isinstance(cell, np.generic) and cell != cell:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else " ".join(unicodedata.normalize("NFC", str(cell)).split())
+
+
+def folded(name: str) -> str:
+    """A name without its letter case or spacing."""
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def picked(cells: Cells, indices: Ints) -> Cells:
+    """Some of a column's cells. `indices` rise."""
+    if len(indices) == len(cells):
+        return cells
+    return cells[indices] if isinstance(cells, np.ndarray) else [cells[i] for i in indices.tolist()]
+
+
+def distinct(cells: Cells) -> tuple[Cells, Ints]:
+    """The different cells in the order of their first rows, and each row's place among them."""
+    if isinstance(cells, np.ndarray):
+        _, firsts, which = np.unique(cells, return_index=True, return_inverse=True)
+        return cells[np.sort(firsts)], np.argsort(np.argsort(firsts))[which]
+    # Other cells may be equal yet read differently, as True and 1 are, or one moment in two zones.
+    keys = cells if set(map(type, cells)) <= {str, type(None)} else list(map(_key, cells))
+    found = dict(zip(keys, cells, strict=True))
+    places = dict(zip(found, range(len(found)), strict=True))
+    return list(found.values()), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
+
+
+def _key(cell: Any) -> Any:
+    return cell if type(cell) in (str, float) else (type(cell), str(cell))

@@ -1,0 +1,1 @@
+"""Each kind of file or data frame as a grid of cells."""

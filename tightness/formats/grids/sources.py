@@ -1,0 +1,50 @@
+"""From a path or a data frame to the sheets in it, or to JSON text."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from simulate.support.errors import InputError
+from tightness.formats.grids.archives import is_zip, unpacked
+from tightness.formats.grids.frames import frame_sheet, parquet_sheet
+from tightness.formats.grids.sheets import Sheet, text_sheets
+from tightness.formats.text import read_bytes, to_utf8
+
+
+@contextmanager
+def opened(
+    source: Any, sheet: str | None, encoding: str | None, expected: Sequence[str]
+) -> Iterator[bytes | list[Sheet]]:
+    """The content of `source`. An error inside the block is given the file's name.
+
+    `expected` are names that the file should hold, which tell code pages apart.
+    """
+    if not isinstance(source, str | os.PathLike):
+        _refuse_sheet(sheet)
+        yield [frame_sheet(source)]
+        return
+    data = read_bytes(source)
+    try:
+        data, name, sheet = unpacked(data, str(source), sheet)
+        if is_zip(data):
+            from tightness.formats.grids.workbooks import workbook_sheets
+
+            yield workbook_sheets(data, sheet)
+            return
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("This workbook is old or encrypted. Save it as plain XLSX or CSV.")
+        _refuse_sheet(sheet)
+        if data.startswith(b"PAR1") and b"\0" in data[:4096]:
+            yield [parquet_sheet(data)]
+            return
+        data = to_utf8(data, encoding, expected)
+        is_json = name.lower().endswith(".json") or data[:4096].lstrip().startswith(b"{")
+        yield data if is_json else text_sheets(data)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _refuse_sheet(sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError("Only a workbook has sheets. Leave out --sheet.")

@@ -1,0 +1,198 @@
+"""Reading a history: a table with a value, a season and a time for each offer."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+
+from simulate.model.history import History
+from simulate.model.timeline import Timeline
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import InputError, one_of, within_limit
+from tightness.formats.calendars.dates import ORDERS, possible_orders
+from tightness.formats.calendars.timestamps import DAY, Timestamps, time_zone
+from tightness.formats.cells import distinct, is_error, is_missing, label, picked, warn
+from tightness.formats.columns import Columns, Settings, find_columns
+from tightness.formats.grids.sources import opened
+from tightness.formats.output import PathLike
+from tightness.formats.times import Field
+
+MOST_SEASONS = 10**6
+_PERIODS = ("day", "week", "month")
+
+
+def load_history(
+    source: PathLike | Any,
+    value: str | None = None,
+    *,
+    season: str | None = None,
+    every: str | None = None,
+    time: str | None = None,
+    lead: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    negative: str | None = None,
+    totals: str | None = None,
+    dates: str | None = None,
+    timezone: str | dt.tzinfo | None = None,
+) -> History:
+    """Read past offers, one in each row, from any table or data frame that `load` reads.
+
+    Parameters
+    ----------
+    value : str
+        The column of what each offer was worth.
+    season, every
+        The column whose rows compete for the same slots; or ``"day"``, ``"week"`` or ``"month"``,
+        to cut the timestamps in `time` into seasons.
+    time, lead
+        The column of when each offer came, as a number, a date or a timestamp; or of how long
+        before the season's end it came.
+    sheet, decimal, encoding, negative, totals
+        As for `load`.
+    dates : str
+        ``"day-first"``, ``"month-first"`` or ``"year-first"``, where the dates leave it open.
+    timezone : str
+        Whose clock tells the time, as ``"Europe/Lisbon"``. A timestamp with no zone is on it.
+    """
+    settings = Settings.checked(decimal, negative, totals)
+    when = lead if time is None else time
+    if value is None or when is None or (season is None) == (every is None) or (time and lead):
+        raise InputError(
+            "A history needs --value COLUMN, one of --season COLUMN and --every day|week|month, "
+            "and one of --time COLUMN and --lead COLUMN."
+        )
+    if every is not None and one_of("period", every, _PERIODS) and time is None:
+        raise InputError("--every cuts timestamps into seasons. Give --time, or use --season.")
+    order = None if dates is None else ORDERS.index(one_of("order of dates", dates, ORDERS))
+    zone = None if timezone is None else time_zone(timezone)
+    names = [value, when] if season is None else [value, when, season]
+    with opened(source, sheet, encoding, names) as content:
+        if isinstance(content, bytes):
+            raise InputError("This is JSON. A history is a table, with a row for each offer.")
+        table = find_columns(content, names, [], settings, value)
+        values = table.samples(value, np.arange(len(table)))
+        rows = _complete(table, names, values)
+        times = Field.read(table, when, rows)
+        if season is None:
+            assert every is not None
+            return _cut(times, values[rows], every, order, zone)
+        seasons = Field.read(table, season, rows)
+        return _by_season(seasons, times, values[rows], time is None, order, zone)
+
+
+def _complete(table: Columns, names: list[str], values: Floats) -> Ints:
+    """The rows that have a value, a time and a season."""
+    rows = np.flatnonzero(~np.isnan(values))
+    for name in names[1:]:
+        cells, which = distinct(picked(table.cells[name], rows))
+        if isinstance(cells, np.ndarray):
+            absent = (cells != cells)[which]
+        else:
+            absent = np.array([is_missing(cell) or is_error(cell) for cell in cells], bool)[which]
+        if absent.any():
+            warn(
+                f"{absent.sum():,} of {len(rows):,} offers have no {table.titles[name]!r}, and "
+                f"were left out. The first is in {table.place(name, rows[absent][0])}."
+            )
+        rows = rows[~absent]
+    if not len(rows):
+        raise InputError(f"No row has all of {', '.join(map(repr, names))}. Fill them in.")
+    return rows
+
+
+def _orders(own: Timestamps, other: Timestamps | None, given: int | None) -> list[int]:
+    """How day and month may be ordered in a column. Where it is silent, the other may tell."""
+    if given is not None:
+        return [given]
+    orders = possible_orders(own.readings)
+    if other and any(each[0] != each[1] for each in other.readings):
+        return [order for order in orders if order in possible_orders(other.readings)] or orders
+    return orders
+
+
+def _cut(
+    times: Field, values: Floats, every: Any, order: int | None, zone: dt.tzinfo | None
+) -> History:
+    stamps = times.timestamps("--every needs dates or timestamps")
+    wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, None, order)), zone)
+    wall, instants = wall[times.which], instants[times.which]
+    if every == "month":
+        periods = wall.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+    else:
+        periods = (
+            wall // DAY if every == "day" else (wall // DAY + 3) // 7
+        )  # 1970 began on Thursday
+    _check_stretches(times, periods, every)
+    each = np.arange(periods.min(), periods.max() + 1)
+    unit = "datetime64[M]" if every == "month" else "datetime64[D]"
+    starts = (7 * each - 3 if every == "week" else each).astype(unit).astype("datetime64[D]")
+    seasons = periods - each[0]
+    days = (wall - starts.astype(np.int64)[seasons] * DAY) / DAY
+    first = np.argsort(instants, kind="stable")
+    labels, timeline = np.datetime_as_string(starts).tolist(), Timeline(every, times.title, zone)
+    return History.of(seasons[first], days[first], values[first], labels, timeline, starts)
+
+
+def _check_stretches(times: Field, periods: Ints, every: str) -> None:
+    """One mistyped year would add thousands of empty seasons."""
+    held = np.unique(periods)
+    empty = np.diff(held) - 1
+    if empty.max(initial=0) > max(len(held), 30):
+        at = int(np.argmax(empty))
+        stray = held[at] if (periods <= held[at]).mean() < 0.5 else held[at + 1]
+        where = times.quoted(int(times.which[np.argmax(periods == stray)]))
+        within_limit(f"The number of {every}s", np.ptp(held), MOST_SEASONS, f"Check {where}.")
+        warn(f"{empty[at]:,} {every}s in a row have no offers, yet are seasons. Check {where}.")
+    within_limit(f"The number of {every}s", np.ptp(held), MOST_SEASONS, "Use longer seasons.")
+
+
+def _by_season(
+    seasons: Field,
+    times: Field,
+    values: Floats,
+    falling: bool,
+    order: int | None,
+    zone: dt.tzinfo | None,
+) -> History:
+    stamps = None
+    if not (falling or times.holds_numbers()) or (not falling and times.holds_compact_dates()):
+        stamps = times.timestamps(None)
+    dates = None
+    if seasons.holds_dates() or seasons.holds_compact_dates():
+        days = seasons.timestamps(None)
+        origins = days.written(_orders(days, stamps, order))
+        if (origins % DAY).any():  # midnight stands for a date, which no zone moves
+            origins = days.on_one_clock(origins, zone)[0]
+        origins, ranks = np.unique(origins, return_inverse=True)
+        dates = origins.astype("datetime64[us]")
+        labels = np.datetime_as_string(dates, "s" if (origins % DAY).any() else "D").tolist()
+    else:
+        days = None
+        labels, ranks = _named(seasons)
+    which = ranks[seasons.which]
+    if stamps is None:
+        timeline = Timeline("lead" if falling else "number", times.title)
+        return History.of(which, timeline.own(times.numbers()), values, labels, timeline, dates)
+    wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, days, order)), zone)
+    wall, first = wall[times.which], np.argsort(instants[times.which], kind="stable")
+    kind: Any = "day" if not stamps.dated else "opened" if dates is None else "dated"
+    if kind == "opened":
+        origins = np.full(len(labels), wall.max())
+        np.minimum.at(origins, which, wall)
+    rising = (wall if kind == "day" else wall - origins[which]) / DAY
+    timeline = Timeline(kind, times.title, zone)
+    return History.of(which[first], rising[first], values[first], labels, timeline, dates)
+
+
+def _named(seasons: Field) -> tuple[list[Any], Ints]:
+    """Labels by their numbers, or else by their first rows; and each distinct cell's label."""
+    names: list[Any] = [label(cell) for cell in seasons.cells]
+    if (numbers := seasons.as_labels()) is not None:
+        names = numbers
+    labels = list(dict.fromkeys(names)) if numbers is None else sorted(set(names))
+    places = {name: at for at, name in enumerate(labels)}
+    return labels, np.array([places[name] for name in names])

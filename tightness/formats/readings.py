@@ -1,0 +1,110 @@
+"""A column's cells as numbers under both decimal marks, and the choice between the two."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import InputError
+from tightness.formats.cells import Cells, Mask, distinct, is_missing, warn
+from tightness.formats.numbers import marks_allowed, read
+
+_NOT_PLAIN = re.compile(r"[^\d.\n-]|\.\d\d\d$|\.$|\d{300}", re.ASCII | re.MULTILINE)
+_FLAGS = "--decimal point or --decimal comma"
+
+
+@dataclass(frozen=True)
+class Readings:
+    """By row: its number under a decimal point and under a comma, with NaN where it is none."""
+
+    both: Floats
+    missing: Mask
+    units: NDArray[Any] | None = None  # by row, if any has one
+
+    @classmethod
+    def of(cls, cells: Cells) -> Readings:
+        """Read a column, each distinct cell once."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
+            return cls(np.stack([cells, cells]).astype(float), np.isnan(cells))
+        cells, which = distinct(cells)
+        both = np.full((2, len(cells)), np.nan)
+        missing, units = np.zeros(len(cells), bool), np.full(len(cells), "", object)
+        for start in range(0, len(cells), 200):
+            some = cells[start : start + 200]
+            with suppress(TypeError, ValueError):  # most cells are plain, and go in bulk
+                if not _NOT_PLAIN.search("\n".join(some)):
+                    plain, dotted = np.array(some, float), ["." in cell for cell in some]
+                    both[:, start : start + 200] = plain, np.where(dotted, np.nan, plain)
+                    continue
+            missing[start : start + 200] = list(map(is_missing, some))
+            point, comma, units[start : start + 200] = zip(*map(read, some), strict=True)
+            both[:, start : start + 200] = np.array([point, comma], float)
+        return cls(both[:, which], missing[which], units[which] if any(units) else None)
+
+    @property
+    def numeric(self) -> Mask:
+        """Whether each row holds a number."""
+        return np.asarray(~np.isnan(self.both).all(axis=0))
+
+    def __getitem__(self, rows: Ints) -> Readings:
+        units = None if self.units is None else self.units[rows]
+        return Readings(self.both[:, rows], self.missing[rows], units)
+
+    def likeliest(self) -> Floats:
+        """The numbers under the mark that reads more of them."""
+        return self.both[int(np.argmin(np.isnan(self.both).sum(axis=1)))]
+
+    def mark(
+        self,
+        cell: Callable[[int], Any],
+        place: Callable[[int], str],
+        glimpse: list[Any],
+        split: str,
+    ) -> str:
+        """The column's decimal mark. `glimpse` holds other cells, and `split` is the delimiter."""
+        unreadable = np.isnan(self.both)
+        if (unreadable[0] != unreadable[1]).any():
+            return ".,"[int(np.argmin(unreadable.sum(axis=1)))]
+        twofold = np.flatnonzero((self.both[0] != self.both[1]) & ~unreadable[0]).tolist()
+        if not twofold:
+            return "."
+        texts = [cell(at) for at in twofold]
+        elsewhere = marks_allowed(read(each) for each in glimpse if isinstance(each, str))
+        where, (small, large) = place(twofold[0]), sorted(self.both[:, twofold[0]], key=abs)
+        if any("," in text for text in texts):
+            if len(elsewhere) == 1:
+                return elsewhere.pop()
+        elif elsewhere == {","}:
+            if split != ",":
+                return ","
+        elif split != ";" or elsewhere == {"."}:
+            padded = [bool(re.search(r"\.\d\d0", text)) for text in texts]
+            if not self._hints_at_thousands(twofold, any(padded), elsewhere == {"."}):
+                if all(padded) and not elsewhere and self.both[0, twofold].max() > 1:
+                    warn(
+                        f"{where}: {texts[0]!r} was read as {small:g}. For {large:g}, use --decimal comma."
+                    )
+                return "."
+        raise InputError(
+            f"{where}: {texts[0]!r} is ambiguous: it may be {large:g} or {small:g}. "
+            f"Name the decimal mark with {_FLAGS}."
+        )
+
+    def _hints_at_thousands(self, twofold: list[int], padded: bool, points: bool) -> bool:
+        """Whether cells like 1.200 stand beside ones like 850.
+
+        A program that pads decimals with zeros would have written 850.000.
+        """
+        others = np.abs(self.both[0, self.both[0] == self.both[1]])
+        largest, dotted = others.max(initial=0), np.abs(self.both[0, twofold])
+        if largest >= 10**4 or (largest >= 1000 and dotted.min() < 10):
+            return False  # thousands go without a dot here
+        far_apart = largest >= 30 * np.median(dotted)
+        return bool((far_apart or largest >= 100) if padded else (far_apart and not points))

@@ -1,0 +1,1 @@
+"""Rows that are no data: totals, subtotals, averages and footers."""

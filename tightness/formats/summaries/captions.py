@@ -1,0 +1,105 @@
+"""The words with which a row says that it is a total, an average or a footer.
+
+A word alone proves little: Total sells fuel, and Average is a rating.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+from tightness.formats.cells import Cells
+
+_CERTAIN = """subtotal subtotals grandtotal zwischensumme gesamtsumme gesamtergebnis teilergebnis
+    subtotaal eindtotaal subtotale delsumma totalsumma mezisoučet итого всего 小計 小计 総計 总计
+    合計 合计 總計 합계 소계 총계"""
+_SUMS = """total totals sum summe gesamt insgesamt ergebnis totaal totale totali totales totaux
+    totalt totais summa suma soma somma somme razem ogółem celkem spolu összesen yhteensä toplam
+    ukupno jumlah overall итог сумма разом σύνολο المجموع الإجمالي"""
+_MEANS = """average averages avg mean durchschnitt mittelwert moyenne promedio média gemiddelde
+    średnia среднее 平均 평균"""
+_STATISTICS = "median max maximum min minimum count stdev std anzahl"
+_ADDITIONS = """tax vat mwst tva iva btw shipping discount balance difference variance target budget
+    rows records page date printed generated exported created source note notes sd n"""
+_KINDS = {
+    **dict.fromkeys(_ADDITIONS.split(), "addition"),
+    **dict.fromkeys(_STATISTICS.split(), "statistic"),
+    **dict.fromkeys(_MEANS.split(), "mean"),
+    **dict.fromkeys((_SUMS + " " + _CERTAIN).split(), "sum"),
+}
+_GENERAL = """all the of for by to in per and grand net gross general général geral generale
+    complessivo report table account period year month week day quarter ytd date sales revenue
+    amount value price cost costs spend income earnings due paid payable incl excl ht ttc netto brutto
+    items rows records orders bookings results eur usd gbp chf number deviation dev row sub"""
+_FOOTING = """downloaded updated extracted retrieved prepared produced run copyright confidential end
+    row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources"""
+_FOOTER = re.compile(
+    r"(?:(?:this )?(?:report|data|file|last|date) (?:was )?)?"
+    r"(?:printed|generated|exported|created|downloaded|updated|extracted|retrieved|prepared"
+    r"|produced|run|erstellt|gedruckt|imprimé|généré)"
+    r"(?: ?:| (?:on|at|by|from|am|le|date)\b| (?:[a-z]{3,9}\.? )?\d)"
+    r"|(?:data |prices |figures )?as (?:of|at) |(?:sources?|notes?|quelle|fuente|stand) ?:"
+    r"|©|copyright\b|confidential$|(?:page|seite) \d+ ?(?:of|von|/) ?\d+|\W*end of \w+\W*$"
+    r"|\(?\d[\d,.]* (?:rows?|records?)(?:\(s\))?(?: \w+)*\W*$|(?:rows|records)(?: \w+)? ?:"
+)
+_WORD = re.compile(r"[^\W\d_]+")
+_JOINED = re.compile(r"\b(sub|grand|sous)[ -]?(totals?)\b")
+_TELLING = {*_KINDS, *_FOOTING.split()} - {"n"}
+_CERTAINTIES, _GENERALITIES = set(_CERTAIN.split()), {*_GENERAL.split(), *_KINDS}
+
+
+class Caption(NamedTuple):
+    """What a cell says of its row.
+
+    A `certain` caption means nothing else. A `bare` one is the word alone, or with general words.
+    A `marked` one sets a name apart, as ``Total: web`` does. A `loose` one may be a name itself.
+    """
+
+    kind: str  # sum, mean, statistic, addition (such as a tax) or footer
+    form: Literal["certain", "bare", "marked", "loose"]
+    word: str
+    rest: str = ""
+
+
+def captions(cells: Cells, titles: Collection[str]) -> dict[str, Caption]:
+    """The cells that have a caption. `titles` are the words of the header."""
+    texts = list({cell for cell in cells if isinstance(cell, str)})
+    found = {}
+    for start in range(0, len(texts), 200):
+        some = texts[start : start + 200]
+        joined = " ".join(some).casefold()
+        if "©" in joined or not _TELLING.isdisjoint(_WORD.findall(_composed(joined))):
+            found.update({text: each for text in some if (each := _caption(text, titles))})
+    return found
+
+
+def words_of(text: str) -> list[str]:
+    """The words of `text`, in lower case."""
+    return _WORD.findall(_composed(text.casefold()))
+
+
+def _composed(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text)
+
+
+def _caption(cell: str, titles: Collection[str]) -> Caption | None:
+    text = " ".join(_composed(cell[:200].casefold()).split())
+    if _FOOTER.match(text.lstrip("#*-= ")):
+        return Caption("footer", "bare", "")
+    text = _JOINED.sub(lambda match: "grandtotal" if match[1] == "grand" else "subtotal", text)
+    words = _WORD.findall(text)
+    if not words or _TELLING.isdisjoint(words):
+        return None
+    general = all(word in _GENERALITIES or word in titles for word in words)
+    for kind in ("mean", "sum", "statistic", "addition"):
+        places = words if general else (words[0], words[-1])
+        if word := next((word for word in places if _KINDS.get(word) == kind), None):
+            before, _, after = text.partition(word)
+            rest = re.sub(r"^(?:for|of|für|pour|de) ", "", (before + after).strip(" :-–=*()[]."))
+            if word in _CERTAINTIES and (kind == "sum") and (general or len(words) <= 4):
+                return Caption(kind, "certain", word, rest)
+            if general and (not re.search(r"\d", text) or kind == "addition"):
+                return Caption(kind, "bare", word, rest)
+            marked = general or re.match(r" ?[:(–=-]| (?:for|of|für|pour) ", after)
+            return Caption(kind, "marked" if marked else "loose", word, rest)
+    return None

@@ -1,0 +1,94 @@
+"""What stands beside each value: captions, empty cells and other numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from simulate.support.arrays import LARGEST_NUMBER, Floats
+from tightness.formats.cells import Cells, Mask, distinct, is_missing
+from tightness.formats.grids.body import Body
+from tightness.formats.readings import Readings
+from tightness.formats.summaries.captions import Caption, captions, words_of
+
+
+class Layout:
+    """A table's body, seen from its column of values, which is at position `key`."""
+
+    def __init__(self, body: Body, header: list[str], key: int, wanted: list[int]) -> None:
+        self.body, self.key = body, key
+        self.column = cache(body.column)
+        self.empty: dict[int, Mask] = {}  # for each other column that holds anything
+        self.captions: dict[int, tuple[int, Caption]] = {}  # by row: the first, with its column
+        self._spare = [at for at in body.kept if at not in wanted]
+        titles = {word for title in header for word in words_of(title)}
+        for at in body.kept:
+            cells = body.column(at)
+            if at != key and not (empty := _empty(cells)).all():
+                self.empty[at] = empty
+            if not isinstance(cells, np.ndarray) and (found := captions(cells, titles)):
+                for row, cell in enumerate(cells):
+                    if isinstance(cell, str) and cell in found:
+                        self._note(row, at, found[cell])
+
+    def _note(self, row: int, at: int, caption: Caption) -> None:
+        if row not in self.captions or (
+            self.captions[row][1].kind != "footer"
+            and _weight(caption) > _weight(self.captions[row][1])
+        ):
+            self.captions[row] = at, caption
+
+    def leads(self, row: int) -> bool:
+        """Whether the row's caption is the first thing in it, values aside."""
+        return all(empty[row] for at, empty in self.empty.items() if at < self.captions[row][0])
+
+    def hollow(self, ordinary: Mask) -> Mask:
+        """The rows with nothing in a column that nearly all `ordinary` rows fill."""
+        found = np.zeros(len(ordinary), bool)
+        for empty in self.empty.values():
+            if (empty & ordinary).sum() <= 0.02 * ordinary.sum():
+                found |= empty
+        return found
+
+    def texts(self, row: int) -> list[str]:
+        """The text in each of the row's cells that has any."""
+        cells = (self.column(at)[row] for at in self.body.kept)
+        return [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
+
+    def other_numbers(self) -> Iterator[Floats]:
+        """Each unused column of numbers. The first column is passed over, as it often counts rows."""
+        for at in self._spare:
+            if at and at in self.empty and Readings.of(self.column(at)[:50]).numeric.mean() > 0.5:
+                yield bounded(Readings.of(self.column(at)).likeliest())
+
+    def sums_by_name(self, values: Floats) -> Iterator[dict[str, float]]:
+        """For each other column, the sum of `values` in the rows that hold each text."""
+        for at in self.empty:
+            cells, which = distinct(self.column(at))
+            names = (str(cell).strip().casefold().removesuffix(".0") for cell in cells)
+            yield dict(zip(names, np.bincount(which, values).tolist(), strict=True))
+
+
+def bounded(values: Floats) -> Floats:
+    """`values` with NaN for each that is too large to add up."""
+    return np.where(np.abs(values) <= LARGEST_NUMBER, values, np.nan)
+
+
+def _weight(caption: Caption) -> tuple[bool, int]:
+    return caption.kind in ("sum", "mean"), ["loose", "marked", "bare", "certain"].index(
+        caption.form
+    )
+
+
+def _empty(cells: Cells) -> Mask:
+    if isinstance(cells, np.ndarray):
+        return np.asarray(cells != cells)
+    try:
+        short = {cell for cell in set(cells) if not isinstance(cell, str) or len(cell) < 8}
+    except TypeError:  # a frame may hold lists
+        return np.fromiter(map(is_missing, cells), bool, len(cells))
+    if not (empties := set(filter(is_missing, short))):
+        return np.zeros(len(cells), bool)
+    return np.fromiter(map(empties.__contains__, cells), bool, len(cells))

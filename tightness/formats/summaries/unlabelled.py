@@ -1,0 +1,118 @@
+"""Totals that do not say so. Adding up is never enough: 10, 20, 30 is ordinary data."""
+
+import re
+
+import numpy as np
+
+from simulate.support.arrays import Floats, Ints
+from tightness.formats.cells import Mask
+from tightness.formats.summaries.arithmetic import block_totals, fit, last_place, same
+from tightness.formats.summaries.layout import Layout
+
+_STACKED = 4  # rows without a label at the foot, such as a sum, a mean and a count
+
+
+def subtotals(layout: Layout, values: Floats, data: Mask) -> Mask:
+    """Several rows that are set apart in one way, nearly all of which sum the rows beside them."""
+    gaps, found = layout.body.gaps, np.zeros(len(values), bool)
+    ways = [(empty, side) for empty in layout.empty.values() for side in (-1, 1)]
+    if gaps.any():  # the last row of each block
+        ways.append((np.append(gaps[1:], True), -1))
+    for apart, side in ways:
+        rows = np.flatnonzero(apart & data)
+        if not 2 <= len(rows) <= 0.6 * data.sum():
+            continue
+        skipped = apart | ~data
+        breaks = gaps | np.append(False, (apart & data)[:-1] & ~skipped[1:])
+        summed = fit(values, ~skipped, rows, breaks & ~apart, 1, side).summed
+        if (summed > 1).sum() >= 2 and (summed > 0).mean() >= 0.75:
+            deeper = fit(values, ~skipped, rows, breaks & ~apart, side=side).summed
+            found[rows[deeper > 0]] = True
+    return found
+
+
+def pivoted(values: Floats, data: Mask, totals: Floats) -> Mask:
+    """If the rows sum to twice a total, half of that is in subtotals named after their groups."""
+    found = np.zeros(len(values), bool)
+    if data.sum() > 3 and (same(2 * totals, values[data].sum()) & (totals > 0)).any():
+        if not same(totals, values[data].sum()).any():
+            heads = block_totals(values, np.flatnonzero(data))
+            found[heads] = len(heads) > 1
+    return found
+
+
+def at_the_ends(layout: Layout, values: Floats, data: Mask, guess: bool) -> tuple[Mask, Mask]:
+    """A first or last row that sums all the others, and such a row that is in doubt.
+
+    Unless `guess`, only a row with an empty first cell is taken.
+    """
+    found, doubt = np.zeros((2, len(values)), bool)
+    rows = np.flatnonzero(data)
+    splits = [(rows[-size:], rows[:-size]) for size in range(_STACKED, 0, -1)]
+    for ends, rest in [*splits, (rows[:1], rows[1:])]:
+        terms = values[rest]
+        if np.count_nonzero(terms) < 2:
+            continue
+        slack = min(last_place(terms) * np.sqrt(len(terms)) / 2, 1e-4 * abs(terms.sum()))
+        sums = same(values[ends], terms.sum(), slack) & (values[ends] > terms.max())
+        means = same(values[ends], terms.mean(), min(0.00501, 1e-3 * abs(terms.mean())))
+        nameless = _nameless(layout, ends, rest)
+        if not sums.any() or not (nameless | sums | means).all():
+            continue
+        if nameless.all():
+            found[ends] = True
+        elif guess and sums[0] and (len(ends) == 1 or not layout.empty):
+            verdict = _stands_out(layout, values, int(ends[0]), rest)
+            found[ends], doubt[ends] = verdict is True, verdict is None
+        if found.any():
+            break
+    return found, doubt & ~found
+
+
+def _nameless(layout: Layout, rows: Ints, rest: Ints) -> Mask:
+    """Whether each row lacks the first of the other cells, which the rest have."""
+    first = next(iter(layout.empty.values()), None)
+    if first is None or first[rest].mean() > 0.02:
+        return np.zeros(len(rows), bool)
+    if len(rest) < 3:  # too short a sum to trust, unless nothing else is in the row
+        return np.all([empty[rows] for empty in layout.empty.values()], axis=0)
+    return first[rows]
+
+
+def _stands_out(layout: Layout, values: Floats, row: int, rest: Ints) -> bool | None:
+    """Whether a row that equals the sum of the `rest` is a total. None if that cannot be told."""
+    terms, total = values[rest], values[row]
+    size = np.count_nonzero(terms)
+    if size < 3:
+        return False
+    if not layout.empty:
+        digits = len(f"{total:.10g}".replace(".", "").strip("0"))
+        varied = len(np.unique(terms)) > 2 and total >= max(2 * terms.max(), 20)
+        return True if digits > 3 or (size > 3 and varied) else None
+    for at, empty in layout.empty.items():
+        cells = layout.column(at)
+        shapes = {_shape(cells[other]) for other in rest[-200:].tolist()}
+        lettered = any(re.search(r"[^\W\d]{2}", shape) for shape in shapes)
+        if empty[row] and not empty[rest].any() and (size > 3 or lettered):
+            return True
+        if not lettered and re.search(r"[^\W\d]{3}", _shape(cells[row])) and "" not in shapes:
+            if all("0" in shape for shape in shapes) and not empty[row]:
+                return True  # a word among numbers or dates
+    for other in layout.other_numbers():
+        if (
+            size > 3
+            and np.count_nonzero(other[rest]) > 2
+            and same(other[row], np.nansum(other[rest]))
+        ):
+            return True
+    names = layout.column(next(iter(layout.empty)))
+    usual = _shape(names[row]) in {_shape(names[other]) for other in rest[-200:].tolist()}
+    if size >= 8 and total >= 3 * terms.max() and not usual:
+        return True
+    return None if size > 3 else False
+
+
+def _shape(cell: object) -> str:
+    """A cell with 0 for each number, and with a for a lone letter."""
+    text = "" if cell is None else re.sub(r"\d+", "0", str(cell).strip())
+    return "a" if len(text) == 1 and text.isalpha() else text
