@@ -128,12 +128,12 @@ class Columns:
                     f"{len(rows):,} of {len(indices):,} samples {what}, and were left out. "
                     f"The first is in {first(name, rows[0])}."
                 )
-        if self.header.sheet.name:
-            if merged := [i for i in indices.tolist() if isinstance(cells[i], Merged)]:
-                warn(
-                    f"{len(merged):,} samples repeat the cell above, with which theirs is merged. "
-                    f"The first is in {self.place(name, merged[0])}."
-                )
+        in_workbook = indices.tolist() if self.header.sheet.name else ()
+        if merged := [index for index in in_workbook if isinstance(cells[index], Merged)]:
+            warn(
+                f"{len(merged):,} samples repeat the cell above, with which theirs is merged. "
+                f"The first is in {self.place(name, merged[0])}."
+            )
         self.check_currencies(name, indices[~np.isnan(samples)])
         return without_negatives(
             samples, self.settings.negative, lambda at: self.quoted(name, indices[at])
@@ -206,11 +206,11 @@ def find_columns(
 
 def _left_out(layout: Layout, readings: Readings, settings: Settings, guess: bool) -> Mask:
     """The rows that are no data, each counted in a warning."""
-    readable = np.isnan(readings.both).sum(axis=1)
+    point, comma = readings.both
     choices = [readings.both[".,".index(settings.mark)] if settings.mark else readings.likeliest()]
-    if not settings.mark and readable[0] == readable[1]:
-        if not np.array_equal(*readings.both, equal_nan=True):
-            choices = list(readings.both)  # 1,200 may be the sum of 500 and 700
+    undecided = not settings.mark and (np.isnan(point) == np.isnan(comma)).all()
+    if undecided and not np.array_equal(point, comma, equal_nan=True):
+        choices = [point, comma]  # 1,200 may be the sum of 500 and 700
     totals, notes, doubt = max(
         (find_summaries(layout, values, guess) for values in choices),
         key=lambda found: (found[0].sum(), found[2].sum()),

@@ -145,9 +145,9 @@ def _check_stretches(times: Field, periods: Ints, every: str) -> None:
         at = int(np.argmax(empty))
         stray = held[at] if (periods <= held[at]).mean() < 0.5 else held[at + 1]
         where = times.quoted(int(times.which[np.argmax(periods == stray)]))
-        within_limit(f"The number of {every}s", np.ptp(held), MOST_SEASONS, f"Check {where}.")
+        within_limit(f"The number of {every}s", int(np.ptp(held)), MOST_SEASONS, f"Check {where}.")
         warn(f"{empty[at]:,} {every}s in a row have no offers, yet are seasons. Check {where}.")
-    within_limit(f"The number of {every}s", np.ptp(held), MOST_SEASONS, "Use longer seasons.")
+    within_limit(f"The number of {every}s", int(np.ptp(held)), MOST_SEASONS, "Use longer seasons.")
 
 
 def _by_season(

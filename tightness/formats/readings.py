@@ -89,7 +89,8 @@ class Readings:
             if not self._hints_at_thousands(twofold, any(padded), elsewhere == {"."}):
                 if all(padded) and not elsewhere and self.both[0, twofold].max() > 1:
                     warn(
-                        f"{where}: {texts[0]!r} was read as {small:g}. For {large:g}, use --decimal comma."
+                        f"{where}: {texts[0]!r} was read as {small:g}. "
+                        f"For {large:g}, use --decimal comma."
                     )
                 return "."
         raise InputError(

@@ -22,7 +22,8 @@ _COMPACT = re.compile(
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:[0-2]\d(?:[0-5]\d){1,2})?"
 )
 _DURATION = re.compile(
-    r"(?:([-+]?\d{1,9}(?:\.\d+)?) ?(?:days?|d),? ?)?(?:\+?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?)?"
+    r"(?:([-+]?\d{1,9}(?:\.\d+)?) ?(?:days?|d),? ?)?"
+    r"(?:\+?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?)?"
 )
 # Numbers that stand for dates: their range, the microseconds in one, and what stands for 1970.
 _COUNTS = {

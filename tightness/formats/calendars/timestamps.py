@@ -17,7 +17,7 @@ from simulate.support.arrays import Ints
 from simulate.support.errors import InputError, unknown
 from simulate.support.progress import report
 from tightness.formats.calendars.dates import Readings, read_date, settled
-from tightness.formats.cells import warn
+from tightness.formats.cells import Cells, warn
 
 SECOND = 10**6
 HOUR = 3600 * SECOND
@@ -63,7 +63,8 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?!\d)|(?= ?[AaPp]\.? ?[Mm]\b))"
     r"(?: ?([AaPp])\.? ?[Mm]\b\.?| Uhr)?"
-    r" ?((?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?!\d)|[A-Z][a-z]+/[\w/-]+|(?:[A-Z]{1,4}T|UTC|M?E?S?Z)\b)?"
+    r" ?((?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?!\d)|[A-Z][a-z]+/[\w/-]+"
+    r"|(?:[A-Z]{1,4}T|UTC|M?E?S?Z)\b)?"
     r"(?: ?\[[\w/+-]+\]| \([\w ]+\)|(?<=\d) [A-Z]{3,5}$)?"
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d\d) (\d\d?)\.(\d\d)(?:\.(\d\d))?$")
@@ -132,7 +133,7 @@ class Timestamps:
     dated: bool = True
 
     @classmethod
-    def read(cls, cells: Sequence[Any], quoted: Callable[[int], str]) -> Timestamps:
+    def read(cls, cells: Cells, quoted: Callable[[int], str]) -> Timestamps:
         """Take `cells` apart. `quoted` shows the one at an index, for a message."""
         zeros = np.zeros(len(cells), np.int64)
         with suppress(TypeError, ValueError):

@@ -29,10 +29,11 @@ _KINDS = {
 }
 _GENERAL = """all the of for by to in per and grand net gross general général geral generale
     complessivo report table account period year month week day quarter ytd date sales revenue
-    amount value price cost costs spend income earnings due paid payable incl excl ht ttc netto brutto
-    items rows records orders bookings results eur usd gbp chf number deviation dev row sub"""
-_FOOTING = """downloaded updated extracted retrieved prepared produced run copyright confidential end
-    row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources"""
+    amount value price cost costs spend income earnings due paid payable incl excl ht ttc
+    netto brutto items rows records orders bookings results eur usd gbp chf number deviation
+    dev row sub"""
+_FOOTING = """downloaded updated extracted retrieved prepared produced run copyright confidential
+    end row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources"""
 _FOOTER = re.compile(
     r"(?:(?:this )?(?:report|data|file|last|date) (?:was )?)?"
     r"(?:printed|generated|exported|created|downloaded|updated|extracted|retrieved|prepared"

@@ -116,7 +116,7 @@ def _is_statistic(layout: Layout, values: Floats, ordinary: Mask, rows: Ints) ->
 
 
 def _sums_its_name(layout: Layout, values: Floats, ordinary: Mask, rows: Ints) -> Mask:
-    """Whether each row is, as ``Web total`` may be, the sum of the rows that hold its other word."""
+    """Whether each row sums the rows that hold its other word, as ``Web total`` may."""
     found = np.zeros(len(rows), bool)
     names = [layout.captions[row][1].rest for row in rows.tolist()]
     for sums in layout.sums_by_name(np.where(ordinary, values, 0.0)) if any(names) else ():

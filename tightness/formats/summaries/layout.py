@@ -58,7 +58,7 @@ class Layout:
         return [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
 
     def other_numbers(self) -> Iterator[Floats]:
-        """Each unused column of numbers. The first column is passed over, as it often counts rows."""
+        """Each unused column of numbers, but for the first, which often counts the rows."""
         for at in self._spare:
             if at and at in self.empty and Readings.of(self.column(at)[:50]).numeric.mean() > 0.5:
                 yield bounded(Readings.of(self.column(at)).likeliest())

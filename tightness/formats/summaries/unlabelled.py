@@ -34,10 +34,10 @@ def subtotals(layout: Layout, values: Floats, data: Mask) -> Mask:
 def pivoted(values: Floats, data: Mask, totals: Floats) -> Mask:
     """If the rows sum to twice a total, half of that is in subtotals named after their groups."""
     found = np.zeros(len(values), bool)
-    if data.sum() > 3 and (same(2 * totals, values[data].sum()) & (totals > 0)).any():
-        if not same(totals, values[data].sum()).any():
-            heads = block_totals(values, np.flatnonzero(data))
-            found[heads] = len(heads) > 1
+    whole = values[data].sum()
+    if whole > 0 and same(2 * totals, whole).any() and not same(totals, whole).any():
+        heads = block_totals(values, np.flatnonzero(data))
+        found[heads] = len(heads) > 1
     return found
 
 
@@ -95,9 +95,9 @@ def _stands_out(layout: Layout, values: Floats, row: int, rest: Ints) -> bool | 
         lettered = any(re.search(r"[^\W\d]{2}", shape) for shape in shapes)
         if empty[row] and not empty[rest].any() and (size > 3 or lettered):
             return True
-        if not lettered and re.search(r"[^\W\d]{3}", _shape(cells[row])) and "" not in shapes:
-            if all("0" in shape for shape in shapes) and not empty[row]:
-                return True  # a word among numbers or dates
+        numbered = not lettered and all("0" in shape for shape in shapes)
+        if numbered and not empty[row] and re.search(r"[^\W\d]{3}", _shape(cells[row])):
+            return True  # a word among numbers or dates
     for other in layout.other_numbers():
         if (
             size > 3
