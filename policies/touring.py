@@ -3,10 +3,14 @@
 Each threshold has its own best order, so its value V is the largest of many curves, one for each
 order. The thresholds lie on a line, where x = j + ρ accepts j of the useful types and the next with
 probability ρ. An interval from s to t is split until one order is best throughout, and is then left
-to the search for a given order; or until one of two bounds drops it.
+to the search for a given order; or until one of three bounds drops it.
 
 With the notation of `policies.built_in.static`, every order has V ≤ r N(t) + Σ a_b(s) S_b, where
 S_b = W_b(t) − r τ_b(t). N is the same in any order, and the sum is largest by falling S_b / τ_b(s).
+
+With its best order, a threshold collects the k highest means among those who clear it. Telling
+apart who clears s and who does not can only raise that, so V ≤ V(s) + R (N(t) − N(s)), where R is
+the best value that s may refuse.
 
 Within one type, of which agent i has p_i, every curve has |V''| ≤ D Σ_{i≠j} p_i p_j. Here D bounds
 the mean value of the agent whom one more acceptance displaces: it is the highest mean of an agent
@@ -119,7 +123,11 @@ class _Line:
         surplus = np.maximum(lenient.worth - least * lenient.clears, 0.0)
         visits = by_falling_mean(strict.clears, surplus)
         available = available_in_turn(self._distributions, strict.clears, visits)
-        bound = least * lenient.filled + available @ surplus
+        refused = self._values[self._useful[int(strict.x)]]
+        bound = min(
+            least * lenient.filled + available @ surplus,
+            strict.value + refused * (lenient.filled - strict.filled),
+        )
         if lenient.x - strict.x <= 1:
             added = lenient.clears - strict.clears
             pairs = max((counts @ added) ** 2 - counts @ added**2, 0.0)
