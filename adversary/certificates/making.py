@@ -18,10 +18,11 @@ from adversary.certificates.evidence import (
     instance_of,
     mixture_on,
     neighbours,
+    summing_to_one,
     threshold_of,
 )
 from adversary.contenders import resolve
-from adversary.dual import iid
+from adversary.dual import iid, iid_limit
 from adversary.dual.cells import Answer, Cell
 from adversary.dual.witnesses import two_slot_witness
 from policies.theory.closed_forms import static_balance
@@ -67,19 +68,23 @@ def for_guarantee(
 
 
 def for_ratio(cell: Cell, found: Answer) -> str:
-    """A tight ratio."""
+    """A tight ratio; or for IID dp/prophet with no bound on n and no formula, its limit."""
     cell = cell if cell.reordered else replace(cell, order="given")  # any order gives this ratio
+    if cell.semi_infinite and math.isinf(cell.agents) and found.kind != "exact":
+        limit = iid_limit.solve(cell.slots)
+        head = _head("limit", cell.policy, cell.benchmark, cell)
+        return _proved(head, limit.lower, limit.upper, _limit_drafts(limit))
     lower: float | None = found.lower
     evidence: dict[str, Any] = {"iid": cell.iid}
     drafts: Iterable[Draft] = [(margin, evidence) for margin in _MARGINS]
     if found.quantiles and (found.kind == "bounded" or cell.agents <= iid.QUICK_STATES):
         kind, drafts = "iid", _quantile_drafts(found, found.quantiles())
     elif found.kind == "open":
-        kind, evidence["instance"] = "open", instance_of(found.witness().with_order(cell.order))
+        kind, evidence["instance"] = "open", instance_of(found.witness())
         drafts = [
             (margin, evidence) for margin in _margins("dp" if cell.policy == "dp" else "static")
         ]
-        if not (cell.iid or cell.reordered) and cell.slots > formulas.MOST_OCRS_SLOTS:
+        if not cell.reordered and cell.slots > formulas.MOST_OCRS_SLOTS:
             lower = None
     elif _needs_two_slot_formula(cell):
         witness = two_slot_witness(int(min(cell.agents, MOST_AGENTS)), cell.benchmark)
@@ -160,3 +165,18 @@ def _quantile_drafts(found: Answer, quantiles: Floats) -> Iterator[Draft]:
             margin,
             evidence | {"tangents": decimals(iid.closest_points(quantiles, found.lower - margin))},
         )
+
+
+def _limit_drafts(limit: iid_limit.LimitSolution) -> Iterator[Draft]:
+    evidence = {
+        "iid": True,
+        "stream": {
+            "steps": limit.steps,
+            "values": decimals(limit.values),
+            "rates": decimals(limit.rates),
+        },
+        "lengths": summing_to_one(limit.lengths),
+        "quantiles": [decimals(row) for row in limit.quantiles],
+    }
+    for margin in _MARGINS:
+        yield margin, evidence | {"tangents": decimals(limit.closest_points(limit.lower - margin))}

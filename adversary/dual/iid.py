@@ -15,6 +15,9 @@ The DP's ratio on that distribution is an upper bound, and the least A / B is a 
 every iteration, so convergence affects the width of the bracket and never its truth.
 """
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import cast
 
@@ -35,8 +38,8 @@ MOST_STATES = 2 * 10**6
 MOST_SLOTS = 1000
 QUICK_STATES = 2 * 10**4  # up to here a solve takes about a second
 _MANY_STATES = 10**5  # beyond this, aim at 2e-7 rather than 5e-10, and keep no history
-_ROUNDING = 2e-12  # added to each side of the bracket
-_UNREACHED = 1e-60
+ROUNDING = 2e-12  # added to each side of the bracket
+UNREACHED = 1e-60
 # (step along −d, iterates remembered by Anderson's method). A stall moves on to the next.
 _SCHEDULE = ((30.0, 5), (30.0, 0), (10.0, 5), (100.0, 5), (3.0, 5), (10.0, 0), (30.0, 10), (3.0, 0))
 _PATIENCE = 24
@@ -62,14 +65,21 @@ def check_size(slots: int, agents: int) -> None:
 def solve(slots: int, agents: int) -> IidSolution:
     """Bracket the tight ratio for ``agents > slots``."""
     check_size(slots, agents)
-    states = _States(slots, agents)
+    states = _Counted(slots, agents)
     large = slots * agents > _MANY_STATES
-    width = 2e-7 if large else 5e-10
+    lower, tau, witness = narrow(states, 2e-7 if large else 5e-10, remember=not large)
+    upper = states.marginal_values(witness)[1] / benchmark_value(witness, "prophet")
+    return IidSolution(lower - ROUNDING, min(upper + ROUNDING, 1.0), states.table(tau), witness)
+
+
+def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats, Instance]:
+    """Iterate to `width` or to a stall. Returns the best guarantee, its τ, and the worst law."""
+    slots, agents = states.slots, states.agents
     tau = 0.8 * states.fair_shares
     point = np.stack([tau, -np.log(tau) / (3 * slots)])  # τ and d
     lower, upper, iteration = 0.0, np.inf, 0
     for step, memory in _SCHEDULE[slots > 10 :]:
-        history = _Anderson(0 if large else memory)
+        history = _Anderson(memory if remember else 0)
         stalled, to_beat = 0, np.inf
         while upper - lower > width and stalled < _PATIENCE:
             x, always = states.occupy(point[0])
@@ -89,10 +99,7 @@ def solve(slots: int, agents: int) -> IidSolution:
             if upper - lower < to_beat:
                 stalled, to_beat = 0, (upper - lower) / 2
             report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
-    upper = states.marginal_values(witness)[1] / benchmark_value(witness, "prophet")
-    return IidSolution(
-        lower - _ROUNDING, min(upper + _ROUNDING, 1.0), states.table(best_tau), witness
-    )
+    return lower, best_tau, witness
 
 
 def closest_points(quantiles: Floats, theta: float) -> Floats:
@@ -103,50 +110,47 @@ def closest_points(quantiles: Floats, theta: float) -> Floats:
     corners, at = np.unique(np.append(quantiles, [0.0, 1.0]), return_inverse=True)
     slopes = np.bincount(at[:-2], x.ravel(), len(corners))[:0:-1].cumsum()[::-1]
     rests = slopes / (theta * agents)
-    inner = (rests > _UNREACHED) & (rests < 1)
+    inner = (rests > UNREACHED) & (rests < 1)
     found = np.where(rests < 1, 1.0, 0.0)
     found[inner] = tangents(slots, agents, 1 - rests[inner], rests[inner])[0]
     return found.clip(corners[:-1], corners[1:])
 
 
-def _polygon(slots: int, agents: int, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
-    """The tangent to B for each side of A: where it touches, its intercept and its slope.
+class States(ABC):
+    """The states that have a choice to make, as flat arrays. `fair_shares` is a first τ."""
 
-    `x` lists the states from the strictest; `always` is the occupancy of those that accept all.
-    """
-    total = x.sum() + always
-    rests = (np.append(np.cumsum(x[:0:-1])[::-1], 0.0) + always) / total
-    touches, intercepts = tangents(slots, agents, np.cumsum(x) / total, rests)
-    return touches, intercepts, agents * rests
+    def __init__(self, slots: int, agents: int, fair_shares: Floats) -> None:
+        self.slots, self.agents, self.fair_shares = slots, agents, fair_shares
 
-
-class _States:
-    """The states that can be reached and have a choice to make, as flat arrays."""
-
-    def __init__(self, slots: int, agents: int) -> None:
-        self._k, self._n = slots, agents
-        before, left = np.ogrid[:agents, 1 : slots + 1]
-        self._accepts_all = left >= agents - before
-        self._free = ~self._accepts_all & (left >= slots - before)
-        self.fair_shares = (left / (agents - before))[self._free]
-
-    def table(self, tau: Floats) -> Floats:
-        table = np.ones((self._n, self._k))
-        table[self._free] = tau
-        return table
-
+    @abstractmethod
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        x = np.zeros((self._n, self._k))
-        _occupy(self.table(tau), x)
-        return np.maximum(x[self._free], _UNREACHED), max(x[self._accepts_all].sum(), _UNREACHED)
+        """x in each state, and in all the states that have no choice but to accept."""
+
+    @abstractmethod
+    def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
+        """The DP's d in each state, and its value."""
+
+    @abstractmethod
+    def tangents(self, shares: Floats, rests: Floats) -> Floats:
+        """As `adversary.dual.tangents.tangents`."""
+
+    def _polygon(self, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
+        """The tangent to B for each side of A: where it touches, its intercept and its slope.
+
+        `x` lists the states from the strictest.
+        """
+        total = x.sum() + always
+        rests = (np.append(np.cumsum(x[:0:-1])[::-1], 0.0) + always) / total
+        touches, intercepts = self.tangents(np.cumsum(x) / total, rests)
+        return touches, intercepts, self.agents * rests
 
     def guarantee(self, tau: Floats, x: Floats, always: float) -> float:
         """A lower bound on A / B over all q. B lies under each side's tangent, and the ratio of
         two lines is least at an end; below the first τ, B(q) ≤ n q gives θ."""
         order = np.argsort(tau)
         tau, x = tau[order], x[order]
-        _, intercepts, slopes = _polygon(self._k, self._n, x, always)
-        theta, accepted = (x.sum() + always) / self._n, np.cumsum(x * tau)
+        _, intercepts, slopes = self._polygon(x, always)
+        theta, accepted = (x.sum() + always) / self.agents, np.cumsum(x * tau)
         with np.errstate(invalid="ignore"):  # 0 / 0 at a side that starts at q = 0
             ends = [
                 np.nanmin((accepted + theta * slopes * q) / (intercepts + slopes * q), initial=1.0)
@@ -158,11 +162,11 @@ class _States:
         self, tau: Floats, marginals: Floats, x: Floats, always: float, step: float
     ) -> tuple[Floats, Instance]:
         """The next thresholds, and the next worst distribution."""
-        k, n = self._k, self._n
+        k, n = self.slots, self.agents
         aim = tau - step * k * marginals
         order = np.argsort(aim)
         x = x[order]
-        touches, intercepts, slopes = _polygon(k, n, x, always)
+        touches, intercepts, slopes = self._polygon(x, always)
         vertex = (x.sum() + always) / n * np.diff(intercepts, prepend=0.0) / x
         vertex = vertex.clip(np.append(0.0, touches[:-1]), touches)
         away = aim[order] - vertex
@@ -180,8 +184,30 @@ class _States:
         distributions = TypeDistributions(k, m, np.array([n]), np.array([0, m]), np.arange(m), mass)
         return projected.clip(0, 1), assemble(distributions, values)
 
+
+class _Counted(States):
+    """n agents. A state is an agent and the slots left, where it can be reached."""
+
+    def __init__(self, slots: int, agents: int) -> None:
+        before, left = np.ogrid[:agents, 1 : slots + 1]
+        self._accepts_all = left >= agents - before
+        self._free = ~self._accepts_all & (left >= slots - before)
+        super().__init__(slots, agents, (left / (agents - before))[self._free])
+
+    def table(self, tau: Floats) -> Floats:
+        table = np.ones(self._free.shape)
+        table[self._free] = tau
+        return table
+
+    def occupy(self, tau: Floats) -> tuple[Floats, float]:
+        x = np.zeros(self._free.shape)
+        _occupy(self.table(tau), x)
+        return np.maximum(x[self._free], UNREACHED), max(x[self._accepts_all].sum(), UNREACHED)
+
+    def tangents(self, shares: Floats, rests: Floats) -> Floats:
+        return tangents(self.slots, self.agents, shares, rests)
+
     def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
-        """The DP's d in each state, and its value."""
         prices = cast(Table, dp(instance)).prices
         assert prices is not None
         surplus = np.maximum(instance.values - prices[0, -1], 0.0)

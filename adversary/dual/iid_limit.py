@@ -1,0 +1,187 @@
+"""IID dp/prophet in the Poisson limit, bounded on both sides.
+
+Time runs from 0 to 1, and offers in the top q arrive at rate q, for every q > 0. The prophet takes
+B(q) = E min(Pois(q), k) of them. A policy with thresholds τ that are constant on steps of time
+spends the expected time x in each state, and takes A(q) = Σ x min(τ, q). Its least A / B is the
+lower side. The upper side is the DP's ratio on one stream. `adversary.dual.iid` finds both.
+
+With n agents, the same policy with τ / n, and the same values with rate / n, come to these figures
+as n grows. So they bound every limit point of the tight ratio, and the upper side bounds its
+infimum over n as well. Each is off by O(1 / steps²), and holds however far the iteration got.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from adversary.dual import iid
+from simulate.model.instance import Instance
+from simulate.support.arrays import Floats, Ints, frozen
+from simulate.support.errors import within_limit
+from simulate.support.kernels import kernel, step
+
+MOST_SLOTS = 200
+_SCALE = 1000  # the iteration takes rates as quantiles of this many agents
+_FINE_STEPS = 2000
+_DIGITS = 8  # what a certificate holds of each number
+_TERMS = 20  # of exp(z) for |z| ≤ 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LimitSolution:
+    """The policy guarantees `lower`, and on the stream the DP earns at most `upper`."""
+
+    lower: float
+    upper: float
+    lengths: Floats  # of the policy's steps, from the first
+    quantiles: Floats  # steps by k; column l − 1 is for l slots left
+    values: Floats  # the stream's, falling
+    rates: Floats
+    steps: int  # in which the DP's value on the stream is bounded
+
+    def closest_points(self, theta: float) -> Floats:
+        """For each side of the polygon A up to the largest τ, the q at which A − θ B is least."""
+        corners, at = np.unique(np.append(self.quantiles, 0.0), return_inverse=True)
+        x = _times(self.lengths, self.quantiles).ravel()
+        rests = (np.bincount(at[:-1], x, len(corners))[:0:-1].cumsum()[::-1] / theta).clip(0, 1)
+        found = _touches(self.quantiles.shape[1], 1 - rests, rests)
+        return _rounded(found.clip(corners[:-1], corners[1:]))
+
+
+@lru_cache(maxsize=8)
+def solve(slots: int) -> LimitSolution:
+    """Bracket the limit, within 1e-5 for up to 20 slots."""
+    from scipy import special
+
+    within_limit("For the IID limit, the number of slots", slots, MOST_SLOTS, "Use fewer slots.")
+    states = _Stream(slots, min(max(4000 // slots, 50), 200))
+    _, tau, witness = iid.narrow(states, 0.0, remember=True)
+    quantiles = _rounded(_SCALE * tau).reshape(-1, slots)
+    tau = quantiles.ravel() / _SCALE
+    values, rates = map(_rounded, _offers(witness))
+    q = np.cumsum(rates)
+    taken = q * special.gammaincc(slots, q) + slots * special.gammainc(slots + 1, q)
+    prophet = -np.diff(values, append=0.0) @ taken
+    return LimitSolution(
+        lower=states.guarantee(tau, *states.occupy(tau)) - iid.ROUNDING,
+        upper=float(_ceilings(slots, values, rates, _FINE_STEPS)[-1, -1] / prophet + iid.ROUNDING),
+        lengths=frozen(states.lengths),
+        quantiles=frozen(quantiles),
+        values=frozen(values),
+        rates=frozen(rates),
+        steps=_FINE_STEPS,
+    )
+
+
+class _Stream(iid.States):
+    """A state is a step and the slots left. Steps shorten toward the end, where τ rises fastest."""
+
+    def __init__(self, slots: int, steps: int) -> None:
+        left = np.linspace(1, 0, steps + 1) ** 1.5
+        self.lengths = -np.diff(left)
+        middles = (left[1:] + left[:-1]) / 2
+        self._nodes = np.sqrt(middles) * _FINE_STEPS
+        shares = np.arange(1, slots + 1) / (middles[:, None] + 0.2) / _SCALE
+        super().__init__(slots, _SCALE, shares.ravel())
+
+    def occupy(self, tau: Floats) -> tuple[Floats, float]:
+        x = _SCALE * _times(self.lengths, _SCALE * tau.reshape(-1, self.slots)).ravel()
+        return np.maximum(x, iid.UNREACHED), iid.UNREACHED
+
+    def tangents(self, shares: Floats, rests: Floats) -> Floats:
+        from scipy import special
+
+        touches = np.maximum.accumulate(_touches(self.slots, shares, rests))
+        return np.stack([touches / _SCALE, self.slots * special.gammainc(self.slots + 1, touches)])
+
+    def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
+        totals = _ceilings(self.slots, *_offers(instance), _FINE_STEPS)
+        before, part = self._nodes.astype(int), self._nodes[:, None] % 1
+        between = (1 - part) * totals[before] + part * totals[before + 1]
+        return np.diff(between).ravel(), float(totals[-1, -1])
+
+
+def _offers(instance: Instance) -> tuple[Floats, Floats]:
+    """The positive values of one block, and the rate of each."""
+    worthy = instance.values > 0
+    return instance.values[worthy], _SCALE * instance.distributions.entry_probabilities[worthy]
+
+
+def _touches(slots: int, shares: Floats, rests: Floats) -> Floats:
+    """Where B's slope P(Pois(q) < k) is each of `rests`. `shares` are 1 less these."""
+    from scipy import special
+
+    small, found = shares < 0.5, np.empty(len(shares))
+    found[small] = special.gammaincinv(slots, shares[small])
+    found[~small] = special.gammainccinv(slots, rests[~small])
+    return found
+
+
+def _rounded(numbers: Floats) -> Floats:
+    return np.array([float(f"{number:.{_DIGITS}g}") for number in numbers.tolist()])
+
+
+@kernel
+def _times(lengths: Floats, quantiles: Floats) -> Floats:
+    """The expected time in each state, by the series of the exponential on short pieces."""
+    k = quantiles.shape[1]
+    spent, chances, term = np.zeros(quantiles.shape), np.zeros(k), np.zeros(k)
+    chances[k - 1] = 1.0
+    for i in range(len(lengths)):
+        tau = quantiles[i]
+        pieces = int(2 * lengths[i] * tau.max()) + 1
+        h = lengths[i] / pieces
+        for _ in range(pieces):
+            for l in range(k):
+                term[l] = chances[l]
+            for order in range(1, _TERMS):
+                for l in range(k):
+                    spent[i, l] += term[l] * h / order
+                    arriving = term[l + 1] * tau[l + 1] if l + 1 < k else 0.0
+                    term[l] = (arriving - term[l] * tau[l]) * h / order
+                    chances[l] += term[l]
+    return spent
+
+
+@kernel
+def _ceilings(k: int, values: Floats, rates: Floats, steps: int) -> Floats:
+    """Upper bounds on the DP's value with 0 to k slots, when the time left is (row / steps)².
+
+    In the time left, V_l' = G(V_l − V_{l−1}), where G(d) = Σ rate (value − d)⁺. Each step is the
+    midpoint method, plus a bound on what that misses; docs/certificates.md has the argument.
+    """
+    mass, worth = np.zeros(len(values) + 1), np.zeros(len(values) + 1)
+    for e in range(len(values)):
+        mass[e + 1], worth[e + 1] = mass[e] + rates[e], worth[e] + rates[e] * values[e]
+    totals, halfway, gains = np.zeros((steps + 1, k + 1)), np.zeros(k + 1), np.zeros((3, k + 1))
+    cuts = np.full(k + 1, len(values))
+    for row in range(steps):
+        h, start, end = (2 * row + 1) / steps**2, totals[row], totals[row + 1]
+        _gains(values, mass, worth, cuts, start, gains[0])
+        for l in range(k + 1):
+            halfway[l] = start[l] + h * gains[0, l] / 2
+        _gains(values, mass, worth, cuts, halfway, gains[1])
+        for l in range(k + 1):
+            end[l] = start[l] + h * gains[1, l]
+        _gains(values, mass, worth, cuts, end, gains[2])
+        bend = 0.0
+        for l in range(k + 1):
+            bend = max(bend, gains[0, l] - 2 * gains[1, l] + gains[2, l])
+        for l in range(1, k + 1):
+            end[l] += h * bend / 3
+    return totals
+
+
+@step
+def _gains(
+    values: Floats, mass: Floats, worth: Floats, cuts: Ints, totals: Floats, found: Floats
+) -> None:
+    """G at each marginal value. `cuts` counts the values above each, and moves little."""
+    for l in range(1, len(totals)):
+        price, e = totals[l] - totals[l - 1], cuts[l]
+        while e > 0 and values[e - 1] <= price:
+            e -= 1
+        while e < len(values) and values[e] > price:
+            e += 1
+        cuts[l], found[l] = e, worth[e] - price * mass[e]
