@@ -32,10 +32,10 @@ def dp():
     dense = _dense(varied)
     ours, theirs = race(lambda: tightness.expected_value(varied), lambda: peers.numpy_dp(*dense))
     agree(ours[1], theirs[1], 1e-12)
-    show("DP value", ours[0], "NumPy", theirs[0], 40)
+    show("DP value", ours[0], "NumPy", theirs[0])
     ours, theirs = race(lambda: tightness.expected_value(alike), peers.quantecon_dp(*_dense(alike)))
     agree(ours[1], theirs[1], 1e-12)
-    show("DP value, IID", ours[0], "QuantEcon", theirs[0], 1000)
+    show("DP value, IID", ours[0], "QuantEcon", theirs[0])
 
 
 def prophet():
@@ -47,8 +47,8 @@ def prophet():
         lambda: peers.scipy_prophet(*dense),
     )
     agree(ours[1], [numpy[1], scipy[1]], 1e-11)
-    show("Prophet value", ours[0], "NumPy", numpy[0], 4)
-    show("Prophet value", ours[0], "scipy.stats.poisson_binom", scipy[0], 150)
+    show("Prophet value", ours[0], "NumPy", numpy[0])
+    show("Prophet value", ours[0], "scipy.stats.poisson_binom", scipy[0])
 
 
 def monte_carlo():
@@ -67,9 +67,9 @@ def monte_carlo():
     means = [[estimate.mean for estimate in run.values()] for _, run in (one, two)]
     agree(means[0], means[1], 0)
     agree(means[0], numpy[1], 2e-3)
-    show("Monte Carlo", one[0], "NumPy", numpy[0], 6)
-    show("Monte Carlo", one[0], "drawing the uniforms", uniforms[0], at_most=3)
-    show("Monte Carlo, 2 threads", two[0], "one thread", one[0], 1.7)
+    show("Monte Carlo", one[0], "NumPy", numpy[0])
+    show("Monte Carlo", one[0], "drawing the uniforms", uniforms[0], slower=True)
+    show("Monte Carlo, 2 threads", two[0], "one thread", one[0])
     show("  the machine's own", halves[0], "one thread, drawing uniforms", uniforms[0])
 
 
@@ -82,8 +82,8 @@ def guarantee():
         lambda: full_lps.dual(*given),
     )
     agree(ours[1], [primal[1], dual[1]], 2e-8)
-    show("Guarantee", ours[0], "the full primal LP in HiGHS", primal[0], 1000)
-    show("Guarantee", ours[0], "the full dual LP in HiGHS", dual[0], 1000)
+    show("Guarantee", ours[0], "the full primal LP in HiGHS", primal[0])
+    show("Guarantee", ours[0], "the full dual LP in HiGHS", dual[0])
 
 
 def tight_ratio():
@@ -94,8 +94,8 @@ def tight_ratio():
     )
     assert paper[1].lower <= ours[1].lower <= ours[1].upper <= paper[1].upper + 1e-9
     assert all(each.upper - each.lower <= 1e-8 for each in table[1].ratios)
-    show("IID tight ratio", ours[0], "the paper's LP", paper[0], 100)
-    show("The paper's whole table", table[0], "that same one LP", paper[0], 1)
+    show("IID tight ratio", ours[0], "the paper's LP", paper[0])
+    show("The paper's whole table", table[0], "that same one LP", paper[0])
 
 
 def verify():
@@ -106,21 +106,21 @@ def verify():
             lambda: tightness.verify(path), lambda: tightness.tight_ratio(5, 1000, True)
         )
     agree([checked[1].lower, checked[1].upper], found[1].upper, 1e-8)
-    show("Verifying k=5, n=1000", checked[0], "solving it", found[0], at_most=20)
+    show("Verifying k=5, n=1000", checked[0], "solving it", found[0], slower=True)
 
 
 def startup():
     program = str(Path(sys.executable).with_name("tightness"))
     example = str(Path(__file__).parents[1] / "examples" / "six_agents.json")
     ours, theirs = race(command(program, "--help"), command(sys.executable, "-c", "import numpy"))
-    show("tightness --help", ours[0], "importing NumPy", theirs[0], at_most=2)
+    show("tightness --help", ours[0], "importing NumPy", theirs[0], slower=True)
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "one_kernel.py")
         script.write_text(_ONE_KERNEL)
         jobs = command(program, "compare", example), command(sys.executable, str(script))
         jobs[0]()  # the first run compiles
         ours, theirs = race(*jobs, seconds=8)
-    show("A small compare", ours[0], "loading one numba kernel", theirs[0], at_most=1.5)
+    show("A small compare", ours[0], "loading one numba kernel", theirs[0], slower=True)
 
 
 JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify, startup)

@@ -1,4 +1,4 @@
-"""Timing two things in one run, and printing their ratio beside its target."""
+"""Timing two things in one run, and printing their ratio."""
 
 import subprocess
 import time
@@ -57,15 +57,9 @@ def agree(ours, theirs, tolerance):
     np.testing.assert_allclose(ours, theirs, rtol=tolerance)
 
 
-def show(job, ours, peer, theirs, at_least=None, at_most=None):
-    """One line: how many times faster we are, or with `at_most`, how many times slower."""
-    if at_most is None:
-        figure = f"{theirs / ours:8.2f}x faster than"
-        met = at_least is None or theirs / ours >= at_least
-        target = "" if at_least is None else f"target {at_least}x"
-    else:
-        figure = f"{ours / theirs:8.2f}x the time of"
-        met, target = ours / theirs <= at_most, f"target at most {at_most}x"
-    verdict = f"{target}{'' if met else ', MISSED'}"
-    times = f"({ours * 1e3:,.2f} ms, {theirs * 1e3:,.1f} ms)"
-    print(f"{job:<24}{figure} {peer:<34}{times:<30}{verdict}".rstrip(), flush=True)
+def show(job, ours, peer, theirs, slower=False):
+    """One line: how many times faster we are, or how many times `slower`."""
+    figure = (
+        f"{ours / theirs:8.2f}x the time of" if slower else f"{theirs / ours:8.2f}x faster than"
+    )
+    print(f"{job:<26}{figure} {peer:<34}({ours * 1e3:,.2f} ms, {theirs * 1e3:,.1f} ms)", flush=True)

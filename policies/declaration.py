@@ -56,6 +56,7 @@ class Declaration:
     matches: str | None = None  # or one whose tight ratio it attains, to within `shortfall`
     shortfall: float = 0.0
     costly: bool = False  # it runs a solver, so sweeps leave it out and searches ask it less
+    learns: Callable[[Any], Any] | None = None  # makes its rule from a model of a history
 
     @property
     def tight_class(self) -> str | None:

@@ -6,7 +6,9 @@ thresholds move most, and are added until the rule's exact value meets the integ
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -27,15 +29,27 @@ from simulate.support.errors import InputWarning, within_limit
 TOLERANCE = 1e-6
 MOST_WORK = 2 * 10**9
 _MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has at first
-_FIRST_STEPS, _USUAL_STEPS = 8, 500
+_FIRST_STEPS, _USUAL_STEPS, _MOST_STEPS = 8, 500, 10**5
+
+_tolerance = ContextVar("tolerance", default=TOLERANCE)
+
+
+@contextmanager
+def loosened(tolerance: float) -> Iterator[None]:
+    """Inside the block, find the optimum only to this relative error, with far fewer steps."""
+    token = _tolerance.set(tolerance)
+    try:
+        yield
+    finally:
+        _tolerance.reset(token)
 
 
 class Streams(Way):
-    """A state is a position and the slots left. `tolerance` may be loosened for speed."""
+    """A state is a position and the slots left."""
 
-    def __init__(self, distributions: TypeDistributions, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, distributions: TypeDistributions) -> None:
         super().__init__(distributions)
-        self.tolerance = tolerance
+        self.tolerance = _tolerance.get()
 
     @property
     def states(self) -> int:
@@ -80,6 +94,7 @@ class Streams(Way):
         given, (marginals, motion) = self.distributions, self._optimum(values)
         optimum, spacing = float(marginals.sum()), _Spacing(given, motion)
         room = _MOST_STORED // max(given.capacity, 1) - given.agents - _FIRST_STEPS * len(motion)
+        room = min(room, _MOST_STEPS)
         steps, allowed = 0.0, 0.4 * self.tolerance * optimum
         while True:
             rule = self._on_steps(values, spacing.edges(steps))

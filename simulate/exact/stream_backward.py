@@ -5,9 +5,9 @@ value V_l of l slots and the marginal values d_l = V_l − V_{l−1} obey
 
     V_l' = g(d_l),    d_l' = g(d_l) − g(d_{l−1}),    g(d_0) = 0.
 
-Dormand and Prince's method integrates this, with each step's error held below a share of V_l. A
-counted agent is one Euler step of length 1. SciPy has the method, but spends fifty times as long
-between its steps as this does in them.
+Dormand and Prince's method integrates this, with each step's error held below a share of V_l. The
+method's own estimate can miss a kink of g, so each kink that is passed adds to it. A counted agent
+is one Euler step of length 1. SciPy has the method, but without that term, and far slower.
 """
 
 from collections.abc import Mapping
@@ -35,7 +35,10 @@ _STAGES = np.array(
 _STEPS_PER_CALL, _STATES_PER_CALL = 4096, 2 * 10**7  # short calls, so Ctrl-C is heard
 _NO_STOPS = np.zeros(0)
 # Rows of the working table. A state's g is linear, WORTH − MASS × d, while LOW ≤ d < HIGH.
-_D, _V, _TRIAL, _SUM, _LOW, _HIGH, _MASS, _WORTH, _SLOPE, _RATES = range(10)
+_D, _V, _TRIAL, _SUM, _LOW, _HIGH, _MASS, _WORTH, _SLOPE, _KINK, _RATES = range(11)
+# Where g bends by p within a step, the error is below 0.025 h p Δd. That is a bound rather than an
+# estimate, so it is allowed twenty times the tolerance.
+_KINK_WEIGHT = 0.025 / 20
 
 
 class Descent(NamedTuple):
@@ -136,6 +139,8 @@ def _advance(
         else:
             while True:
                 h = min(wanted, end - now, 2.5 / max(work[_SLOPE, k], 1e-300))  # stays stable
+                for l in range(first, k + 1):
+                    work[_KINK, l] = 0.0
                 for stage in range(6):
                     _try(law, work, taken, first, stage, h)
                 error = _error(work, first, h) / tolerance
@@ -170,6 +175,8 @@ def _rates(law: Floats, work: Floats, taken: Ints, first: int, row: int) -> None
                 e -= 1
             while law[0, e + 1] > trial[l]:
                 e += 1
+            passed = abs(law[1, e] - mass[l]) / max(abs(e - taken[first + l]), 1)
+            work[_KINK, first + l] = max(work[_KINK, first + l], passed)
             taken[first + l], high[l], low[l] = e, law[0, e], law[0, e + 1]
             mass[l], worth[l] = law[1, e], law[2, e]
             rates[l] = worth[l] - mass[l] * trial[l]
@@ -205,11 +212,13 @@ def _error(work: Floats, first: int, h: float) -> float:
     """The largest error of a step in any V_l, as a share of it."""
     errors, values, gains = work[_RATES + 1, first:], work[_V, first:], work[_SUM, first:]
     _combine(work, first, 6, errors)  # the second stage's rates have no weight in this
+    kinks, trial, start = work[_KINK, first:], work[_TRIAL, first:], work[_D, first:]
     worst, scale = 0.0, 1.0
     for l in range(len(errors)):
+        error = abs(errors[l]) + _KINK_WEIGHT * kinks[l] * abs(trial[l] - start[l])
         value = values[l] + h * abs(gains[l])
-        if abs(errors[l]) * scale > worst * value:
-            worst, scale = abs(errors[l]), value
+        if error * scale > worst * value:
+            worst, scale = error, value
     return h * worst / scale
 
 

@@ -19,6 +19,7 @@ def command(
     poisson: o.Poisson = False,
     order: o.Order = None,
     negative: o.Negative = None,
+    totals: o.Totals = None,
     sheet: o.Sheet = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
