@@ -21,10 +21,18 @@ def command(
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Threads. The answer does not depend on them.")] = 1,
     sweep: Annotated[str | None, o.text("RANGE", "Slots to sweep over, such as 10-30.")] = None,
+    resamples: Annotated[
+        int | None, o.text("N", "Resamples for the 90% intervals; 0 for none.")
+    ] = None,
+    details: Annotated[bool, typer.Option("--details", help="Print every table.")] = False,
     value: o.Value = None,
     agents: o.Agents = None,
     group: o.Group = None,
     arrivals: o.Arrivals = None,
+    poisson: o.Poisson = False,
+    order: o.Order = None,
+    negative: o.Negative = None,
+    totals: o.Totals = None,
     sheet: o.Sheet = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -42,23 +50,33 @@ def command(
     Examples:
       tightness compare offers.json
       tightness compare past.csv --slots 20 --value price --agents 100 --report report.html
+      tightness compare fares.json --policy dp --policy emsr-b --details
     """
     reading = o.reading(locals())
     with working(export, report, plot=plot, reads=file):
-        swept = None if sweep is None else o.ranges("--sweep", sweep)
-        instance = tightness.load(file, **reading)
-        policies = policy or ["dp", "static", "oblivious"]
-        if export:
-            from tightness.views.thresholds import check_export
+        from policies.declaration import CLASSES
+        from tightness.views.provenance import noting_warnings, stated_inputs
+        from tightness.views.thresholds import check_export
 
-            check_export(instance, len(policies))
-        result = tightness.compare(instance, policies, benchmark, paths, seed, jobs, sweep=swept)
-    show(result, as_json)
+        swept = None if sweep is None else o.ranges("--sweep", sweep)
+        with noting_warnings() as said:
+            instance = tightness.load(file, **reading)
+            policies = policy or CLASSES
+            if export:
+                check_export(instance, len(policies))
+            result = tightness.compare(
+                instance, policies, benchmark, paths, seed, jobs, sweep=swept, resamples=resamples
+            )
+            shown = result.details() if details else result
+            (shown.to_dict if as_json else shown.__repr__)()  # finishes the work, with progress
+    show(shown, as_json)
     with working():
         if export:
             result.export(export)
         if report:
-            result.report(report, f"Policy comparison: {file.name}")
+            given = reading | {"slots": None, "tolerance": tolerance if instance.sources else None}
+            inputs = stated_inputs(file, given)
+            result.report(report, f"Policy comparison: {file.name}", inputs=inputs, warnings=said)
         if plot:
             result.plot(plot)
     if result.disagreements:

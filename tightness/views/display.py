@@ -101,12 +101,28 @@ def plus_minus(mean: float | None, stderr: float | None) -> str:
     return f"{mean:,.{max(places, 0)}f} ± {stderr:,.{max(places, 0)}f}"
 
 
+def arrival_noun(instance: Instance) -> str:
+    """``offer`` for an instance from samples or a spreadsheet, and else the paper's ``agent``."""
+    return "offer" if instance.samples or instance.names else "agent"
+
+
 def instance_line(instance: Instance) -> str:
-    """An instance's size, and how far discretising can have moved its values."""
-    agents = counted(instance.agents, "IID agent" if instance.iid else "agent")
-    line = f"{counted(instance.slots, 'slot')}, {agents}, {counted(instance.types, 'type')}"
+    """An instance's size, how its agents arrive, and how far discretising can move a value."""
+    given, noun = instance.distributions, arrival_noun(instance)
+    means = [] if given.expected is None else [m for m in given.expected.tolist() if m >= 0]
+    known, coming = given.agents - len(means), []
+    if known:
+        iid = given.iid and noun == "agent" and not means
+        coming.append(counted(known, f"IID {noun}" if iid else noun))
+    if means:
+        streams = "a Poisson stream" if len(means) == 1 else f"{len(means):,} Poisson streams"
+        coming.append(f"{counted(math.fsum(means), noun)} expected in {streams}")
+    order = f" in {given.order} order" * (given.order != "given")
+    types = "type" if noun == "agent" or instance.sources else "distinct value"
+    line = f"{counted(given.slots, 'slot')}, {' and '.join(coming)}{order}, "
+    line += counted(given.types, types)
     if instance.error_bound:
-        line += f". Discretised: exact values are within {instance.error_bound:.1e} of the truth."
+        line += f".\nDiscretised: exact values are within {instance.error_bound:.1e} of the truth."
     return line
 
 

@@ -158,7 +158,7 @@ def test_results_are_frozen_readable_and_portable(six_agents):
         "0.703119": tightness.guarantee(six_agents),
         "0.618033": tightness.tight_ratio(2, 3, policy="static"),
         "0.864256": tightness.tight_ratio(2, 10, iid=True),
-        "open": tightness.tight_ratio(2, 3),
+        "open": tightness.tight_ratio(3, 5),
         "0.666666": tightness.ocrs([0.5, 0.5], 1),
         "1,000 shared paths": tightness.monte_carlo(six_agents, paths=1000),
         "Best found": tightness.search(1, 2, trials=2),

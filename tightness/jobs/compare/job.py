@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations
+from typing import Any
 
 from adversary.contenders import Policies, resolve_all
+from policies.catalogue import declaration
 from policies.declaration import CLASSES
 from policies.protocols import Contender
-from simulate.arrivals.playing import play, way_of
+from simulate.arrivals.playing import chooses_order, has_exact_value, play, way_of
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
+from simulate.model.fares import protection_levels
 from simulate.model.instance import Instance, check_instance
 from simulate.model.rules import MOST_STATES, Rule
-from simulate.sampling.monte_carlo import check_run
+from simulate.sampling.monte_carlo import MOST_JOBS, MOST_STREAMED, check_run, offers_per_path
 from simulate.support.errors import InputError, InputWarning, whole_number
-from simulate.support.progress import quietly, report
-from tightness.jobs.compare.findings import Difference, PolicyResult, SweepRow
+from tightness.jobs.compare.data import read_off
+from tightness.jobs.compare.findings import Difference, PolicyResult, Settings
+from tightness.jobs.compare.later import Later, later
+from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
+from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
+from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight_ratio
 from tightness.jobs.evaluate import Simulation, simulate_plans
 from tightness.jobs.live_rule import LiveRule
 
-MOST_SWEPT = 1000
 _MOST_SIMULATED_AGENTS = 10**7  # by default
-# What counts as cheap: a fraction of a second.
-_CHEAP_SWEEP = 3 * 10**6
-_CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
-_CHEAP_IID_STATES, _CHEAP_SLOTS = 5000, 200
 
 
 def compare(
@@ -40,8 +41,11 @@ def compare(
     jobs: int = 1,
     *,
     sweep: Iterable[int] | None = None,
+    resamples: int | None = None,
 ) -> Comparison:
     """Evaluate `policies` exactly and by simulation, beside both benchmarks.
+
+    Guarantees, tight ratios, and the default sweep and intervals are computed when first read.
 
     Parameters
     ----------
@@ -55,36 +59,61 @@ def compare(
     sweep : list of int, optional
         The numbers of slots at which to evaluate the built-in policies again. By default those
         near the instance's own, if that is cheap.
+    resamples : int, optional
+        How often to draw the samples again, for a 90% interval around each exact value; 0 turns
+        that off. By default the built-in policies get one, if that is cheap.
     """
     check_instance(instance)
+    distributions, way, notes = instance.distributions, way_of(instance.distributions), []
+    if policies is CLASSES and chooses_order(distributions):  # which takes the values
+        policies = [name for name in CLASSES if declaration(name).kind == "informed"]
     contenders = resolve_all(policies, benchmark)
     if not contenders:
         raise InputError("There is no policy to compare. Name at least one.")
-    online = [label for label, contender in contenders.items() if contender.kind == "online"]
-    paths = (
-        _default_paths(instance, bool(online)) if paths is None else whole_number("paths", paths)
-    )
-    if online and not paths:
-        raise InputError(f"{online[0]} decides online, and can only be simulated. Give some paths.")
-    check_run(instance, paths or 2, seed, jobs, bool(online))
-    swept = _swept_slots(instance, sweep)
-    if any(contender.offers.marginal_values for contender in contenders.values()):
-        most = max([instance.slots, *(k + 1 for k in swept)])
-        way_of(instance.distributions.with_slots(most)).check_work()
-    planned = {label: c for label, c in contenders.items() if _has_room(instance, c)}
+    online = any(contender.kind == "online" for contender in contenders.values())
+    if paths is None and not (paths := _default_paths(instance, online)):
+        notes.append("With this many agents, simulation is off unless you give --paths.")
+    paths = whole_number("paths", paths)
+    if paths:
+        check_run(instance, paths, seed, jobs, online)
+    seed, jobs = whole_number("seed", seed), whole_number("jobs", jobs, 1, MOST_JOBS)
+    redraws = resample_count(instance, resamples)
+    solved = [label for label, contender in contenders.items() if contender.offers.marginal_values]
+    swept = nearby_slots(instance, bool(solved)) if sweep is None else checked_slots(sweep)
+    if solved:
+        way.check_work()
+        way_of(distributions.with_slots(max(swept, default=-1) + 1)).check_work()
+    unstored = solved if solved and way.states > MOST_STATES else []
+    if unstored:
+        notes.append("The DP's rule is too large to store, so only its exact value is given.")
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
 
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
-    plans = {label: contender.plan(instance) for label, contender in planned.items()}
+    plans = {label: c.plan(instance) for label, c in contenders.items() if label not in unstored}
+    estimated = [label for label, plan in plans.items() if not _is_exact(instance, plan)]
+    if estimated and not paths:
+        callback = contenders[estimated[0]].kind == "online"
+        reason = "decides online" if callback else "has no exact value in this order"
+        raise InputError(f"{estimated[0]} {reason}, and can only be simulated. Give some paths.")
     simulation = simulate_plans(instance, plans, paths, seed, jobs) if paths else None
-    results = {}
-    for label, contender in contenders.items():
-        result = _evaluate(instance, contender, plans.get(label), label, simulation, benchmarks)
-        with quietly():
-            guarantee = _cheap_guarantee(instance, contender, result, benchmark)
-            tight = _cheap_tight_ratio(instance, contender, benchmark)
-        results[label] = replace(result, guarantee=guarantee, tight=tight)
+    results = {
+        label: _evaluate(instance, contender, plans.get(label), simulation, label, benchmarks)
+        for label, contender in contenders.items()
+    }
+    exact = {label: r.value for label, r in results.items() if label not in estimated}
+    # A user's policy may be slow, fit one number of slots only, or fail to pickle.
+    usual = {
+        n: c for n, c in contenders.items() if n in exact and c.built_in and not c.offers.costly
+    }
+    rules = {n: plan for n, plan in plans.items() if n in exact and isinstance(plan, Rule)}
+    rows = _when(sweep is not None, sweep_rows, instance, usual, benchmark, swept, dict(exact))
+    redrawn = usual if resamples is None else {label: contenders[label] for label in exact}
+    resampled = _when(resamples is not None, intervals, instance, redrawn, rules, redraws, seed)
+    for label in exact:
+        theory = _theory(instance, contenders[label], rules.get(label), benchmark)
+        results[label] = replace(results[label], **theory, resampled=later(_own, resampled, label))
 
-    exact = {label: r.value for label, r in results.items() if r.kind == "exact"}
     exact["prophet"] = benchmarks["prophet"]
     disagreements = tuple(
         name
@@ -92,99 +121,92 @@ def compare(
         if simulation and name in exact
         if not simulation._agrees(name, exact[name], instance.error_bound)
     )
-    differences = tuple(_difference(a, b, exact, simulation) for a, b in combinations(results, 2))
-    rows = _sweep(instance, contenders, benchmark, swept, exact)
     return Comparison(
         instance=instance,
         benchmark=benchmark,
         benchmarks=benchmarks,
         policies=results,
         simulation=simulation,
-        differences=differences,
+        differences=tuple(_difference(*two, exact, simulation) for two in combinations(results, 2)),
         sweep=rows,
         disagreements=disagreements,
+        data=later(read_off, instance),
+        resampled=resampled,
+        settings=Settings(
+            seed=seed,
+            resamples=redraws,
+            asked_sweep=sweep is not None,
+            warnings=tuple(notes),
+            integrated=tuple(solved) if way.tolerance else (),
+            tolerance=way.tolerance,
+        ),
     )
 
 
 def _default_paths(instance: Instance, online: bool) -> int:
     draws, most = (10**6, 20_000) if online else (10**8, 100_000)
-    if instance.agents > _MOST_SIMULATED_AGENTS and not online:
-        message = "With this many agents, simulation is off unless you give --paths."
-        warnings.warn(message, InputWarning, stacklevel=3)
+    agents, counted = offers_per_path(instance), instance.distributions.expected is None
+    if agents > (_MOST_SIMULATED_AGENTS if counted else MOST_STREAMED) and not online:
         return 0
-    return min(max(draws // instance.agents, 100), most)
+    return min(max(draws // agents, 100), most)
 
 
-def _has_room(instance: Instance, contender: Contender) -> bool:
-    """The DP's value is still given when its rule is too large to store."""
-    if contender.offers.marginal_values and way_of(instance.distributions).states > MOST_STATES:
-        message = "The DP's rule is too large to store, so only its exact value is given."
-        warnings.warn(message, InputWarning, stacklevel=3)
-        return False
-    return True
+def _is_exact(instance: Instance, plan: object) -> bool:
+    return isinstance(plan, Rule) and has_exact_value(instance.distributions, plan)
 
 
 def _evaluate(
     instance: Instance,
     contender: Contender,
     plan: object,
-    label: str,
     simulation: Simulation | None,
+    label: str,
     benchmarks: dict[str, float],
 ) -> PolicyResult:
+    """Without a `plan`, the policy's rule is too large to store."""
     simulated = simulation.get(label) if simulation else None
-    rule, filled, sellout = None, None, None
-    if isinstance(plan, Rule):
-        outcome = play(instance.distributions, plan)
+    rule = LiveRule(instance, plan) if isinstance(plan, Rule) else None
+    filled = sellout = None
+    levels = rule and protection_levels(instance, rule.ranked)
+    if rule and _is_exact(instance, plan):
+        outcome = play(instance.distributions, rule.ranked)
         value, filled, sellout = outcome.value(instance), outcome.filled, outcome.sellout
-        rule = LiveRule(instance, plan)
     else:
         value = simulated.mean if simulated else contender.value(instance)
-    ratios = {name: value / total if total else None for name, total in benchmarks.items()}
-    kind = "estimated" if contender.kind == "online" else "exact"
     return PolicyResult(
         value=value,
-        kind=kind,
-        ratios=ratios,
+        kind="estimated" if simulated and filled is None else "exact",
+        ratios={name: value / total if total else None for name, total in benchmarks.items()},
         rule=rule,
         filled=filled,
         sellout=sellout,
         simulated=simulated,
+        protection=tuple(levels) if levels else None,
     )
 
 
-def _cheap_guarantee(
-    instance: Instance, contender: Contender, result: PolicyResult, benchmark: str
-) -> tuple[float, float] | None:
-    from adversary.dual import valuations
-
-    distributions = instance.distributions
-    if not instance.slots or result.rule is None:
-        return None
-    if contender.kind == "oblivious":
-        found = valuations.of_rule(instance, result.rule.ranked, benchmark)
-        return found.lower, found.upper
-    small = instance.types <= _CHEAP_TYPES and way_of(distributions).states <= _CHEAP_STATES
-    if small and contender.offers.response:
-        solved = valuations.solve(instance, contender, benchmark, _CHEAP_EFFORT)
-        return (solved.lower, solved.upper) if solved else None
-    return None
+def _theory(
+    instance: Instance, contender: Contender, rule: Rule | None, benchmark: str
+) -> dict[str, Any]:
+    """The fields `guarantee` and `tight`, where the policy has them."""
+    found: dict[str, Any] = {}
+    if instance.slots and rule is not None and contender.kind == "oblivious":
+        found["guarantee"] = later(rule_guarantee, instance, rule, benchmark)
+    elif instance.slots and rule is not None and contender.offers.response:
+        found["guarantee"] = later(class_guarantee, instance, contender, benchmark)
+    if optimal_in := contender.offers.best_of:
+        found["tight"] = later(tight_ratio, instance, optimal_in, benchmark)
+    return found
 
 
-def _cheap_tight_ratio(
-    instance: Instance, contender: Contender, benchmark: str
-) -> tuple[float, float | None] | None:
-    if not (optimal_in := contender.offers.best_of) or not 0 < instance.slots <= 10**6:
-        return None
-    from adversary.dual import cells
+def _when(asked: bool, compute: Callable[..., Any], *arguments: Any) -> Any:
+    """What the user `asked` for is computed at once, so that any failure is this call's."""
+    return compute(*arguments) if asked else later(compute, *arguments)
 
-    cell = cells.Cell(instance.slots, instance.agents, instance.iid, optimal_in, benchmark)
-    if cell.contended:
-        return (cells.floor(cell), None) if cell.slots <= _CHEAP_SLOTS else None
-    if cell.semi_infinite and cell.slots * cell.agents > _CHEAP_IID_STATES:
-        return cells.floor(cell), None
-    found = cells.answer(cell)
-    return found.lower, found.upper
+
+def _own(resampled: Any, label: str) -> tuple[float, float] | None:
+    found = resampled.value if isinstance(resampled, Later) else resampled
+    return found.get(label) if found else None
 
 
 def _difference(
@@ -196,51 +218,3 @@ def _difference(
         paired = simulation.difference(first, second)
         mean, stderr = paired.mean, paired.stderr
     return Difference(first=first, second=second, exact=known, mean=mean, stderr=stderr)
-
-
-def _swept_slots(instance: Instance, sweep: Iterable[int] | None) -> list[int]:
-    if sweep is not None:
-        swept = sorted({whole_number("A swept number of slots", k) for k in islice(sweep, 10**5)})
-        if len(swept) > MOST_SWEPT:
-            raise InputError(f"A sweep takes at most {MOST_SWEPT:,} numbers of slots. Use fewer.")
-        return swept
-    k, distributions = instance.slots, instance.distributions
-    work = (len(distributions.entry_types) + instance.agents) * distributions.capacity
-    if work > _CHEAP_SWEEP or k > 10**9:
-        return []
-    return list(range(max(k - 2, min(k, 1)), k + 3))
-
-
-def _sweep(
-    instance: Instance,
-    contenders: dict[str, Contender],
-    benchmark: str,
-    swept: list[int],
-    known: dict[str, float],
-) -> tuple[SweepRow, ...]:
-    """A user's rule may fit one number of slots only, so the sweep is of the built-in policies."""
-    if not swept:
-        return ()
-    chosen = {n: c for n, c in contenders.items() if c.built_in and not c.offers.costly}
-    needed = sorted({*swept, *(k + 1 for k in swept)})
-    marginals = {
-        label: by_slot(instance.with_slots(needed[-1])).tolist()
-        for label, contender in chosen.items()
-        if (by_slot := contender.offers.marginal_values)
-    }
-    values: dict[int, dict[str, float]] = {}
-    for done, k in enumerate(needed):
-        report("Sweeping the slots", done, len(needed))
-        other = instance.with_slots(k)
-        values[k] = {benchmark: benchmark_value(other, benchmark)}
-        for label, contender in chosen.items():
-            if k == instance.slots:
-                values[k][label] = known[label]
-            elif label in marginals:
-                values[k][label] = math.fsum(marginals[label][:k])
-            else:
-                values[k][label] = contender.value(other)
-    return tuple(
-        SweepRow(k, values[k], {name: values[k + 1][name] - v for name, v in values[k].items()})
-        for k in swept
-    )

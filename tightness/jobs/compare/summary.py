@@ -1,0 +1,132 @@
+"""A comparison's first screen: what was read, the verdict, one table and the rules."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from tightness.jobs.compare.findings import Findings
+from tightness.jobs.evaluate import LEVELS
+from tightness.views.amounts import money_like, paired, percent, prices_like, spans
+from tightness.views.display import Block, Grid, counted, instance_line, ratio
+from tightness.views.thresholds import rule_in_words
+
+_FEW_TAKEN = 3  # samples as good as what hindsight takes, below which intervals cover too little
+
+
+def opening(found: Findings) -> str:
+    """What was read, the instance that was made of it, and how exact its values are."""
+    data, samples, settings = found.data, found.instance.samples, found.settings
+    lines = [instance_line(found.instance)]
+    if settings.integrated:
+        within = f"within a relative {settings.tolerance:.0e} of the optimum"
+        lines.append(f"In streams, {' and '.join(settings.integrated)} is {within}.")
+    if data is None or samples is None:
+        return "\n".join(lines)
+    noun = "sample" if samples.rows is None else "row"
+    used = f"{data.used:,} of " * (data.used != data.rows) + counted(data.rows, noun)
+    least, median, most = map(prices_like(values := (data.least, data.median, data.most)), values)
+    lines.insert(0, f"{used} used: least {least}, median {median}, greatest {most}")
+    if few := data.outliers:
+        least, share = prices_like([few.least])(few.least), percent(few.share, 0)
+        lines.append(
+            f"One offer of {least} carries {share} of hindsight's total: check that {noun}."
+            if few.count == 1
+            else f"{few.count:,} offers of {least} or more carry {share} of hindsight's total."
+        )
+    return "\n".join(lines)
+
+
+def verdict(found: Findings) -> str:
+    """Which policy to run, what simplicity costs, and how badly one season can go."""
+    if found.disagreements:
+        return (
+            f"CHECK FAILED: simulation disagrees with the exact value of "
+            f"{', '.join(found.disagreements)}. Trust neither, and please report this."
+        )
+    ranked = sorted(found.policies.items(), key=lambda item: -float(f"{item[1].value:.12g}"))
+    name, best = ranked[0]
+    if not best.value:
+        return "No policy earns anything here."
+    write = money_like(totals(found).values())
+    about = "about " if best.kind == "estimated" else ""
+    lead = f"Best: {name} earns" if len(ranked) > 1 else f"{name} earns"
+    lines = [f"{lead} {about}{write(best.value)}, {percent(best.ratios['prophet'])} of hindsight."]
+    label = next((label for label, result in ranked if result.fixed_threshold), name)
+    if label != name:
+        cost = best.value - found.policies[label].value
+        less = f"{write(cost)} less ({percent(cost / best.value)})"
+        less = less if write(cost) != write(0) else "about as much" if cost else "as much"
+        lines.append(f"One fixed threshold ({label}) earns {less}.")
+    if best.simulated:
+        low = write(best.simulated.quantiles[LEVELS[0]])
+        lines.append(f"One time in 20, {name} collects {low} or less (estimated).")
+    return "\n".join(lines)
+
+
+def totals(found: Findings) -> dict[str, float]:
+    """The value of each policy, and then of each benchmark."""
+    return {label: result.value for label, result in found.policies.items()} | found.benchmarks
+
+
+def values_grid(found: Findings, simulated: bool = True) -> Grid:
+    """The one table. With samples, the interval takes the place of the ratios' later digits."""
+    values, simulation, policies = totals(found), found.simulation, found.policies
+    write = money_like(values.values())
+    rough = {label for label, result in policies.items() if result.kind != "exact"}
+    columns = {"exact": ["-" if name in rough else write(v) for name, v in values.items()]}
+    if found.resampled:
+        columns["90% interval"] = spans(map(found.resampled.get, values), write)
+    if simulation and (simulated or rough or found.disagreements):
+        estimates = map(simulation.get, values)
+        cells = paired(((write(e.mean), write(e.stderr)) if e else None for e in estimates), " ± ")
+        columns[counted(simulation.paths, "path")] = cells
+    for benchmark in [found.benchmark] if found.data else found.benchmarks:
+        shares = {label: result.ratios[benchmark] for label, result in policies.items()}
+        cells = [_share(v, label in rough, bool(found.data)) for label, v in shares.items()]
+        columns[f"/ {benchmark}"] = cells + [""] * len(found.benchmarks)
+    if found.disagreements:
+        columns["check"] = ["DISAGREES" * (name in found.disagreements) for name in values]
+    return Grid(["Expected total", *columns], list(zip(values, *columns.values(), strict=True)))
+
+
+def _share(share: float | None, rough: bool, short: bool) -> str:
+    shown = percent(share) if short else ratio(share, 3) + "    " if rough else ratio(share)
+    return f"about {shown}" if rough and share is not None else shown
+
+
+def rule_grids(found: Findings) -> Iterator[Grid]:
+    """Each rule in words, or as protection levels where it has them."""
+    instance, policies = found.instance, found.policies
+    rows = [
+        [label, rule_in_words(instance, result.rule.ranked)]
+        for label, result in policies.items()
+        if result.rule is not None and result.protection is None
+    ]
+    if levels := {label: r.protection for label, r in policies.items() if r.protection is not None}:
+        fares = instance.values[instance.distributions.entry_types].tolist()
+        table: list[Any] = [["fare", *map(prices_like(fares), fares)]]
+        table += [[label, *(f"{kept:,}" for kept in own)] for label, own in levels.items()]
+        if len(fares) > 6:
+            table = list(zip(*table, strict=True))
+        yield Grid(table[0], table[1:], "Slots kept back from each fare (protection levels)")
+    if rows:
+        yield Grid(["Rule", "accepts"], rows, align="ll")
+
+
+def cautions(found: Findings) -> Iterator[str]:
+    """What the figures from samples leave out."""
+    if found.data is None:
+        return
+    given = found.instance.distributions
+    if not found.resampled:
+        yield "No interval for the error of sampling: --resamples 200 gives one."
+    elif 0 < found.data.used * given.capacity < _FEW_TAKEN * given.arrivals.sum():
+        yield "Very few samples are high enough to win a slot, so the intervals are rough."
+    yield "Figures assume this model of independent offers: try `tightness backtest`."
+
+
+def first_screen(found: Findings) -> Iterator[Block]:
+    """All of it, but for the cautions."""
+    yield opening(found)
+    yield verdict(found)
+    yield values_grid(found)
+    yield from rule_grids(found)

@@ -1,0 +1,60 @@
+"""The guarantee and the tight ratio beside a policy, where they take a fraction of a second."""
+
+import math
+
+from policies.protocols import Contender
+from simulate.arrivals.playing import way_of
+from simulate.model.instance import Instance
+from simulate.model.rules import Rule
+from simulate.support.progress import quietly
+
+_CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
+_CHEAP_IID_STATES, _CHEAP_SLOTS = 5000, 200
+
+
+def rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> tuple[float, float]:
+    """The guarantee of a rule that does not look at the values."""
+    from adversary.dual import valuations
+
+    found = valuations.of_rule(instance, rule, benchmark)
+    return found.lower, found.upper
+
+
+def class_guarantee(
+    instance: Instance, contender: Contender, benchmark: str
+) -> tuple[float, float] | None:
+    """The guarantee of a policy that is the best of its class on any values."""
+    from adversary.dual import valuations
+
+    if instance.types > _CHEAP_TYPES or way_of(instance.distributions).states > _CHEAP_STATES:
+        return None
+    with quietly():
+        solved = valuations.solve(instance, contender, benchmark, _CHEAP_EFFORT)
+    return (solved.lower, solved.upper) if solved else None
+
+
+def family(instance: Instance) -> tuple[float, bool]:
+    """The number of agents and whether they are IID, for a tight ratio that covers `instance`.
+
+    A stream is the limit of many agents who seldom come. They are alike only in a lone stream.
+    """
+    given = instance.distributions
+    return (given.agents, given.iid) if given.expected is None else (math.inf, given.blocks == 1)
+
+
+def tight_ratio(
+    instance: Instance, optimal_in: str, benchmark: str
+) -> tuple[float, float | None] | None:
+    """The tight ratio of a class, or a floor under it, for agents who arrive as these do."""
+    from adversary.dual import cells
+
+    if not 0 < instance.slots <= 10**6:
+        return None
+    cell = cells.Cell(instance.slots, *family(instance), optimal_in, benchmark, instance.order)
+    with quietly():
+        if cell.contended:
+            return (cells.floor(cell), None) if cell.slots <= _CHEAP_SLOTS else None
+        if cell.semi_infinite and cell.slots * cell.agents > _CHEAP_IID_STATES:
+            return cells.floor(cell), None
+        found = cells.answer(cell)
+    return found.lower, found.upper
