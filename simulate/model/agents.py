@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulate.model.continuous import Continuous, on_shared_grid
+from simulate.model.continuous import on_shared_grid, rough
+from simulate.model.continuous_law import Continuous
 from simulate.model.discrete import Discrete
 from simulate.model.instance import Instance, altered, assemble, ex_ante_value
 from simulate.model.samples import Samples
@@ -65,8 +66,8 @@ def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANC
     if not arrivals:
         raise InputError("There are no agents. Give at least one.")
     if not all(isinstance(arrival.distribution, Discrete) for arrival in arrivals):
-        rough = _merged(max(slots, 1), _discretise(arrivals, None))
-        arrivals = _discretise(arrivals, 0.45 * tolerance * ex_ante_value(rough))
+        coarse = _merged(max(slots, 1), _discretise(arrivals, None))
+        arrivals = _discretise(arrivals, 0.45 * tolerance * ex_ante_value(coarse))
     instance = _merged(slots, arrivals)
     inexact = [(a.size, d) for a in arrivals if (d := _discrete(a)).gap or d.lumped[1]]
     if not inexact or not slots:
@@ -75,8 +76,8 @@ def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANC
     bound = sum(n * max(d.gap, d.lumped[1] * min(1, 2 * total / d.lumped[0])) for n, d in inexact)
     if bound > tolerance * total / 2:
         warnings.warn(
-            f"Within the size limit, the distributions could be discretised only to a relative "
-            f"error of {2 * bound / total:.1e}, not {tolerance:g}.",
+            f"Within the size limit and SciPy's accuracy, the distributions could be discretised "
+            f"only to a relative error of {2 * bound / total:.1e}, not {tolerance:g}.",
             InputWarning,
             stacklevel=3,
         )
@@ -154,12 +155,8 @@ def _discretise(arrivals: Sequence[Arrival], error: float | None) -> list[Arriva
             )
         else:
             atoms.append(arrival.distribution.values)
-    made = {}
     if error is None:
-        for each, count in counts.items():
-            gap = each.scale / count / 20
-            edges, excess = each.skeleton(gap)
-            made[each] = each.on_grid(each.refine(edges, edges[-1], gap), edges[-1], excess)
+        made = {each: rough(each, each.scale / count / 20) for each, count in counts.items()}
     else:
         blocks = sum(isinstance(arrival.distribution, Continuous) for arrival in arrivals)
         made = on_shared_grid(list(counts), atoms, error / sum(counts.values()), blocks)

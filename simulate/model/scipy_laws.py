@@ -2,16 +2,19 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from simulate.model.continuous import Continuous
+from simulate.model.continuous_law import Continuous, Curves, infinite_mean
 from simulate.model.discrete import Discrete
+from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, one_of, unknown
 
 _MOST_POINTS = 2**20
+_MEAN_ROUNDING = 1e-9
 
 
 def by_name(place: str, name: object, parameters: dict[str, float]) -> Discrete | Continuous:
@@ -40,32 +43,23 @@ def adapt(
     place: str, given: Any, parameters: dict[str, float] | None = None
 ) -> Discrete | Continuous:
     """Check a SciPy distribution, or a family with its `parameters`, and convert it."""
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    result: Discrete | Continuous
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # SciPy's results are checked instead
+        try:
             given = given if parameters is None else given(**parameters)
             ends, mean = np.array(given.support(), float), np.array(given.mean(), float)
-    except (TypeError, ValueError, ArithmeticError, RuntimeError) as error:
-        raise InputError(f"{place}: SciPy refuses its parameters: {error}.") from None
-    if ends.shape != (2,) or np.isnan(ends).any():
-        raise InputError(f"{place} has invalid parameters. Give one number for each, in its range.")
-    if not np.isfinite(mean):
-        raise InputError(
-            f"{place} has an infinite or undefined mean, so no policy has an expected value. "
-            "Choose a lighter tail, or truncate it."
-        )
-    frozen = hasattr(given, "sf")
-    family = getattr(given, "dist", given)
-    result: Discrete | Continuous
-    if isinstance(family, stats.rv_discrete) or "Discrete" in str(type(given).__mro__):
-        result, below = _lattice(place, given, ends, float(mean))
-    else:
-        survival, inverse = (given.sf, given.isf) if frozen else (given.ccdf, given.iccdf)
-        below = float(given.cdf(0.0))
-        if survival(0.0) < 1e-200:
-            result = Discrete(np.zeros(1), np.ones(1))
+        except (TypeError, ValueError, ArithmeticError, RuntimeError) as error:
+            raise InputError(f"{place}: SciPy refuses its parameters: {error}.") from None
+        if ends.shape != (2,) or np.isnan(ends).any():
+            raise InputError(
+                f"{place} has invalid parameters. Give one number for each, in its range."
+            )
+        family = getattr(given, "dist", given)
+        if isinstance(family, stats.rv_discrete) or "Discrete" in str(type(given).__mro__):
+            result, below = _lattice(place, given, float(mean))
         else:
-            result = Continuous(place, survival, inverse, ends)
+            result, below = _continuous(place, given, *ends.tolist(), mean=float(mean))
     if below > 1e-12:
         warnings.warn(
             f"{place} is below zero with probability {below:.3g}. Such values are never worth "
@@ -76,35 +70,101 @@ def adapt(
     return result
 
 
-def _lattice(place: str, given: Any, ends: Any, mean: float) -> tuple[Discrete, float]:
-    """List a discrete distribution's points. A long tail becomes one atom that keeps its mean."""
+def _continuous(
+    place: str, given: Any, low: float, high: float, mean: float
+) -> tuple[Discrete | Continuous, float]:
+    """The law, and its mass below zero. The mean of what is above is the mean, plus that below."""
+    frozen = hasattr(given, "sf")
+    survival, inverse = (given.sf, given.isf) if frozen else (given.ccdf, given.iccdf)
+    if not math.isfinite(mean) and low > -math.inf and high == math.inf:
+        raise infinite_mean(place)
+    below = float(given.cdf(0.0)) if low < 0 else 0.0
+    if survival(0.0) < 1e-200:
+        return Discrete(np.zeros(1), np.ones(1)), below
+    curves = Curves(survival, inverse, given.pdf, low, high)
+    slack = _MEAN_ROUNDING * abs(mean)
+    if below > 1e-200 and math.isfinite(mean):
+        quantile = given.ppf if frozen else given.icdf
+        cdf, pdf = (partial(_mirrored, function) for function in (given.cdf, given.pdf))
+        try:
+            left = Continuous(place, Curves(cdf, lambda q: -quantile(q), pdf, -high, -low))
+            mean, slack = mean + left.scale, slack + _MEAN_ROUNDING * left.scale + left.doubt
+        except InputError:
+            mean = math.nan  # the lower tail, which counts for nothing, cannot be integrated
+    known = (mean, slack) if math.isfinite(mean) else ()
+    return Continuous(place, curves, *known), below
+
+
+def _mirrored(function: Any, points: Any) -> Any:
+    return function(-points)
+
+
+def _unshifted(given: Any) -> tuple[Any, float]:
+    """A frozen law without its `loc`, and that. Rounding would move x − loc off the lattice."""
+    if not hasattr(given, "dist"):
+        return given, 0.0
+    shapes, named = len((given.dist.shapes or "").replace(",", " ").split()), dict(given.kwds)
+    shift = named.pop("loc", given.args[shapes] if len(given.args) > shapes else 0.0)
+    return (given.dist(*given.args[:shapes], **named), float(shift)) if shift else (given, 0.0)
+
+
+def _lattice(place: str, given: Any, mean: float) -> tuple[Discrete, float]:
+    """List a discrete distribution's points, and give its mass below zero."""
     family = getattr(given, "dist", given)
-    lumped = (1.0, 0.0)
+    given, shift = _unshifted(given)
+    lumped, gap = (1.0, 0.0), 0.0
     if hasattr(family, "xk"):
-        points, mass = family.xk + (ends[0] - family.xk.min()), np.array(family.pk, float)
+        points, mass = np.array(family.xk, float), np.array(family.pk, float)
     else:
-        low = ends[0]
-        if mean - low > 1e4:
-            low = float((given.ppf if hasattr(given, "ppf") else given.icdf)(1e-20))
-        if not mean - low < _MOST_POINTS / 2:
-            raise InputError(
-                f"{place} spreads over more than {_MOST_POINTS:,} whole numbers. "
-                "Use a continuous distribution instead."
-            )
-        size = 2 ** math.ceil(math.log2(max(mean - low, 1) + 32))
-        while True:
-            points = low + np.arange(min(size, ends[1] - low + 1))
-            mass = np.nan_to_num(given.pmf(points))
-            complete = points[-1] >= ends[1] or (mass[-1] * size**2 < 1e-25 and mass.sum() > 0.999)
-            if complete or size >= _MOST_POINTS:
-                break
-            size *= 2
-        if not complete:
-            beyond = max(1 - math.fsum(mass), mass[-1])
-            excess = max(mean - math.fsum(points * mass) - points[-1] * beyond, 0.0)
-            lumped = (points[-1], excess)
-            points, mass = np.append(points, points[-1] + excess / beyond), np.append(mass, beyond)
+        if not math.isfinite(mean):
+            raise infinite_mean(place)
+        mean = float(given.mean()) if shift else mean
+        points, mass, excess = _listed(place, given, mean)
+        lumped = (max(points[-2] + shift, 1e-300), excess) if excess else lumped
     if not abs(mass.sum() - 1) < 1e-6:
         raise InputError(f"{place}: its probabilities sum to {mass.sum():g}. Check its parameters.")
-    below = float(mass[points < 0].sum())
-    return Discrete(np.maximum(points, 0.0), mass / mass.sum(), 0.0, lumped), below
+    mass /= mass.sum()
+    if not hasattr(family, "xk"):
+        listed, size = math.fsum(points * mass), float(np.abs(points) @ mass)
+        if abs(listed - mean) > 1e-3 * size:
+            raise InputError(
+                f"{place}: SciPy's figures for it cannot be relied on. Its points average "
+                f"{listed + shift:.7g}, but its own mean is {mean + shift:.7g}. Use samples."
+            )
+        gap = abs(listed - mean) if abs(listed - mean) > _MEAN_ROUNDING * size else 0.0
+    points = points + shift
+    return Discrete(np.maximum(points, 0.0), mass, gap, lumped), float(mass[points < 0].sum())
+
+
+def _listed(place: str, given: Any, mean: float) -> tuple[Floats, Floats, float]:
+    """Points and their mass. A long tail past T is one atom of its mean; E (X − T)⁺ is returned."""
+    low, high = map(float, given.support())
+    if mean - low > 1e4:
+        low = max(low, _lower_end(given, mean))
+    if not mean - low < _MOST_POINTS / 2:
+        raise InputError(
+            f"{place} spreads over more than {_MOST_POINTS:,} whole numbers. "
+            "Use a continuous distribution instead."
+        )
+    size = 2 ** math.ceil(math.log2(max(mean - low, 1) + 32))
+    while True:
+        points = low + np.arange(min(size, high - low + 1))
+        mass = np.nan_to_num(given.pmf(points))
+        if points[-1] >= high:
+            return points, mass, 0.0
+        short = mean - math.fsum(points * mass)
+        faded = mass[-1] * size**2 < 1e-25 and mass.sum() > 0.999
+        if faded and (size >= _MOST_POINTS or short <= 1e-7 * (np.abs(points) @ mass)):
+            return points, mass, 0.0
+        if size >= _MOST_POINTS:
+            beyond = max(1 - math.fsum(mass), mass[-1])
+            excess = max(short - points[-1] * beyond, beyond)
+            return np.append(points, points[-1] + excess / beyond), np.append(mass, beyond), excess
+        size *= 2
+
+
+def _lower_end(given: Any, mean: float) -> float:
+    """A whole number below which the mass is negligible."""
+    points = np.floor(mean) - np.ceil(2 ** np.arange(5, 21, 0.25))
+    faded = np.asarray(given.cdf(points)) < 1e-20
+    return float(points[faded.argmax()]) if faded.any() else -math.inf
