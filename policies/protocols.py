@@ -27,7 +27,7 @@ import numpy as np
 
 from policies.catalogue import declaration
 from policies.declaration import Declaration, Kind
-from simulate.arrivals.playing import play
+from simulate.arrivals.playing import play, with_visits
 from simulate.model.instance import Instance
 from simulate.model.rules import Rule, check_fits
 from simulate.model.type_distributions import TypeDistributions
@@ -155,7 +155,11 @@ class Contender:
                 f"{self.name} decides online, so it has no rule and no exact value. "
                 "Simulate it, with compare or monte_carlo."
             )
-        known = instance.distributions if self.kind == "oblivious" else instance
+        if self.kind == "oblivious":
+            return self._ask(instance, instance.distributions)
+        return with_visits(instance, self._ask(instance, instance))
+
+    def _ask(self, instance: Instance, known: Instance | TypeDistributions) -> Rule:
         if self.built_in:
             return self.policy(known)
         with self._blamed(instance):
@@ -238,6 +242,7 @@ def describe_failure(error: BaseException) -> str:
         if ours.isdisjoint(Path(frame.filename).parents)
         and "site-packages" not in frame.filename
         and not frame.filename.endswith("contextlib.py")
+        and (frame.filename, frame.name) != ("<string>", "__init__")  # written by @dataclass
     ]
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return f"{cause} ({frames[-1].filename}, line {frames[-1].lineno})" if frames else cause

@@ -18,9 +18,10 @@ from functools import cache
 import numpy as np
 
 from policies.declaration import Declaration, Response
+from policies.touring import with_best_visits
 from simulate.arrivals.playing import play, way_of
 from simulate.model.instance import Instance, assemble
-from simulate.model.rules import Threshold
+from simulate.model.rules import Rule, Threshold
 from simulate.model.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
 
@@ -33,7 +34,12 @@ _ROUNDING = 1e-14
 _Interval = tuple[int, float, int, float]
 
 
-def static(instance: Instance) -> Threshold:
+def static(instance: Instance) -> Rule:
+    """The best threshold; in chosen order, with its order of visits."""
+    return with_best_visits(instance, _best_threshold)
+
+
+def _best_threshold(instance: Instance) -> Threshold:
     """The threshold with the highest expected total; among equals, the strictest examined."""
     demand = instance.distributions.demand
     useful = np.flatnonzero((demand > 0) & (instance.values > 0))
@@ -85,7 +91,8 @@ class _Search:
         self._value = 0.0
         self.best = Threshold(int(useful[0]))
         distributions = instance.distributions
-        repeats = distributions.counts[distributions.entry_blocks]
+        streams = 0 if distributions.expected is None else ~np.isnan(distributions.expected)
+        repeats = (distributions.counts + streams)[distributions.entry_blocks]  # a stream is many
         self.holders = np.bincount(distributions.entry_types, repeats, instance.types)
 
     def promising(self, bound: float) -> bool:

@@ -2,25 +2,18 @@
 
 Each agent draws one uniform u, read as an upper-tail quantile: small u is a high value. The same
 u breaks ties, since a rule that accepts with probability τ accepts exactly when u < τ.
-
-A value is *rare* if it exceeds eight times the ex-ante total. Let W be the expected sum of rare
-values. A share b of the paths is *forced*: one agent, chosen in proportion to probability × value,
-is given a rare value. A path whose rare values sum to R then has weight 1 / (1 − b + b R / W).
-Weighted totals are unbiased and bounded, however small the probabilities are.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.instance import Instance, ex_ante_value
+from simulate.model.instance import Instance
 from simulate.model.rules import Table, Threshold
 from simulate.model.type_distributions import Sparse
 from simulate.sampling.paths import LANES, Luck, Tables
+from simulate.sampling.rare import RareValues
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel
-
-_RARE = 8.0
-_MOST_FORCED = 0.75
 
 
 class Sampler:
@@ -40,42 +33,23 @@ class Sampler:
         self._above, through = np.empty(len(types)), np.empty(len(types))
         _tabulate(starts, probabilities, self._values, *guide, self._above, through)
         self.tables = Tables(starts, through, self._values, *guide)
-
-        self.scale = ex_ante_value(instance) or 1.0
-        rare = self._values > _RARE * self.scale if instance.slots else self._values < 0
-        self._rare = np.flatnonzero(rare)
-        repeats = counts[instance.distributions.entry_blocks[rare]]
-        self._rare_worth = np.cumsum(repeats * probabilities[rare] * self._values[rare])
-        self._forced = min(self._rare_worth[-1] / self.scale, _MOST_FORCED) if rare.any() else 0.0
-
-    @property
-    def reach(self) -> float:
-        """About the most that one agent's draw can change a path's weighted total."""
-        if not self.instance.slots:
-            return 0.0
-        common = np.delete(self._values, self._rare).max(initial=0.0)
-        return float(common / (1 - self._forced) + (self.scale if self._forced else 0.0))
+        self._rare = RareValues(instance)
+        self.reach = self._rare.reach
 
     def luck(self, rng: np.random.Generator, paths: int) -> Luck:
         """Seed a chunk's generators, and choose which of its paths are forced, and how."""
-        lanes, distributions = rng.bit_generator.random_raw((4, LANES)), self.instance.distributions
-        paths = paths if self._forced else 0
+        lanes, counts = rng.bit_generator.random_raw((4, LANES)), self.instance.distributions.counts
+        paths = paths if self._rare.share else 0
         agents, quantiles = np.full(paths, -1), np.zeros(paths)
-        if self._forced:
-            chosen = np.flatnonzero(rng.random(paths) < self._forced)
-            which, within = rng.random((2, len(chosen)))
-            entries = self._rare[self._rare_worth.searchsorted(which * self._rare_worth[-1])]
-            blocks = distributions.entry_blocks[entries]
-            agents[chosen] = self._ends[blocks] - 1 - rng.integers(distributions.counts[blocks])
-            drawn = self._above[entries] + within * distributions.entry_probabilities[entries]
-            quantiles[chosen] = np.minimum(drawn, np.nextafter(1, 0))
-        return Luck(lanes, _RARE * self.scale, agents, quantiles, np.zeros(paths))
+        if paths:
+            chosen, blocks, drawn = self._rare.force(rng, paths)
+            agents[chosen] = self._ends[blocks] - 1 - rng.integers(counts[blocks])
+            quantiles[chosen] = drawn
+        return Luck(lanes, self._rare.above, agents, quantiles, np.zeros(paths))
 
     def weights(self, luck: Luck) -> Floats | float:
         """The paths' weights, once all of their agents are drawn."""
-        if not self._forced:
-            return 1.0
-        return 1 / (1 - self._forced + self._forced * luck.rare_sums / self._rare_worth[-1])
+        return self._rare.weights(luck.rare_sums)
 
     def blocks(self, first: int, last: int) -> Ints:
         """The block of each of these agents."""

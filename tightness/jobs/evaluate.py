@@ -10,7 +10,7 @@ from typing import Any
 from adversary.contenders import Policies, resolve, resolve_all
 from policies.declaration import CLASSES
 from policies.protocols import PolicyLike
-from simulate.arrivals.playing import play_sampled
+from simulate.arrivals.playing import chooses_order, play_sampled
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.model.instance import Instance, check_instance
 from simulate.sampling.monte_carlo import Runs, check_run
@@ -116,6 +116,8 @@ def monte_carlo(
     sampled, so the means stay truthful when they hide in events of probability 1e-9.
     """
     check_instance(instance)
+    if policies is CLASSES and chooses_order(instance.distributions):
+        policies = [name for name in CLASSES if resolve(name).kind != "oblivious"]
     if isinstance(policies, str | list | tuple):
         listed = [policies] if isinstance(policies, str) else policies
         policies = [p for p in listed if not (isinstance(p, str) and p == "prophet")]
