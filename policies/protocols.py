@@ -27,9 +27,11 @@ import numpy as np
 
 from policies.catalogue import declaration
 from policies.declaration import Declaration, Kind
-from simulate.arrivals.playing import play, with_visits
+from policies.true_prices import sharpened
+from simulate.arrivals.evaluation import evaluate, with_true_visits
 from simulate.model.instance import Instance
-from simulate.model.rules import Rule, check_fits
+from simulate.model.prices import priced, reranked
+from simulate.model.rules import Rule, check_fits, components
 from simulate.model.type_distributions import TypeDistributions
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.support.errors import InputError
@@ -155,9 +157,14 @@ class Contender:
                 f"{self.name} decides online, so it has no rule and no exact value. "
                 "Simulate it, with compare or monte_carlo."
             )
-        if self.kind == "oblivious":
-            return self._ask(instance, instance.distributions)
-        return with_visits(instance, self._ask(instance, instance))
+        if self.kind != "oblivious":
+            return priced(instance, with_true_visits(instance, self._ask(instance, instance)))
+        rule = self._ask(instance, instance.distributions)
+        if self.built_in:
+            rule = sharpened(instance, rule, self.policy)
+        elif all(getattr(part, "price", None) is not None for _, part in components(rule)):
+            rule = with_true_visits(instance, rule)  # a fixed price is not blind to the values
+        return priced(instance, rule)
 
     def _ask(self, instance: Instance, known: Instance | TypeDistributions) -> Rule:
         if self.built_in:
@@ -169,6 +176,7 @@ class Contender:
                     f"it returned {rule!r:.80}, which is not a rule. Return a Threshold, a Table, "
                     "a Mixture or posted_price(instance, price)."
                 )
+            rule = reranked(instance, rule)  # its prices may come from another instance
             check_fits(rule, instance.distributions)
         return rule
 
@@ -176,7 +184,7 @@ class Contender:
         """The exact expected total."""
         if marginal_values := self.offers.marginal_values:
             return float(marginal_values(instance).sum())
-        return play(instance.distributions, self.rule(instance)).value(instance)
+        return evaluate(instance, self.rule(instance)).value
 
     def _fresh(self) -> Callable[[Any], Any]:
         """The policy's one function, with no memory of earlier instances or paths."""

@@ -19,6 +19,8 @@ import numpy as np
 
 from policies.declaration import Declaration, Response
 from policies.touring import with_best_visits
+from policies.true_prices import best_price
+from simulate.arrivals.evaluation import with_true_visits
 from simulate.arrivals.playing import play, way_of
 from simulate.model.instance import Instance, assemble
 from simulate.model.rules import Rule, Threshold
@@ -36,6 +38,8 @@ _Interval = tuple[int, float, int, float]
 
 def static(instance: Instance) -> Rule:
     """The best threshold; in chosen order, with its order of visits."""
+    if instance.sources and instance.slots:
+        return with_true_visits(instance, best_price(instance))
     return with_best_visits(instance, _best_threshold)
 
 

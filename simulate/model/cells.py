@@ -66,27 +66,31 @@ def cut_at(instance: Instance, prices: Floats) -> Cells:
     return Cells(cuts=rising[::-1], distributions=distributions, worths=worths)
 
 
-def lumped_at(instance: Instance, prices: Floats, owners: Ints | None = None) -> Instance:
-    """A discrete instance on which rules with these `prices` do just what they do on the laws.
+def lumped_at(instance: Instance, prices: Floats, rows: Ints | None = None) -> Instance:
+    """A discrete instance on which a rule with these `prices` does just what it does on the laws.
 
-    Each cell of each law becomes one value, its mean. Row i of `prices` is for the block
-    ``owners[i]`` alone, if they are given.
+    Each cell of each law becomes one type, worth the cell's mean. With `rows`, block b meets only
+    the prices from ``rows[b]`` to ``rows[b + 1]``.
     """
     parts = [atoms_of(instance)]
     for law, blocks in laws_of(instance).items():
-        if owners is None:
-            mass, means = law.cut(_from_zero(prices))
-            parts += [(np.full(len(mass), block), means, mass) for block in blocks]
-            continue
-        for block in blocks:
-            mass, means = law.cut(_from_zero(prices[slice(*owners.searchsorted([block, block + 1]))]))
-            parts.append((np.full(len(mass), block), means, mass))
-    owned, values, mass = (np.concatenate(column) for column in zip(*parts, strict=True))
-    negated, types = np.unique(-values, return_inverse=True)
-    return assemble(_retyped(instance, len(negated), owned, types, mass)[0], 0.0 - negated)
+        for sharing in [blocks] if rows is None else [[block] for block in blocks]:
+            own = prices if rows is None else prices[rows[sharing[0]] : rows[sharing[0] + 1]]
+            mass, means = law.cut(_from_zero(own))
+            parts += [(np.full(len(mass), block), means, mass) for block in sharing]
+    owners, values, mass = (np.concatenate(column) for column in zip(*parts, strict=True))
+    # Atoms of one value are one type, and the last of that value, so that a tie-break finds it.
+    atoms, shared = np.unique(parts[0][1], return_inverse=True)
+    values = np.append(values[len(shared) :], atoms)
+    order = np.argsort(-values, kind="stable")
+    cells = len(values) - len(atoms)
+    types = np.argsort(order)[np.append(cells + shared, np.arange(cells))]
+    lumped = _retyped(instance, len(values), owners, types, mass)[0]
+    alike = instance.iid and instance.order != "given"  # then the order makes no difference
+    return assemble(replace(lumped, order="given") if alike else lumped, values[order])
 
 
-def prices_at(instance: Instance, demands: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tuple[Floats, Floats]:
     """The prices, and tie-breaks, that these expected numbers of agents clear.
 
     Block b counts as ``weights[b]`` agents.

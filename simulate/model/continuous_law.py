@@ -2,12 +2,14 @@
 
 Many of SciPy's families find the survival function S as 1 − cdf, which is noise below 1e-16 while
 a heavy tail may keep most of its mean out there. Where S is noisy or misses the mean, the tail is
-integrated from the density instead. Whatever stays unexplained goes into the error bound.
+integrated from the density instead; and where that is noisy too, continued as the power law that
+keeps the mean. Whatever stays unexplained goes into the error bound.
 """
 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,18 @@ class Curves(NamedTuple):
     high: float
 
 
+class _Tail(NamedTuple):
+    """What stands in for S beyond `start`, and the doubt that it adds."""
+
+    start: float
+    survival: Function
+    error: float
+
+
+def _power_law(start: float, chance: float, power: float, points: Floats) -> Floats:
+    return chance * (points / start) ** -power
+
+
 class Continuous:
     """The positive part of a distribution. Its `mean`, if known, is trusted to about `slack`.
 
@@ -46,7 +60,7 @@ class Continuous:
     ) -> None:
         self._place, self._curves = place, curves
         self.low, self.high = max(curves.low, 0.0), curves.high
-        self._tail: Integral | None = None
+        self._tail: _Tail | None = None
         inner = _quietly(curves.inverse, _LEVELS * self._chances(np.array([self.low]))[0])
         points = np.append(self.low, inner)
         body = np.unique(points[(points >= self.low) & (points < self.high)])
@@ -58,19 +72,22 @@ class Continuous:
             return off + area.error if math.isfinite(off + area.error) else math.inf
 
         self._area = direct = Integral(self._chances, body, self.high)
-        self.doubt = missed(direct, slack)
-        if mean is None or self.doubt > 1e-14 * (self.low + direct.total) or self.doubt == math.inf:
-            self._tail = self._tail_from_density(body)
-        if self._tail:
+        self.doubt, best = missed(direct, slack), None
+        for repair in (partial(self._tail_by_density, body), partial(self._tail_by_mean, mean)):
+            if mean is not None and self.doubt <= 1e-14 * mean:
+                break
+            self._tail = best
+            if (tail := repair()) is None:
+                continue
+            self._tail = tail
             other = Integral(self._chances, body, self.high)
-            other.error += self._tail.error
-            if abs(other.total - direct.total) <= slack:  # then it is the mean that is rough
-                slack *= 100
-            self.doubt = missed(direct, slack)
+            other.error += tail.error
+            if best is None and abs(other.total - direct.total) <= slack:
+                slack *= 100  # two routes agree, so it is the mean that is rough
+                self.doubt = missed(direct, slack)
             if mean is None or missed(other, slack) < self.doubt:
-                self._area, self.doubt = other, missed(other, slack)
-            else:
-                self._tail = None
+                self._area, self.doubt, best = other, missed(other, slack), tail
+        self._tail = best
         self.scale = self._area.total
         if self.scale == math.inf:
             raise infinite_mean(place)
@@ -100,6 +117,7 @@ class Continuous:
         chances = np.zeros(points.shape)
         known = points <= self._area.edges[-1]
         chances[known] = self._chances(points[known])
+        chances[~known] = self._area.continued(points[~known])
         if np.isnan(chances).any():
             at = points[np.isnan(chances)].flat[0]
             raise InputError(f"{self._place}: SciPy gives NaN at {at:g}. Use samples instead.")
@@ -135,21 +153,40 @@ class Continuous:
     def _chances(self, points: Floats) -> Floats:
         if self._tail is None:
             return _quietly(self._curves.survival, points).clip(0.0, 1.0)
-        chances, far = np.empty(points.shape), points > self._tail.edges[1]
+        chances, far = np.empty(points.shape), points > self._tail.start
         chances[~far] = _quietly(self._curves.survival, points[~far])
-        chances[far] = self._tail.above(points[far])
+        chances[far] = self._tail.survival(points[far])
         return chances.clip(0.0, 1.0)
 
     def _density(self, points: Floats) -> Floats:
         return _quietly(self._curves.density, points)
 
-    def _tail_from_density(self, body: Floats) -> Integral | None:
-        """The tail's mass by the density, if that meets S where the tail starts."""
+    def _tail_by_density(self, body: Floats) -> _Tail | None:
+        """The density's integral, if that meets S where the tail starts."""
         if len(body) < 3:
             return None
         tail = Integral(self._density, body[-2:], self.high, moment=1)
         meets = abs(tail.total / self._chances(body[-2:-1])[0] - 1) < 1e-8
-        return tail if meets and math.isfinite(tail.error) else None
+        if not meets or not math.isfinite(tail.error):
+            return None
+        return _Tail(start=float(body[-2]), survival=tail.above, error=tail.error)
+
+    def _tail_by_mean(self, mean: float | None) -> _Tail | None:
+        """A power law that holds the rest of the mean, from where its slope is the density's."""
+        if mean is None or self.high < math.inf or self.doubt < 1e-9 * mean:
+            return None
+        edges = self._area.skeleton
+        rests = mean - self.low - np.cumsum(self._area.between(edges))
+        edges, chances = edges[1:], _quietly(self._curves.survival, edges[1:])
+        with np.errstate(all="ignore"):
+            decays = chances * edges / rests
+            errors = rests * np.abs((edges * self._density(edges) / chances - 1) / decays - 1)
+        errors[~((decays > 0) & (chances < 1e-2) & (chances > 1e-9) & (errors >= 0))] = math.inf
+        at = int(np.argmin(errors[np.minimum(np.arange(len(edges)) + 1, len(edges) - 1)] + errors))
+        if not (error := float(errors[at : at + 2].sum())) < self.doubt:
+            return None
+        survival = partial(_power_law, edges[at], chances[at], 1 + decays[at])
+        return _Tail(start=float(edges[at]), survival=survival, error=error)
 
 
 def infinite_mean(place: str) -> InputError:

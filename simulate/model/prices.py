@@ -1,18 +1,24 @@
-"""A rule in the units of the values, where it otherwise speaks of ranks."""
+"""From a rule's ranks to its prices, and back."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from simulate.model.cells import laws_of, prices_at
 from simulate.model.instance import Instance
-from simulate.model.rules import Table, Threshold
-from simulate.support.arrays import Floats
+from simulate.model.rules import Adaptive, Mixture, Rule, Table, Threshold, compact, restated
+from simulate.model.type_distributions import TypeDistributions
+from simulate.support.arrays import Floats, Ints
 
 
 def in_values(instance: Instance, rule: Threshold | Table) -> tuple[Floats, Floats]:
     """Thresholds and tie-breaks, agents by min(k, n). The last column is for all slots left."""
     distributions = instance.distributions
     shape = instance.agents, distributions.capacity
+    if instance.sources:
+        rule = _priced(instance, first_rows(instance, rule), rule)
     if isinstance(rule, Threshold):
         if rule.price is not None:
             return np.broadcast_to(rule.price, shape), np.broadcast_to(rule.at_price, shape)
@@ -27,6 +33,94 @@ def in_values(instance: Instance, rule: Threshold | Table) -> tuple[Floats, Floa
     if (instance.gains[:-1] == 0).any():
         ties = _ties_among_equals(instance, cutoffs, ties)
     return np.broadcast_to(prices, shape), np.broadcast_to(ties, shape)
+
+
+def priced(instance: Instance, rule: Rule) -> Rule:
+    """`rule`, where on continuous laws each rank gains the price that the same demand clears.
+
+    A rank stands for a share of a grid point, which no true offer ever equals.
+    """
+    if not instance.sources:
+        return rule
+    if isinstance(rule, Mixture):
+        return Mixture([priced(instance, part) for part in rule.rules], rule.weights)
+    return restated(rule, partial(_priced, instance, first_rows(instance, rule)))
+
+
+def reranked(instance: Instance, rule: Rule) -> Rule:
+    """`rule`, with the ranks that its prices come to on `instance`."""
+
+    def change(plain: Threshold | Table) -> Threshold | Table:
+        if isinstance(plain, Threshold):
+            return reranked_threshold(instance, plain)
+        if plain.prices is None:
+            return plain
+        cutoffs, ties = _ranks(
+            instance, plain.prices, plain.at_prices, plain.cutoffs, plain.tie_breaks
+        )
+        return Table(cutoffs.astype(np.int32), ties, plain.prices, compact(plain.at_prices))
+
+    return restated(rule, change)
+
+
+def reranked_threshold(instance: Instance, rule: Threshold) -> Threshold:
+    """`reranked`, for one threshold."""
+    if rule.price is None:
+        return rule
+    cutoff, tie = _ranks(instance, rule.price, rule.at_price, rule.cutoff, rule.tie_break)
+    return replace(rule, cutoff=int(cutoff), tie_break=float(tie))
+
+
+def demand_of(distributions: TypeDistributions, rule: Threshold) -> float:
+    """The expected number of agents who clear the ranks of `rule`."""
+    demand = np.append(distributions.demand, 0.0)
+    return float(demand[: rule.cutoff].sum() + rule.tie_break * demand[rule.cutoff])
+
+
+def first_rows(instance: Instance, rule: Rule) -> Ints:
+    """The first row of each block in the table of a plain rule, and then the number of rows."""
+    given = instance.distributions
+    return rule.rows(given) if isinstance(rule, Adaptive) else np.append(0, np.cumsum(given.counts))
+
+
+def _ranks(
+    instance: Instance, prices: Any, ties: Any, cutoffs: Any, shares: Any
+) -> tuple[Any, Any]:
+    """The cutoffs and tie-breaks for these prices. Ranks that split equal values are kept."""
+    values = np.append(instance.values, -1.0)
+    above, through = (
+        np.searchsorted(-instance.values, -prices, side) for side in ("left", "right")
+    )
+    last = np.maximum(through - 1, 0)
+    ranks = np.where((ties == 0) & (through > above), above, last)
+    chances = np.where(through > above, ties, through > 0)
+    splits = (through > above + 1) & (ties > 0) & (ties < 1)
+    kept = splits & (values[np.minimum(cutoffs, instance.types)] == prices)
+    return np.where(kept, cutoffs, ranks), np.where(kept, shares, chances)
+
+
+def _priced(instance: Instance, rows: Ints, rule: Threshold | Table) -> Threshold | Table:
+    given = instance.distributions
+    if isinstance(rule, Threshold):
+        if rule.price is not None:
+            return rule
+        if rule.cutoff == instance.types:
+            return replace(rule, price=0.0, at_price=1.0)
+        price, tie = prices_at(instance, np.array([demand_of(given, rule)]), given.arrivals)
+        return replace(rule, price=price[0], at_price=tie[0])
+    if rule.prices is not None:
+        return rule
+    prices = np.append(instance.values, 0.0)[rule.cutoffs]
+    ties = np.where(rule.cutoffs == instance.types, 1.0, rule.tie_breaks)
+    for blocks in laws_of(instance).values():
+        entries = slice(*given.starts[blocks[0] : blocks[0] + 2])
+        mass = np.zeros(instance.types + 1)
+        mass[given.entry_types[entries]] = given.entry_probabilities[entries]
+        own = np.concatenate([np.arange(rows[block], rows[block + 1]) for block in blocks])
+        cutoffs = rule.cutoffs[own]
+        clears = np.append(0.0, np.cumsum(mass))[cutoffs] + ties[own] * mass[cutoffs]
+        prices[own], ties[own] = prices_at(instance, clears, np.eye(1, given.blocks, blocks[0])[0])
+    return Table(rule.cutoffs, compact(rule.tie_breaks), prices, ties)
 
 
 def _ties_among_equals(instance: Instance, cutoffs: Any, ties: Floats) -> Floats:

@@ -37,15 +37,15 @@ class Integral:
     def __init__(self, f: Function, body: Floats, high: float, moment: int = 0) -> None:
         self._f, self._moment = f, moment
         self.skeleton, goes_on = self._walk(body, high)
-        self.edges, areas, self.error = self._split(self.skeleton)
+        self.edges, areas, errors = self._split(self.skeleton)
         rest, self._power = 0.0, 0.0
         if goes_on and len(self.skeleton) > 3:
-            last = np.add.reduceat(areas, self.edges.searchsorted(self.skeleton[-4:-1])).tolist()
-            before, decay = (last[i + 1] / last[i] if last[i] else 0.0 for i in (0, 1))
-            rest, other = (last[2] * r / (1 - r) if r < 0.9999 else math.inf for r in (decay, before))
-            self._power = math.log2(max(decay, 1e-300))
-            doubt = min(abs(rest - other), rest) if rest < math.inf else rest
-            self.error += doubt * float(self.edges[-1]) ** moment
+            last, rest, doubt = self._continued(areas, len(body))
+            self.skeleton = self.skeleton[: last + 1]
+            kept = self.edges.searchsorted(self.skeleton[-1])
+            self.edges, areas, errors = self.edges[: kept + 1], areas[:kept], errors[:kept]
+            errors[-1] += doubt
+        self.error = float(errors.sum())
         self._above = np.append(np.cumsum(areas[::-1])[::-1], 0.0) + rest
         self.total = float(self._above[0])
 
@@ -70,6 +70,31 @@ class Integral:
             areas[far] = self.above(edges[:-1][far]) - self.above(edges[1:][far])
         return np.add.reduceat(areas, edges.searchsorted(points[:-1]))
 
+    def continued(self, points: Floats) -> Floats:
+        """f itself, at points past the last panel."""
+        return self.above(points) * -self._power / points
+
+    def _continued(self, areas: Floats, first: int) -> tuple[int, float, float]:
+        """Where in the skeleton a power law is steadiest, the area beyond, and the doubt."""
+        panels = np.add.reduceat(areas, self.edges.searchsorted(self.skeleton[:-1]))
+        with np.errstate(all="ignore"):
+            decays = np.nan_to_num(panels[1:] / panels[:-1])
+            rests = np.where(decays < 0.9999, panels[1:] * decays / (1 - decays), math.inf)
+            shifts = np.abs(panels[2:] + rests[1:] - rests[:-1])
+            reach = self.skeleton[3:] ** self._moment / (1 - decays[1:] * 2**self._moment).clip(
+                1e-4
+            )
+            doubts = np.nan_to_num(
+                (shifts + np.append(shifts[:1], shifts[:-1])) * reach, nan=math.inf
+            )
+        # Only the last stretch, which falls off at one rate but for noise, can be a power law.
+        at = len(doubts) - 1
+        start = max(first + 4, at - 50)
+        if start < at and doubts[at] > 1e-13 * panels.sum():
+            at = start + int(np.argmin(doubts[start:]))
+        self._power = math.log2(max(decays[at + 1], 1e-300))
+        return at + 3, float(rests[at + 1]), float(doubts[at])
+
     def _areas(self, lows: Floats, highs: Floats, rule: tuple[Floats, Floats] = _GAUSS) -> Floats:
         if not len(lows):
             return np.zeros(0)
@@ -80,23 +105,24 @@ class Integral:
         """Double the panels until the rest is negligible or out of reach. Is there any rest?"""
         edges, step = body.tolist(), float(body[-1] - body[-2])
         first = previous = float(self._f(body[-1:])[0])
+        slow = 0  # a tail that falls slowly for long, and then vanishes, was lost to rounding
         while previous > 0:
             points = np.minimum(edges[-1] + step * (2.0 ** np.arange(1, 9) - 1), high)
             step *= 2**8
             for point, height in zip(points.tolist(), self._f(points).tolist(), strict=True):
                 vanished = height < 1e-290
-                if point == high or (vanished and previous > 1e-40 * first):
+                if point == high or (vanished and previous > 1e-40 * first and slow < 6):
                     return np.unique([*edges, point]), False
                 if vanished or not height <= first * 1e3 or point > _FARTHEST:
                     return np.unique(edges), True
                 edges.append(point)
-                previous = height
+                previous, slow = height, slow + 1 if height > previous / 100 else slow // 2
                 growth = (1 + self._moment) * (math.log(point) - math.log(body[-1]))
                 if math.log(height / first) + growth < -70:
                     return np.unique(edges), False
         return body, False
 
-    def _split(self, edges: Floats) -> tuple[Floats, Floats, float]:
+    def _split(self, edges: Floats) -> tuple[Floats, Floats, Floats]:
         """Quarter the worst panels until the error is negligible, or is noise and stops falling."""
         lows, highs = edges[:-1], edges[1:]
         kept = np.empty((4, 0))
@@ -111,7 +137,7 @@ class Integral:
             if not enough < totals[-1] < totals[-3] / 2 or len(lows) > _MOST_PANELS:
                 order = np.lexsort((highs, lows))
                 order = order[highs[order] > lows[order]]
-                return np.append(lows[order], edges[-1]), areas[order], totals[-1]
+                return np.append(lows[order], edges[-1]), areas[order], errors[order]
             worst = errors > max(enough, totals[-1] / 1000) / len(errors)
             quarters = np.linspace(lows[worst], highs[worst], 5)
             kept, lows, highs = kept[:, ~worst], quarters[:-1].ravel(), quarters[1:].ravel()

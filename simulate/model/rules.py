@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from simulate.model.instance import Instance
 from simulate.model.type_distributions import Sparse, TypeDistributions
-from simulate.support.arrays import Floats, frozen, nonnegative, normalised
+from simulate.support.arrays import Floats, Ints, frozen, nonnegative, normalised
 from simulate.support.errors import InputError, whole_number, within_limit
 from simulate.support.kernels import kernel
 
@@ -161,6 +161,10 @@ class Adaptive(ABC):
     @abstractmethod
     def check_fits(self, distributions: TypeDistributions) -> None:
         """Refuse agents that the rule was not made for."""
+
+    def rows(self, distributions: TypeDistributions) -> Ints:
+        """The first row of each block in the tables that it holds, and then the number of rows."""
+        return np.append(0, np.cumsum(distributions.counts))
 
     def with_tables(self, change: Callable[[Table], Table]) -> Adaptive:
         """The same rule, with `change` applied to each table of thresholds that it holds."""

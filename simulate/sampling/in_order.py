@@ -68,9 +68,10 @@ class InOrder(Players):
             draw(sampler.tables, luck, first, blocks, quantiles, values)
             drawn, worth = quantiles[: len(blocks)], values[: len(blocks)]
             sampler.restore_true_values(blocks, drawn, worth)
-            see(play, first, blocks, quantiles, values)
             if self.online:
                 seen.append((worth.copy(), sampler.types(blocks, drawn)))
+            sampler.judge_by_value(blocks, drawn, worth)
+            see(play, first, blocks, quantiles, values)
 
         if seen:
             offers, types = (np.concatenate(slabs) for slabs in zip(*seen, strict=True))

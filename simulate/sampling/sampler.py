@@ -2,12 +2,20 @@
 
 Each agent draws one uniform u, read as an upper-tail quantile: small u is a high value. The same
 u breaks ties, since a rule that accepts with probability τ accepts exactly when u < τ.
+
+An agent with a continuous law is instead judged by its true value x and the true price p. So that
+one loop serves both, −x stands in for its u and −p for τ. Such a law has ties only at 0, where u
+is rescaled to run from 0 to 1 over them.
 """
+
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simulate.model.cells import laws_of
 from simulate.model.instance import Instance
+from simulate.model.prices import in_values, priced, reranked
 from simulate.model.rules import Table, Threshold
 from simulate.model.type_distributions import Sparse
 from simulate.sampling.paths import LANES, Luck, Tables
@@ -34,6 +42,9 @@ class Sampler:
         _tabulate(starts, probabilities, self._values, *guide, self._above, through)
         self.tables = Tables(starts, through, self._values, *guide)
         self._rare = RareValues(instance)
+        self._positive = np.full(len(counts), np.nan)  # P(X > 0), if the block is continuous
+        for law, blocks in laws_of(instance).items():
+            self._positive[blocks] = law.survival(np.zeros(1))[0]
         self.reach = self._rare.reach
 
     def luck(self, rng: np.random.Generator, paths: int) -> Luck:
@@ -63,6 +74,14 @@ class Sampler:
                     own = blocks == block
                     values[own] = source.value_at(np.maximum(quantiles[own], 1e-300))
 
+    def judge_by_value(self, blocks: Ints, quantiles: Floats, values: Floats) -> None:
+        """Where a block is continuous, turn its `quantiles` into what is compared with a price."""
+        for row in np.flatnonzero(~np.isnan(self._positive[blocks])):
+            positive, zeros = self._positive[blocks[row]], values[row] == 0
+            ties = ((quantiles[row, zeros] - positive) / max(1 - positive, 1e-16)).clip(0)
+            quantiles[row] = -values[row]
+            quantiles[row, zeros] = ties
+
     def types(self, blocks: Ints, quantiles: Floats) -> Ints:
         """The type behind each draw."""
         _, starts, types, _ = self.instance.distributions.sparse
@@ -83,12 +102,21 @@ class Sampler:
         """Write τ, the chance of clearing the rule in each state, into zeros of that shape."""
         distributions = self.instance.distributions
         rows = distributions.sparse
+        if self.instance.sources:
+            rule = cast(Threshold | Table, reranked(self.instance, priced(self.instance, rule)))
         if isinstance(rule, Threshold):
             rows = frozen(np.ones(distributions.blocks), np.int64), *rows[1:]
             tables = frozen([[rule.cutoff]], np.int32), frozen([[rule.tie_break]])
         else:
             tables = rule.reachable(distributions)
         _bars(rows, self._above, *tables, bars)
+        if self.instance.sources and distributions.capacity:
+            smooth = np.repeat(~np.isnan(self._positive), rows[0])
+            part = slice(len(bars)), slice(bars.shape[1] - 1)
+            prices, ties = (table[part][smooth] for table in in_values(self.instance, rule))
+            limits = np.where(ties > 0.5, np.nextafter(-prices, np.inf), -prices)
+            bars[smooth, 1:] = np.where(prices > 0, limits, np.where(prices < 0, 1.0, ties))
+            bars[smooth, 0] = -np.inf
 
 
 @kernel
