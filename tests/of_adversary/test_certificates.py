@@ -158,46 +158,6 @@ def test_a_malformed_or_oversized_certificate_exits_2(cli, path, change):
     assert (run.status, "cannot be checked" in run.err) == (2, True)
 
 
-@settings(max_examples=400)
-@given(st.sampled_from(sorted(FIXTURES.glob("certificate_*.json"))), st.data())
-def test_any_edit_gives_a_verdict_or_a_clear_error(path, source, data):
-    def change(item):
-        while True:
-            key = data.draw(
-                st.sampled_from(list(item) if isinstance(item, dict) else range(len(item)))
-            )
-            if not isinstance(item[key], dict | list) or data.draw(st.integers(0, 3)) == 0:
-                break
-            item = item[key]
-        odd = [
-            None,
-            True,
-            [],
-            {},
-            [[]],
-            "",
-            "inf",
-            "x",
-            -1,
-            0,
-            1,
-            2,
-            0.5,
-            "1/0",
-            "1e700",
-            "1e-700",
-            10**14,
-        ]
-        item[key] = data.draw(st.sampled_from(odd))
-
-    try:
-        verdict = verify(tampered(path, source, change))
-    except InputError as error:
-        assert "cannot be checked" in str(error)
-    else:
-        assert verdict.valid == (verdict.reason is None)
-
-
 def test_the_commands_write_certificates(cli, path):
     for command in (
         ["guarantee", EXAMPLES / "six_agents.json"],

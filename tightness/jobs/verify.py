@@ -75,10 +75,10 @@ def verify(path: PathLike) -> Verification:
     data = read_bytes(path, MOST_BYTES)
     reason = rests_on = None
     try:
-        item = parse(to_utf8(data).decode())
+        item = parse(_text(data))
         claim = heading(item)
         rests_on = claims.prove(item)
-    except (MalformedError, InputError) as error:
+    except MalformedError as error:
         raise InputError(f"{path} cannot be checked. {error} See docs/certificates.md.") from None
     except RefutedError as error:
         reason = str(error)
@@ -97,6 +97,13 @@ def verify(path: PathLike) -> Verification:
         order=claim.order,
         rests_on=rests_on,
     )
+
+
+def _text(data: bytes) -> str:
+    try:
+        return to_utf8(data).decode()
+    except InputError:
+        raise MalformedError("It is not text. A certificate is JSON, in UTF-8.") from None
 
 
 def _subject(claim: Claim, iid: bool) -> str:

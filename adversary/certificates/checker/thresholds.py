@@ -183,7 +183,8 @@ def oblivious_value(
     chances = [strict[1], loose[1], *(p for block in agents.blocks for p in block.exact_mass)]
     words = agents.agents * max(p.q.bit_length() for p in chances) / 64  # of an exact chance
     small = agents.agents * steps <= MOST_WORK / 100 and steps * words**1.6 <= 40 * MOST_WORK
-    small &= agents.order == "given" or (agents.agents <= 30 and len(agents.blocks) * words < 500)
+    if agents.order == "random" and len(agents.blocks) > 1:  # polynomials of degree n
+        small &= agents.agents <= 30 and len(agents.blocks) * words < 500
     require(
         brackets(agents) or (small and brackets(Agents(agents.item, fmpq))),
         "The oblivious threshold is not shown to lie between the two that are given.",
