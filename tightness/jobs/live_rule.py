@@ -26,7 +26,7 @@ from simulate.support.errors import InputError, whole_number
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.live_orders import LiveOrder, Waiting, agent_numbers
 from tightness.views.display import Block, Result, counted, number, ratio
-from tightness.views.order_rules import first_grid
+from tightness.views.order_rules import first_grid, visits_grid
 from tightness.views.thresholds import describe_rule, rule_in_words, thresholds_csv, thresholds_grid
 
 _Meeting = tuple[int, int, float, Waiting | None]  # the offer's place, agent, time, who is to come
@@ -242,6 +242,8 @@ class LiveRule(Result):
         yield f"Accept {rule_in_words(self.instance, self.ranked)}."
         if isinstance(self.ranked, ByRemaining) and self.instance.slots:
             yield first_grid(self.instance, self.ranked)
+        if isinstance(self.ranked, Tour) and self.instance.slots:
+            yield visits_grid(self.instance, self.ranked)
 
 
 def _offer(value: object) -> float:

@@ -9,9 +9,10 @@ from simulate.model.instance import Instance
 from simulate.model.orders import ByRemaining, Lattice, Tour
 from simulate.model.remaining_prices import RemainingPrices
 from simulate.support.arrays import Ints
-from tightness.views.display import Grid, number
+from tightness.views.amounts import money_like
+from tightness.views.display import Grid
 
-_NAMED = 4  # blocks in a line of text
+_NAMED, _SHOWN = 4, 12  # blocks in a label, and in a table
 
 
 def block_labels(instance: Instance, blocks: Ints | list[int]) -> list[str]:
@@ -26,17 +27,24 @@ def block_labels(instance: Instance, blocks: Ints | list[int]) -> list[str]:
 
 
 def group_labels(instance: Instance, lattice: Lattice) -> list[str]:
-    """For each group, the labels of its blocks."""
+    """For each group, the labels of its first few blocks. No two groups share one."""
     found = []
     for group in range(lattice.groups.blocks):
-        labels = block_labels(instance, np.flatnonzero(lattice.block_groups == group))
-        found.append(_few(list(dict.fromkeys(labels)), " and "))
-    return found
+        labels = [
+            *dict.fromkeys(block_labels(instance, np.flatnonzero(lattice.block_groups == group)))
+        ]
+        found.append(" and ".join(labels[:_NAMED] + ["others"] * (len(labels) > _NAMED)))
+    return [
+        f"{label} (as agent {lattice.members(group)[0] + 1})" if found.count(label) > 1 else label
+        for group, label in enumerate(found)
+    ]
 
 
-def visits_in_words(instance: Instance, rule: Tour) -> str:
-    """The first few blocks that are visited."""
-    return _few(block_labels(instance, list(rule.visits[: _NAMED + 1])), ", ")
+def visits_grid(instance: Instance, rule: Tour) -> Grid:
+    """The first blocks that are visited."""
+    rows = [[label] for label in block_labels(instance, list(rule.visits[:_SHOWN]))]
+    more = f", the first {_SHOWN} of {len(rule.visits):,}" if len(rule.visits) > _SHOWN else ""
+    return Grid(["whom to see"], rows, f"In this order{more}")
 
 
 def describe_by_remaining(instance: Instance, rule: ByRemaining) -> dict[str, Any]:
@@ -53,7 +61,8 @@ def first_grid(instance: Instance, rule: ByRemaining) -> Grid:
     """The threshold for whoever can come first."""
     labels = group_labels(instance, rule.lattice)
     firsts = RemainingPrices(instance, rule).first()
-    rows = [[labels[group], number(price, 6)] for group, price, _ in firsts]
+    write = money_like(price for _, price, _ in firsts)
+    rows = [[labels[group], write(price)] for group, price, _ in firsts]
     return Grid(["first to come", "threshold"], rows, "With every slot left")
 
 
@@ -85,7 +94,3 @@ def state_rows(instance: Instance, rule: ByRemaining) -> Iterator[tuple[Any, ...
         for start in range(0, len(met), 2**14):
             rows = zip(*(column[start : start + 2**14].tolist() for column in columns), strict=True)
             yield from ((group, *row) for row in rows)
-
-
-def _few(labels: list[str], between: str) -> str:
-    return between.join(labels[:_NAMED] + ["others"] * (len(labels) > _NAMED))

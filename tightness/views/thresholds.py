@@ -12,13 +12,15 @@ from simulate.model.prices import in_values
 from simulate.model.rules import Mixture, Rule, Table, Threshold, components
 from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
+from tightness.views.amounts import money, money_like
+from tightness.views.charts import short
 from tightness.views.display import Grid, counted, number
 from tightness.views.order_rules import (
+    block_labels,
     count_rows,
     describe_by_remaining,
     group_labels,
     state_rows,
-    visits_in_words,
 )
 from tightness.views.spreadsheets import csv_file, csv_line
 
@@ -60,16 +62,16 @@ def rule_in_words(instance: Instance, rule: Rule) -> str:
     if isinstance(rule, Mixture):
         return f"by a mixture of {counted(len(list(components(rule))), 'rule')}"
     if isinstance(rule, Tour):
-        return f"{rule_in_words(instance, rule.threshold)}; sees {visits_in_words(instance, rule)}"
+        first = short(block_labels(instance, [rule.visits[0]])[0], 16)
+        return f"{rule_in_words(instance, rule.threshold)}; sees {first} first"
     if isinstance(rule, ByRemaining):
         picks = ", and picks who is next" if instance.order == "chosen" else ""
         return f"by who is to come and slots left{picks}"
     found = describe_rule(instance, rule)
     price, tie = number(found["threshold"], 7), found["tie_break"]
     if not isinstance(rule, Threshold):
-        return (
-            f"by {'time' if isinstance(rule, Schedule) else 'agent'} and slots left, from {price}"
-        )
+        state = "time" if isinstance(rule, Schedule) else "agent"
+        return f"by {state} and slots left, from {money(found['threshold'])}"
     if rule.cutoff == instance.types or (rule.price is not None and rule.price < 0):
         return "every offer"
     if found["threshold"] is None:
@@ -93,9 +95,11 @@ def thresholds_grid(instance: Instance, found: Thresholds) -> Grid:
         moves = found.row(agent) != found.row(agent, 1.0)
         for time in np.linspace(0, 1, max(8 // n, 1), endpoint=False) if moves else [0.0]:
             prices = found.prices[found.row(agent, time), columns]
-            rows.append([f"{agent}" + f" at {time:.0%}" * moves, *(number(p, 6) for p in prices)])
+            rows.append((f"{agent}" + f" at {time:.0%}" * moves, prices.tolist()))
+    write = money_like(price for _, prices in rows for price in prices)
+    cells = [[label, *map(write, prices)] for label, prices in rows]
     header = ["agent", *(f"{instance.slots - k + 1 + column} left" for column in columns)]
-    return Grid(header, rows, "Some of the thresholds")
+    return Grid(header, cells, "Some of the thresholds")
 
 
 def check_export(instance: Instance, rules: int) -> None:
