@@ -4,14 +4,14 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from tightness.formats.output import PathLike, plot_format, write_file
 from tightness.views.amounts import PLAIN
@@ -33,6 +33,8 @@ _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
     "legend.fontsize": 8.5,
@@ -40,7 +42,7 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "tightness",
 }
-PANEL = (5.4, 3.7)  # inches
+PANEL = (5.4, 3.9)  # inches
 _DPI = 160
 
 
@@ -76,7 +78,8 @@ def save(charts: Sequence[Chart], path: PathLike) -> None:
 def _draw(chart: Chart, axes: Axes) -> None:
     for mark in chart.marks:
         _mark(mark, axes)
-    axes.set_title(_text(chart.title))
+    dividers = any(isinstance(mark, Note) and mark.y is None for mark in chart.marks)
+    axes.set_title(_text(chart.title), pad=16 if dividers else 6)
     _axis(chart.x, axes, "x")
     _axis(chart.y, axes, "y")
     if any(isinstance(mark, Bar) for mark in chart.marks):
@@ -102,7 +105,7 @@ def _mark(mark: Mark, axes: Axes) -> None:
             size, layer = (4.5, 2) if style else (6.5, 3)
             axes.plot(x, y, ls=style, marker=marker, ms=size, zorder=layer, ds=steps, **look)
         case Level(y, top=None):
-            axes.axhline(y, ls=_DASHES[mark.dash], lw=1, **look)
+            axes.axhline(y, ls=_DASHES[mark.dash % 4], lw=1, **look)
         case Level(y, top=float(top)):
             axes.axhspan(y, top, alpha=0.15, lw=0, **look)
         case Band(x, lower, upper):
@@ -113,14 +116,14 @@ def _mark(mark: Mark, axes: Axes) -> None:
             axes.scatter(x, y, 8 + 330 * shares, alpha=0.7, lw=0, **look)
         case Note(text, x, None):
             axes.axvline(x, color="#bbbbbb", lw=0.8, zorder=1)
-            offset |= {"xycoords": ("data", "axes fraction"), "rotation": 90}
-            axes.annotate(_text(text), (x, 0), (3, 4), color=look["color"], **offset)
+            offset |= {"xycoords": ("data", "axes fraction"), "color": look["color"]}
+            axes.annotate(_text(text), (x, 1), (0, 3), in_layout=False, **offset)
         case Note(text, x, float(y), above):
             shift, side = ((0, 17), "center") if above else ((11, 0), "left")
             axes.annotate(_text(text), (x, y), shift, ha=side, va="center", **offset)
 
 
-def _axis(axis: Axis, axes: Axes, side: str) -> None:
+def _axis(axis: Axis, axes: Axes, side: Literal["x", "y"]) -> None:
     ruler = getattr(axes, f"{side}axis")
     ruler.set_label_text(_text(axis.label))
     if axis.log_above == 0:
@@ -135,29 +138,35 @@ def _axis(axis: Axis, axes: Axes, side: str) -> None:
         ruler.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         ruler.set_major_formatter("{x:z,.0f}")
     elif axis.numbers == "money":
-        ruler.set_major_formatter(_Money())
+        ruler.set_major_formatter(_Plain())
     elif axis.numbers == "percent":
-        ruler.set_major_formatter(PercentFormatter(1))
+        ruler.set_major_formatter(_Plain(100, "%"))
     if axis.ticks:
         places, labels = axis.ticks
         ruler.set_ticks(places, [_text(label) for label in labels])
+    if axis.log_above:
+        axes.autoscale(axis=side)  # the margins, on the new scale
     getattr(axes, f"set_{side}lim")(*axis.limits)
     ruler.set_inverted(axis.reversed)
 
 
-class _Money(Formatter):
-    """Amounts with separators, all to the fewest places that tell the ticks apart."""
+class _Plain(Formatter):
+    """Numbers with separators, all to the fewest places that tell the ticks apart."""
+
+    def __init__(self, factor: float = 1, unit: str = "") -> None:
+        self._factor, self._unit = factor, unit
 
     def format_ticks(self, values: list[float]) -> list[str]:
+        values = [self._factor * value for value in values]
         step, top = min(np.abs(np.diff(values)), default=1.0), max(map(abs, values), default=1.0)
         if not PLAIN[0] <= top < PLAIN[1]:
-            return [f"{value:z.6g}" for value in values]
+            return [f"{value:z.6g}{self._unit}" for value in values]
         exact = (p for p in range(16) if all(abs(round(v, p) - v) < step / 100 for v in values))
         places = next(exact, 16)
-        return [f"{value:z,.{places}f}" for value in values]
+        return [f"{value:z,.{places}f}{self._unit}" for value in values]
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return number(x)
+        return number(self._factor * x) + self._unit
 
 
 def _colour(colour: Colour) -> Any:

@@ -63,19 +63,18 @@ def _by_threshold(found: Findings) -> Chart:
     """The curve is flat between two types. At one, it runs through the tie-breaks."""
     instance = found.instance
     marks: list[Mark] = []
-    prices = []
+    demand, prices = instance.distributions.demand, []
+    types = np.flatnonzero(demand)
     for place, (name, policy) in enumerate(found.policies.items()):
         rule = policy.fixed_threshold
         price = float(in_values(instance.with_slots(1), rule)[0][0, 0]) if rule else np.nan
-        if 0 <= price <= instance.values[0]:
-            prices.append(price)
+        if price <= instance.values[types[0]]:
+            prices.append(price := max(price, instance.values[types[-1]]))  # all lower are alike
             marks.append(
                 Line([price], [policy.value], short(name), place, None, "osD^v"[place % 5])
             )
         else:
-            marks.append(Level(policy.value, short(name), place))
-    demand = instance.distributions.demand
-    types = np.flatnonzero(demand)
+            marks.append(Level(policy.value, short(name), place, 1 + place % 3))
     through = np.cumsum(demand[types])
     rare = _RARE * min(instance.slots, through[-1])
     low, high = instance.values[types[through.searchsorted([through[-1] * 0.999, rare])]]
@@ -89,7 +88,7 @@ def _by_threshold(found: Findings) -> Chart:
         types, ties = np.union1d(types[grid.clip(max=len(types) - 1)], heavy), ties[::8]
     cutoffs = np.repeat(types, len(ties))
     earned = threshold_values(instance, cutoffs, np.tile(ties, len(types)))[0]
-    marks.append(Line(instance.values[cutoffs], earned, colour="grey"))
+    marks.append(Line(instance.values[cutoffs], earned, "any threshold", "grey"))
     return Chart(
         title="Value against a fixed threshold",
         caption="What one fixed threshold earns. Too low fills the slots early with poor offers; "
@@ -97,6 +96,7 @@ def _by_threshold(found: Findings) -> Chart:
         marks=marks,
         x=_price_axis("threshold", instance.values[types]),
         y=Axis("expected total", limits=(0, None), numbers="money"),
+        legend="below",
     )
 
 
@@ -111,21 +111,23 @@ def _coverage(found: Findings) -> Chart:
                 play(instance.distributions, policy.rule.ranked).coverage[types] / target[types]
             )
             marker = "o" * (len(types) <= _FEW_TYPES)
-            marks.append(Line(instance.values[types], shares, short(name), place, place, marker))
+            curve = instance.values[types], shares
+            marks.append(Line(*curve, short(name), place, place, marker, "steps-post"))
     return Chart(
         title="Coverage by value",
         caption="Of the offers of this value or more that the benchmark takes, the share that each "
-        "policy gets. A rule's lowest point is its ratio on the worst valuations.",
+        "policy gets. With many values, the very rarest are left out.",
         marks=marks,
         x=_price_axis("offers of this value or more", instance.values[types]),
         y=Axis(f"share of {found.benchmark}'s count", numbers="percent"),
+        legend="below",
     )
 
 
 def _shown_types(instance: Instance, target: Floats) -> list[int]:
     types = np.flatnonzero(target)
     if len(types) > _FEW_TYPES:
-        types = types[target[types] >= min(_RARE * target[-1], target[types[-2]])]
+        types = types[target[types] >= min(_RARE, target[types[-2]])]
         types = types[np.unique(np.linspace(0, len(types) - 1, 2000).round().astype(int))]
     return types.tolist()
 

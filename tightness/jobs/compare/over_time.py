@@ -110,7 +110,8 @@ def _spread(first: int, last: int, count: int) -> list[int]:
 
 
 def _slots_left(instance: Instance, columns: int, count: int) -> list[int]:
-    return _spread(instance.slots - columns + 1, instance.slots, count)
+    spread = range(1, columns + 1) if columns <= count else [1, *_spread(0, columns, count)[1:]]
+    return [instance.slots - columns + column for column in dict.fromkeys(spread)]
 
 
 def _expected_by(instance: Instance, positions: Floats) -> Floats:
