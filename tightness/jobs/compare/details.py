@@ -7,7 +7,7 @@ from tightness.jobs.compare.summary import totals
 from tightness.jobs.compare.theory import family
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent
-from tightness.views.display import Grid, ratio, rounded_down
+from tightness.views.display import Grid, arrival_noun, ratio, rounded_down
 
 
 def detail_grids(found: Findings) -> Iterator[Grid]:
@@ -34,7 +34,8 @@ def _floors(found: Findings) -> Grid:
         for label, r in found.policies.items()
         if r.guarantee or r.tight
     ]
-    agents = f"any {'IID ' * family(found.instance)[1]}agents (tight ratio)"
+    iid = "IID " * family(found.instance)[1]
+    agents = f"any {iid}{arrival_noun(found.instance)}s (tight ratio)"
     header = ["", "here", "any values (guarantee)", agents]
     return Grid(header, rows, f"How low the ratio to {found.benchmark} can go (bounded)")
 

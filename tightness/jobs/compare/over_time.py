@@ -102,7 +102,7 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
     rows = [[label, *map(write, row)] for label, row in zip(labels, table, strict=True)]
     header = ["when" if streams.any() else noun, *(f"{left:,} left" for left in lefts)]
     what = "Mean thresholds" if shown.typical else "Thresholds"
-    return Grid(header, rows, f"{what} of {short(shown.name)}: accept an offer above these")
+    return Grid(header, rows, f"{what} of {short(shown.name)}: the offer to beat")
 
 
 def _spread(first: int, last: int, count: int) -> list[int]:

@@ -32,7 +32,7 @@ def report_page(
     found: Findings, title: str, inputs: Mapping[str, str], warnings: Iterable[str]
 ) -> str:
     """The page, with the caller's `inputs` and `warnings` before those that `found` knows."""
-    first: list[Block] = [opening(found), values_grid(found, simulated=False), *rule_grids(found)]
+    first: list[Block] = [opening(found), values_grid(found), *rule_grids(found)]
     if shown := course(found):
         first.append(course_grid(found.instance, shown))
     first += [line.replace("`", "") for line in cautions(found)]
@@ -44,15 +44,15 @@ def report_page(
         detail_grids(found),
         verdict=verdict(found),
         warnings=[*warnings, *found.settings.warnings],
-        inputs={**inputs, **_inputs(found)},
+        inputs={**inputs, **_inputs(found, "--arrivals" in inputs)},
         terms=terms | ({"90% interval": _INTERVAL} if found.resampled else {}),
     )
 
 
-def _inputs(found: Findings) -> dict[str, str]:
+def _inputs(found: Findings, has_arrivals: bool) -> dict[str, str]:
     instance, settings = found.instance, found.settings
     stated = {"Slots": f"{instance.slots:,}"}
-    if instance.names and len(instance.names) <= _MOST_NAMED:
+    if instance.names and len(instance.names) <= _MOST_NAMED and not has_arrivals:
         sizes = map(number, instance.distributions.arrivals.tolist())
         stated["Arrivals"] = ", ".join(map("{}: {}".format, instance.names, sizes))
     paths = found.simulation.paths if found.simulation else 0

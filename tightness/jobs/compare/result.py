@@ -90,8 +90,7 @@ class Comparison(Findings, Result):
         yield from summary.first_screen(self)
         if self.settings.asked_sweep and self.sweep:
             yield sweep_grid(self)
-        if cautions := "\n".join(summary.cautions(self)):
-            yield cautions
+        yield "\n".join([*summary.cautions(self), "For more: --details, or .details() in Python."])
 
 
 @dataclass(frozen=True, repr=False, eq=False)

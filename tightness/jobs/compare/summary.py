@@ -67,7 +67,7 @@ def totals(found: Findings) -> dict[str, float]:
     return {label: result.value for label, result in found.policies.items()} | found.benchmarks
 
 
-def values_grid(found: Findings, simulated: bool = True) -> Grid:
+def values_grid(found: Findings) -> Grid:
     """The one table. With samples, the interval takes the place of the ratios' later digits."""
     values, simulation, policies = totals(found), found.simulation, found.policies
     write = money_like(values.values())
@@ -75,14 +75,16 @@ def values_grid(found: Findings, simulated: bool = True) -> Grid:
     columns = {"exact": ["-" if name in rough else write(v) for name, v in values.items()]}
     if found.resampled:
         columns["90% interval"] = spans(map(found.resampled.get, values), write)
-    if simulation and (simulated or rough or found.disagreements):
+    if simulation:
         estimates = map(simulation.get, values)
         cells = paired(((write(e.mean), write(e.stderr)) if e else None for e in estimates), " ± ")
-        columns[counted(simulation.paths, "path")] = cells
+        columns[heading := counted(simulation.paths, "path")] = cells
     for benchmark in [found.benchmark] if found.data else found.benchmarks:
         shares = {label: result.ratios[benchmark] for label, result in policies.items()}
         cells = [_share(v, label in rough, bool(found.data)) for label, v in shares.items()]
         columns[f"/ {benchmark}"] = cells + [""] * len(found.benchmarks)
+    if simulation and found.data:  # the check comes last, where a phone may hide it
+        columns[heading] = columns.pop(heading)
     if found.disagreements:
         columns["check"] = ["DISAGREES" * (name in found.disagreements) for name in values]
     return Grid(["Expected total", *columns], list(zip(values, *columns.values(), strict=True)))
@@ -121,7 +123,7 @@ def cautions(found: Findings) -> Iterator[str]:
         yield "No interval for the error of sampling: --resamples 200 gives one."
     elif 0 < found.data.used * given.capacity < _FEW_TAKEN * given.arrivals.sum():
         yield "Very few samples are high enough to win a slot, so the intervals are rough."
-    yield "Figures assume this model of independent offers: try `tightness backtest`."
+    yield "These figures assume the model. `tightness backtest` tests it on real seasons."
 
 
 def first_screen(found: Findings) -> Iterator[Block]:
