@@ -121,8 +121,12 @@ def instance_line(instance: Instance) -> str:
     types = "type" if noun == "agent" or instance.sources else "distinct value"
     line = f"{counted(given.slots, 'slot')}, {' and '.join(coming)}{order}, "
     line += counted(given.types, types)
-    if instance.error_bound:
-        line += f".\nDiscretised: exact values are within {instance.error_bound:.1e} of the truth."
+    within = f"within {instance.error_bound:.1e} of the truth"
+    if instance.error_bound and instance.sources:
+        line += f".\nDiscretised: exact values are {within}."
+    elif instance.error_bound:
+        line += f".\nDiscretised: dp and the benchmarks are {within}.\n"
+        line += "Other values are for the grid alone."
     return line
 
 

@@ -12,7 +12,8 @@ from adversary.contenders import Policies, resolve_all
 from policies.catalogue import declaration
 from policies.declaration import CLASSES
 from policies.protocols import Contender
-from simulate.arrivals.playing import chooses_order, has_exact_value, play, way_of
+from simulate.arrivals.evaluation import evaluate
+from simulate.arrivals.playing import chooses_order, has_exact_value, way_of
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.model.fares import protection_levels
 from simulate.model.instance import Instance, check_instance
@@ -169,8 +170,8 @@ def _evaluate(
     filled = sellout = None
     levels = rule and protection_levels(instance, rule.ranked)
     if rule and _is_exact(instance, plan):
-        outcome = play(instance.distributions, rule.ranked)
-        value, filled, sellout = outcome.value(instance), outcome.filled, outcome.sellout
+        outcome = evaluate(instance, rule.ranked, optimal=bool(contender.offers.marginal_values))
+        value, filled, sellout = outcome.value, outcome.filled, outcome.sellout
     else:
         value = simulated.mean if simulated else contender.value(instance)
     return PolicyResult(
