@@ -110,3 +110,12 @@ class History:
 
     def __repr__(self) -> str:
         return f"History(seasons={len(self)}, offers={self.offers})"
+
+
+def check_history(history: object, name: str = "history") -> None:
+    """Refuse a path, a table or an instance where a history belongs."""
+    if not isinstance(history, History):
+        raise InputError(
+            f"{name} must be a History, but it is {history!r:.60}. Read one with "
+            "tightness.load_history."
+        )

@@ -9,6 +9,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +19,8 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 
 _DAY = dt.timedelta(days=1)
+_TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
+_A_MONDAY_THE_1ST = dt.datetime(2001, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,16 @@ class Timeline:
         """Rising times as numbers in the user's terms."""
         return 0.0 - times if self.kind == "lead" else times
 
+    def words(self, time: float) -> str:
+        """One rising time as a person would say it."""
+        if self.kind in ("number", "lead"):
+            return f"{self.column} {float(self.own(np.array(time))):.12g}"
+        if self.kind in ("dated", "opened"):
+            return f"{time:z.6g} {self.unit}"
+        moment = _A_MONDAY_THE_1ST + dt.timedelta(days=time)
+        forms = {"day": "%H:%M:%S", "week": "%a %H:%M:%S", "month": f"day {moment.day} %H:%M:%S"}
+        return moment.strftime(forms[self.kind])
+
     def rising(self, time: Any, origin: Any = None) -> float:
         """One time in the user's terms. `origin` is the season's date, or its first timestamp."""
         if isinstance(time, dt.timedelta | np.timedelta64):
@@ -70,8 +83,8 @@ class Timeline:
             raise InputError(
                 f"A time must be a number, as in {self.column!r}, but it is {time!r:.60}."
             )
-        if isinstance(time, dt.time) and self.kind == "day":
-            time = dt.datetime.combine(dt.date.min, time.replace(tzinfo=None))
+        if self.kind == "day" and _TIME_OF_DAY.fullmatch(str(time)):
+            time = f"2001-01-01 {'0' * (str(time)[1] == ':')}{time}"
         moment = self._on_the_wall(time)
         midnight = dt.datetime.combine(moment.date(), dt.time())
         if self.kind == "day":
