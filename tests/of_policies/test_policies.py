@@ -24,9 +24,10 @@ from tightness import (
 )
 
 MINE = EXAMPLES / "my_policies.py"
+ON_INSTANCES = [name for name in NAMES if not declaration(name).learns]
 
 
-@pytest.mark.parametrize("policy", [*NAMES, f"{MINE}:third_of_prophet", f"{MINE}:top_half"])
+@pytest.mark.parametrize("policy", [*ON_INSTANCES, f"{MINE}:third_of_prophet", f"{MINE}:top_half"])
 @settings(max_examples=25)
 @given(instance=instances(rare=True))
 def test_every_policy_is_feasible_and_simulates_to_its_value(policy, instance):
@@ -53,7 +54,7 @@ def test_the_known_guarantees_hold(instance, benchmark):
     assert blind == approx(best, abs=1e-8)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", ON_INSTANCES)
 @settings(max_examples=20)
 @given(instance=instances(4, 5, rare=True, least_slots=1), benchmark=st.sampled_from(BENCHMARKS))
 def test_every_policy_does_what_it_declares(name, instance, benchmark):

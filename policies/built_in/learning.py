@@ -1,0 +1,36 @@
+"""Follow the demand and prices that a season shows. For backtest only.
+
+It forecasts the rest of the season from the offers so far, and plays the DP's thresholds for that
+forecast: see ``policies/forecasting/``. Where validation finds nothing to learn, it is the DP.
+"""
+
+from dataclasses import replace
+from typing import NoReturn
+
+from policies.declaration import Declaration
+from policies.forecasting.validation import choose
+from simulate.model.instance import Instance
+from simulate.seasons.model import Model
+from simulate.seasons.tariffs import Tariff
+from simulate.support.errors import InputError
+
+
+def _rule(instance: Instance) -> NoReturn:
+    raise InputError(
+        "learning needs a history of seasons, and an instance has none. Use it with "
+        "`tightness backtest`, or in Python with tightness.fit and tightness.backtest."
+    )
+
+
+def _learn(model: Model) -> Tariff:
+    kinds, tariff, share = choose(model.history, model.clock, model.instance.slots)
+    if tariff is None:
+        remark = "found too little to learn from a season's first offers, and plays as dp does"
+        return replace(Tariff.optimal(model), remark=remark)
+    remark = "follows each season's volume and price level"
+    if kinds > 1:
+        remark += f", and tells {kinds} kinds of season apart"
+    return replace(tariff, validated=share, remark=remark)
+
+
+POLICY = Declaration(kind="informed", rule=_rule, learns=_learn)

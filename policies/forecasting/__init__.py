@@ -1,0 +1,1 @@
+"""The machinery of `learning`: forecasts of the rest of a season from its offers so far."""
