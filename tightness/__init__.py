@@ -27,15 +27,20 @@ if TYPE_CHECKING:
     from simulate.support.errors import CheckError as CheckError
     from simulate.support.errors import InputError as InputError
     from simulate.support.errors import InputWarning as InputWarning
+    from tightness.formats.histories import load_history as load_history
     from tightness.formats.loading import from_agents as from_agents
     from tightness.formats.loading import load as load
     from tightness.formats.loading import save as save
+    from tightness.jobs.backtest.job import backtest as backtest
+    from tightness.jobs.backtest.result import Backtest as Backtest
     from tightness.jobs.certify import certify as certify
     from tightness.jobs.compare.job import compare as compare
     from tightness.jobs.compare.result import Comparison as Comparison
     from tightness.jobs.evaluate import Simulation as Simulation
     from tightness.jobs.evaluate import expected_value as expected_value
     from tightness.jobs.evaluate import monte_carlo as monte_carlo
+    from tightness.jobs.fit import FittedRule as FittedRule
+    from tightness.jobs.fit import fit as fit
     from tightness.jobs.guarantee.job import Guarantee as Guarantee
     from tightness.jobs.guarantee.job import guarantee as guarantee
     from tightness.jobs.live_rule import LiveRule as LiveRule
@@ -62,8 +67,12 @@ _NAMES_BY_MODULE = {
     "simulate.model.rules": ["Mixture", "Table", "Threshold", "posted_price"],
     "policies.crossing": ["by_demand"],
     "policies.protocols": ["PolicyError", "oblivious", "online"],
+    "tightness.formats.histories": ["load_history"],
     "tightness.formats.loading": ["from_agents", "load", "save"],
     "tightness.jobs.evaluate": ["Simulation", "expected_value", "monte_carlo"],
+    "tightness.jobs.backtest.job": ["backtest"],
+    "tightness.jobs.backtest.result": ["Backtest"],
+    "tightness.jobs.fit": ["FittedRule", "fit"],
     "tightness.jobs.certify": ["certify"],
     "tightness.jobs.compare.job": ["compare"],
     "tightness.jobs.compare.result": ["Comparison"],

@@ -155,7 +155,8 @@ class Tariff:
         found = Decisions(np.empty(count), np.empty(count), np.empty(count, np.bool_))
         given: list[Any] = [frozen(each, np.int64) for each in (offers.starts, lefts, offers.steps)]
         given += map(frozen, (offers.values, offers.coins, outlook, self.prices, self.ties))
-        _decide(*[*given, float(self.width), *found])
+        given += [float(self.width), *found]
+        _decide(*given)
         return found
 
 

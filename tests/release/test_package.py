@@ -17,11 +17,11 @@ from policies.catalogue import NAMES
 LAYERS = ["simulate", "policies", "adversary", "tightness"]
 # A name may be added here, and never removed.
 RELEASED = """
-    CheckError Comparison Guarantee InputError InputWarning Instance LiveRule Mixture Offer
-    PolicyError RatioTable SearchResult Simulation Table Threshold TightRatio TypeDistributions
-    Validation Verification by_demand certify compare expected_value from_agents guarantee
-    live_rule load monte_carlo oblivious ocrs online posted_price ratio_table save search
-    tight_ratio validate verify
+    Backtest CheckError Comparison FittedRule Guarantee InputError InputWarning Instance
+    LiveRule Mixture Offer PolicyError RatioTable SearchResult Simulation Table Threshold
+    TightRatio TypeDistributions Validation Verification backtest by_demand certify compare
+    expected_value fit from_agents guarantee live_rule load load_history monte_carlo oblivious
+    ocrs online posted_price ratio_table save search tight_ratio validate verify
 """
 
 

@@ -1,0 +1,1 @@
+"""``backtest``: fit on earlier seasons, and replay later ones."""

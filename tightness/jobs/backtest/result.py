@@ -1,0 +1,245 @@
+"""What a backtest found, and how it shows itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from policies.fitting import fitted
+from policies.protocols import Contender
+from simulate.model.history import History
+from simulate.seasons.model import Model
+from simulate.seasons.tariffs import Tariff
+from simulate.support.arrays import Floats
+from simulate.support.errors import InputError
+from tightness.formats.output import PathLike, write_file
+from tightness.jobs.backtest import charts
+from tightness.jobs.backtest.scores import Lead, Score, Stage
+from tightness.jobs.fit import FittedRule, last
+from tightness.views.amounts import money_column, percent, spans
+from tightness.views.charts import Chart
+from tightness.views.display import Block, Grid, Result, counted
+from tightness.views.timetable import timetable_csv, timetable_grid
+
+_TERMS = {
+    "Season": "The offers that compete for one set of slots, such as a night or a flight.",
+    "Hindsight": "The sum of each season's best offers, one for each slot. No policy earns more.",
+    "Earned": "The share of hindsight that a policy took on seasons that it was not fitted on.",
+    "90% interval": "Where the share may lie on other seasons like these. It allows for "
+    "neighbouring seasons being alike, and not for a future that is unlike the past.",
+    "Promised": "The share that the fitted model expects. For a policy that learns, it is the "
+    "share on fitted seasons that were held out in turn.",
+    "Offers": "Only those in the file. A file of sales lacks the requests that were turned away, "
+    "and so understates demand.",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Backtest(Result):
+    """What each policy earned on seasons that it was not fitted on.
+
+    Attributes
+    ----------
+    policies : dict
+        By name: `total`, `share` of hindsight, its 90% interval `lower` to `upper`, the share that
+        was `promised`, and `totals` by season.
+    stages : tuple
+        The runs of replayed seasons that share a fit.
+    findings : tuple of str
+        Whether the model fits badly, and why.
+    """
+
+    slots: int
+    window: int | None
+    gap: int
+    seed: int
+    policies: dict[str, Score]
+    stages: tuple[Stage, ...]
+    findings: tuple[str, ...]
+    _history: History
+    _replayed: History
+    _hindsight: Floats
+    _contenders: Mapping[str, Contender]
+    _rules: Mapping[str, FittedRule]  # of the last stage
+
+    @property
+    def seasons(self) -> int:
+        """How many seasons were replayed."""
+        return len(self._replayed)
+
+    @property
+    def hindsight(self) -> float:
+        """The sum of each replayed season's best offers."""
+        return float(self._hindsight.sum())
+
+    @property
+    def best(self) -> str:
+        """The policy that earned most, and of equals the first."""
+        return max(self.policies, key=lambda label: self.policies[label].total)
+
+    @cached_property
+    def lead(self) -> Lead | None:
+        """The lead of `best`: `over` whom, its `share`, `lower`, `upper`, and if it is `clear`."""
+        return Lead.of(self.best, self.policies, self._hindsight)
+
+    @property
+    def by_season(self) -> list[dict[str, Any]]:
+        """For each replayed `season`: its label, its `hindsight`, and `totals` by policy."""
+        totals = zip(*(score.totals.tolist() for score in self.policies.values()), strict=True)
+        rows = zip(self._replayed.labels, self._hindsight.tolist(), totals, strict=True)
+        return [
+            {
+                "season": label,
+                "hindsight": best,
+                "totals": dict(zip(self.policies, own, strict=True)),
+            }
+            for label, best, own in rows
+        ]
+
+    def export(self, path: PathLike) -> list[str]:
+        """Write thresholds fitted on the whole history, or its last window, as CSV.
+
+        Return what its reader should know.
+        """
+        model, tariffs = self._final
+        if not tariffs:
+            raise InputError("A policy that decides online has no thresholds to export.")
+        write_file(path, timetable_csv(self._history.timeline, model.clock, tariffs))
+        notes = [f"The thresholds are fitted on {_span(model.history)}."]
+        for label in self.policies:
+            if label not in tariffs:
+                notes.append(f"{label} decides online, so it has none.")
+            elif tariffs[label].remark:
+                notes.append(
+                    f"Those of {label} hold before any offer has come. For its live rule, use "
+                    "tightness.fit in Python."
+                )
+        return notes
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the backtest as PNG, SVG or PDF."""
+        from tightness.views import figures
+
+        figures.save(self._charts(), path)
+
+    def report(
+        self,
+        path: PathLike,
+        title: str = "Backtest",
+        inputs: Mapping[str, str] | None = None,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        """Write one self-contained HTML page, which also lists these `inputs` and `warnings`."""
+        from tightness.views.report import page
+
+        summary: list[Block] = [self._setting(), self._table(), *self._findings()]
+        parts: dict[str, Any] = {"verdict": self._verdict(), "warnings": warnings, "inputs": inputs}
+        text = page(title, summary, self._charts(), self._details(), terms=_TERMS, **parts)
+        write_file(path, text)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("total", "share", "lower", "upper", "promised")
+        settings = ("slots", "window", "gap", "seed", "seasons", "hindsight", "best")
+        return {
+            **{key: getattr(self, key) for key in settings},
+            "policies": {
+                label: {key: getattr(score, key) for key in keys}
+                for label, score in self.policies.items()
+            },
+            "lead": self.lead and {**vars(self.lead), "clear": self.lead.clear},
+            "findings": list(self.findings),
+            "stages": [
+                {key: getattr(stage, key) for key in ("seasons", "fitted_on", "fitted_to")}
+                for stage in self.stages
+            ],
+            "by_season": self.by_season,
+        }
+
+    @cached_property
+    def _final(self) -> tuple[Model, dict[str, Tariff]]:
+        """The fit to run from here on."""
+        model = Model.of(last(self._history, self.window), self.slots)
+        players = {label: fitted(each, model) for label, each in self._contenders.items()}
+        return model, {label: each for label, each in players.items() if isinstance(each, Tariff)}
+
+    def _blocks(self) -> Iterator[Block]:
+        yield self._setting()
+        yield self._table()
+        yield self._verdict()
+        yield from self._findings()
+
+    def _setting(self) -> str:
+        first, final = self.stages[0], self.stages[-1]
+        text = f"{counted(self.slots, 'slot')}. Replayed {_span(self._replayed)}, with "
+        text += f"{counted(self._replayed.offers, 'offer')}.\n"
+        if len(self.stages) == 1:
+            text += f"Fitted once, on {counted(first.fitted_on, 'season')} up to {first.fitted_to}"
+        else:
+            sizes = f"{first.fitted_on:,} to " * (first.fitted_on != final.fitted_on)
+            every = counted(first.seasons, "season").removeprefix("1 ")
+            text += f"Fitted afresh every {every}, on the {sizes}{final.fitted_on:,} before"
+        return text + (f", after a gap of {self.gap:,}." if self.gap else ".")
+
+    def _table(self) -> Grid:
+        scores = self.policies.values()
+        totals = money_column([*(score.total for score in scores), self.hindsight])
+        bounds = [
+            None if s.lower is None or s.upper is None else (s.lower, s.upper) for s in scores
+        ]
+        rows = [
+            [label, percent(score.share), interval, percent(score.promised), total]
+            for (label, score), interval, total in zip(
+                self.policies.items(), spans(bounds, percent), totals, strict=False
+            )
+        ]
+        header = ["", "earned", "90% interval", "promised", "total"]
+        return Grid(header, [*rows, ["hindsight", "", "", "", totals[-1]]], "Share of hindsight")
+
+    def _verdict(self) -> str:
+        if not self.hindsight:
+            return "There was nothing to earn, so no policy leads."
+        best, lead = self.policies[self.best], self.lead
+        lines = [f"Run {self.best}: it earned {percent(best.share)} of hindsight."]
+        same = [
+            label
+            for label, score in self.policies.items()
+            if label != self.best and (score.totals == best.totals).all()
+        ]
+        if same:
+            lines[0] += f" So did {', '.join(same)}, in every season."
+        if lead:
+            places = 1 if min(abs(lead.share), abs(lead.lower)) >= 5e-4 else 2
+            gain, low, high = (
+                f"{100 * x:z.{places}f}" for x in (lead.share, lead.lower, lead.upper)
+            )
+            lines.append(
+                f"Its lead over {lead.over}, {gain} points (90%: {low} to {high}), "
+                f"{'is more than noise' if lead.clear else 'could be noise'}."
+            )
+        return "\n".join(lines)
+
+    def _findings(self) -> list[str]:
+        return ["\n".join(self.findings)] if self.findings else []
+
+    def _details(self) -> Iterator[Block]:
+        model, tariffs = self._final
+        if self.best in tariffs and 0 < self.slots <= 10_000:
+            yield f"To run {self.best} from here on, it is fitted on {_span(model.history)}."
+            yield timetable_grid(self._history.timeline, model.clock, tariffs[self.best])
+
+    def _charts(self) -> list[Chart]:
+        found = [charts.promised_and_earned(self.policies)]
+        if self.hindsight:
+            replayed, hindsight = self._replayed, self._hindsight
+            found.append(charts.over_the_seasons(self.policies, replayed, hindsight))
+            first = self.stages[-1].first
+            found += charts.one_season(self._rules, self.best, replayed[first:], hindsight[first:])
+            found.append(charts.worth_of_seasons(self.stages, replayed, hindsight))
+        return found
+
+
+def _span(history: History) -> str:
+    ends = dict.fromkeys(map(str, (history.labels[0], history.labels[-1])))
+    return f"{counted(len(history), 'season')} ({' to '.join(ends)})"

@@ -1,0 +1,68 @@
+"""The parts of a backtest's result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from simulate.support.arrays import Floats
+from tightness.jobs.backtest.intervals import share_interval
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Score:
+    """What one policy earned. The shares are of hindsight, and None if that is nothing."""
+
+    total: float
+    share: float | None
+    lower: float | None  # with `upper`, a 90% interval for the share
+    upper: float | None
+    promised: float | None  # the share that its fits expected, if they said
+    totals: Floats = field(repr=False)  # by season
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The replayed seasons from `first` up to `end`, which share one fit."""
+
+    first: int
+    end: int
+    fitted_on: int  # how many seasons
+    fitted_to: Any  # the label of the last of them
+    offers: float  # what the model expects of one season: the number of offers,
+    worth: float  # their sum,
+    hindsight: float  # and the sum of the best
+    outside: int  # how many offers came before or after all those fitted on
+
+    @property
+    def seasons(self) -> int:
+        """How many seasons it replays."""
+        return self.end - self.first
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lead:
+    """How far the best policy's share is above the next, with a paired 90% interval."""
+
+    over: str
+    share: float
+    lower: float
+    upper: float
+
+    @property
+    def clear(self) -> bool:
+        """Whether it is more than noise."""
+        return self.lower > 0
+
+    @classmethod
+    def of(cls, best: str, scores: Mapping[str, Score], hindsight: Floats) -> Lead | None:
+        """The lead over the next policy that earned otherwise in any season, if there is one."""
+        gains = {label: scores[best].totals - score.totals for label, score in scores.items()}
+        others = [label for label in gains if gains[label].any()]
+        if not others:
+            return None
+        over = max(others, key=lambda label: scores[label].total)
+        lower, upper = share_interval(gains[over], hindsight, -1.0)
+        share = float(gains[over].sum() / hindsight.sum())
+        return cls(over=over, share=share, lower=lower, upper=upper)
