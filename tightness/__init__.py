@@ -6,13 +6,12 @@ The names in ``__all__`` are the public API. Each is imported when first used, s
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-from tightness.shadowing import check_packages
 from tightness.version import VERSION
 
+TYPE_CHECKING = False  # typing is slow to import
 if TYPE_CHECKING:
+    from typing import Any
+
     from policies.crossing import by_demand as by_demand
     from policies.protocols import PolicyError as PolicyError
     from policies.protocols import oblivious as oblivious
@@ -93,6 +92,10 @@ __all__ = sorted(_MODULE_BY_NAME)
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_BY_NAME:
         raise AttributeError(f"module 'tightness' has no attribute {name!r}")
+    import importlib
+
+    from tightness.shadowing import check_packages
+
     check_packages()
     globals()[name] = getattr(importlib.import_module(_MODULE_BY_NAME[name]), name)
     return globals()[name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import TYPE_CHECKING, Any
 
 import highspy
@@ -19,7 +20,6 @@ def new_solver(**options: float | str) -> Any:
     solver = highspy.Highs()
     settings = {
         "output_flag": False,
-        "threads": 1,  # changing this after any solve makes the next one fail
         "primal_feasibility_tolerance": 1e-10,
         "dual_feasibility_tolerance": 1e-10,
         "small_matrix_value": 1e-12,
@@ -30,16 +30,23 @@ def new_solver(**options: float | str) -> Any:
 
 
 def run(solver: Any) -> bool:
-    """Solve, and say whether an optimum was found: HiGHS returns kOk even when none is."""
-    for attempt in range(3):
-        if attempt == 1:  # a warm start can go stale
-            solver.clearSolver()
-        elif attempt == 2:  # another library may have started HiGHS with more threads
-            highspy.Highs.resetGlobalScheduler(True)
+    """Solve, and say whether an optimum was found: HiGHS returns kOk even when none is.
+
+    HiGHS keeps a pool for each calling thread, and refuses a solve that asks for another size. On a
+    thread of its own, ours neither meets the caller's pool nor leaves one behind.
+    """
+
+    def solve() -> None:
+        solver.setOptionValue("threads", 1)
         solver.run()
-        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return True
-    return False
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            solver.clearSolver()  # a warm start can go stale
+            solver.run()
+
+    worker = threading.Thread(target=solve, daemon=True)
+    worker.start()
+    worker.join()
+    return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
 def minimise(

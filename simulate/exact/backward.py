@@ -52,9 +52,12 @@ def _backward(
     counts, starts, types, probabilities = rows
     k, m = len(marginals), len(values)
     # Over an agent's first e entries: their probability, their worth, and the least value.
-    mass, worth, least = np.zeros(m + 1), np.zeros(m + 1), np.full(m + 1, np.inf)
-    taken = np.zeros(k, np.uint64)  # how many of the agent's entries beat each marginal value
-    beating = np.full(k, m)  # the same over all types; marginal values only rise, so it only falls
+    mass, worth, least = np.empty(m + 1), np.empty(m + 1), np.empty(m + 1)
+    mass[0], worth[0], least[0] = 0.0, 0.0, np.inf
+    taken = np.empty(k, np.uint64)  # how many of the agent's entries beat each marginal value
+    beating = np.empty(k, np.uint64)  # the same over all types; marginal values only rise
+    for l in range(k):
+        beating[l] = m
     merged, end = False, agents
     for b in range(len(counts) - 1, -1, -1):
         begin = end - counts[b]
@@ -100,11 +103,15 @@ def _merge(least: Floats, width: int, marginals: Floats, taken: NDArray[np.uint6
 
 @step
 def _record(
-    values: Floats, marginals: Floats, beating: Ints, cutoffs: NDArray[np.int32], prices: Floats
+    values: Floats,
+    marginals: Floats,
+    beating: NDArray[np.uint64],
+    cutoffs: NDArray[np.int32],
+    prices: Floats,
 ) -> None:
     for l in range(len(marginals)):
-        while beating[l] and values[beating[l] - 1] <= marginals[l]:
-            beating[l] -= 1
+        while beating[l] and values[beating[l] - np.uint64(1)] <= marginals[l]:
+            beating[l] -= np.uint64(1)
         cutoffs[l], prices[l] = beating[l], marginals[l]
 
 

@@ -13,13 +13,14 @@ import numpy as np
 from simulate.model.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
-from simulate.support.kernels import kernel
+from simulate.support.kernels import kernel, step
 from simulate.support.progress import report
 
 MOST_CAPACITY = 10**5
 MOST_WORK = 10**10
 _WORK_PER_CALL = 3 * 10**8  # keeps each kernel call under a second, so Ctrl-C is heard
 _STEPWISE = 8  # blocks this small are added one agent at a time
+_FEW_BLOCKS = 12  # the tree gains nothing on so few, and is slow to compile
 _CROWD = 2**60
 _FLOOR = 1e-200  # added to the prophet's states, since subnormal numbers are slow
 
@@ -54,10 +55,18 @@ def capped_counts(distributions: TypeDistributions, first: int, last: int) -> Fl
     largest = int(rows[0].max())
     cost = len(rows[2]) * k * min(largest, k + 100)
     calls = min(last - first, 1 + cost // _WORK_PER_CALL)
+    few = distributions.blocks <= _FEW_BLOCKS
+    if few:
+        calls = min(last - first, max(calls, 1 + (last - first) * k // 2**22))
     result = np.empty(last - first)
     for call in range(calls):
         low, high = (len(result) * edge // calls for edge in (call, call + 1))
-        _capped_counts(rows, k, first + low, result[low:high])
+        if few:  # the threshold at type j fills as many slots as the prophet does with those types
+            ranks, no_values = np.arange(first + low, first + high), np.zeros(distributions.types)
+            found = sweep(distributions, no_values, ranks, np.ones(high - low))
+            result[low:high] = (found.clears * found.available).sum(axis=1)
+        else:
+            _capped_counts(rows, k, first + low, result[low:high])
         report("Prophet", call + 1, calls)
     return result
 
@@ -71,8 +80,9 @@ def sweep(
     states = np.zeros((len(cutoffs), distributions.capacity + 1))
     if distributions.capacity:
         thresholds = frozen(cutoffs, np.int64), frozen(tie_breaks)
+        states[:, 0] = 1.0
         rows, presence = _as_crowds(distributions)
-        _sweep(rows, frozen(values), *thresholds, found, states)
+        _sweep(rows, frozen(values), *thresholds, found, states, np.empty((2, states.shape[1])))
         if presence is not None:
             found[:2] /= presence
             found[2] *= presence
@@ -107,41 +117,42 @@ def _pooled(distributions: TypeDistributions) -> Sparse:
     )
 
 
-@kernel
+@step
 def _binomial(count: int, p: float, q: float, mass: Floats, tail: Floats) -> None:
     """Fill mass[t] = P(X = t) for t < k and tail[t] = P(X ≥ t) for t ≤ k, X ~ Bin(count, p).
 
     Terms are built outward from the mode and normalised, which needs no factorials or powers.
     """
     k = len(tail) - 1
-    mass[:] = 0.0
+    for t in range(k):
+        mass[t] = 0.0
     mean = count * p
     total, beyond = 1.0, 1.0
     if mean <= k or (mean - k) ** 2 < 1400 * mean:  # otherwise P(X < k) underflows
         mode = min(count, int((count + 1) * p))
         total, beyond = 0.0, 0.0
-        for step in (1, -1):
+        for way in (1, -1):
             t, term = mode, 1.0
-            if step < 0:
+            if way < 0:
                 t, term = mode - 1, mode * q / ((count - mode + 1) * p) if mode else 0.0
-            while term > 1e-300 and (step < 0 or term > 1e-18 * beyond):
+            while term > 1e-300 and (way < 0 or term > 1e-18 * beyond):
                 total += term
                 if t < k:
                     mass[t] = term
                 else:
                     beyond += term
-                if step > 0:
+                if way > 0:
                     term *= (count - t) * p / ((t + 1) * q) if t < count else 0.0
                 else:
                     term *= t * q / ((count - t + 1) * p)
-                t += step
+                t += way
     tail[k] = beyond / total
     for t in range(k - 1, -1, -1):
         mass[t] /= total
         tail[t] = tail[t + 1] + mass[t]
 
 
-@kernel
+@step
 def _add_block(state: Floats, count: int, p: float, q: float, scratch: Floats) -> float:
     """Let `count` agents clear the bar with probability p = 1 − q each.
 
@@ -184,11 +195,15 @@ def _add_block(state: Floats, count: int, p: float, q: float, scratch: Floats) -
 
 @kernel
 def _sweep(
-    rows: Sparse, values: Floats, cutoffs: Ints, tie_breaks: Floats, found: Floats, states: Floats
+    rows: Sparse,
+    values: Floats,
+    cutoffs: Ints,
+    tie_breaks: Floats,
+    found: Floats,
+    states: Floats,
+    scratch: Floats,
 ) -> None:
     counts, starts, types, probabilities = rows
-    scratch = np.empty((2, states.shape[1]))
-    states[:, 0] = 1.0
     for b in range(len(counts)):
         e, end = starts[b], starts[b + 1]
         above, worth = 0.0, 0.0
@@ -247,7 +262,7 @@ def _place_stretches(rows: Sparse, first: int, width: int, size: int) -> tuple[I
     return offsets, chances, repeats
 
 
-@kernel
+@step
 def _add_three(state: Floats, a: float, b: float, c: float, padded: Floats) -> None:
     """Add three single agents in one vectorised pass. `padded` starts with three zeros."""
     k = len(state) - 1

@@ -25,8 +25,11 @@ def frozen(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     return view
 
 
-def nonnegative(name: str, numbers: ArrayLike) -> Floats:
-    """Copy `numbers` into a float array, refusing NaN, infinite and negative entries by place."""
+def nonnegative(name: str, numbers: ArrayLike, noun: str = "number") -> Floats:
+    """Copy `numbers` into a float array, refusing NaN, infinite and negative entries by place.
+
+    A `noun` other than "number" is a kind of chance, so its remedy is a number up to 1.
+    """
     try:
         if np.iscomplexobj(numbers):
             raise TypeError("complex numbers have no order")
@@ -36,9 +39,10 @@ def nonnegative(name: str, numbers: ArrayLike) -> Floats:
     valid = (array >= 0) & (array <= LARGEST_NUMBER)
     if not valid.all():
         place = np.unravel_index(np.argmin(valid), array.shape)
+        most = f"{LARGEST_NUMBER:g}" if noun == "number" else "1"
         raise InputError(
             f"{name}{''.join(f'[{i}]' for i in place)} is {array[place]}. "
-            f"Give a finite number from 0 to {LARGEST_NUMBER:g}."
+            f"Give a finite {noun} from 0 to {most}."
         )
     array += 0.0  # turns -0.0 into 0.0
     return array
@@ -50,7 +54,7 @@ def normalised(name: str, probabilities: ArrayLike) -> Floats:
     A sum that is already 1 to working precision is left alone, so saving and loading an instance
     changes no digit.
     """
-    array = nonnegative(name, probabilities)
+    array = nonnegative(name, probabilities, noun="probability")
     sums = np.atleast_1d(array).sum(axis=-1, keepdims=True)
     error = np.abs(sums - 1)
     if (error > SUM_TOLERANCE).any():

@@ -5,12 +5,14 @@ it calls live in one file.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from simulate.support.kernel_cache import HealingCache
 from simulate.support.progress import COMPILING, report
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -29,16 +31,13 @@ event.register("numba:compile", _CompilationNotice())
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, release the GIL while it runs, and cache it on disk."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(function, cache=True, **options)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        compiled = numba.njit(function, **options)
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        compiled._cache = HealingCache(function)
     return cast(_Function, compiled)
 
 
 def step(function: _Function) -> _Function:
-    """A named step of a kernel. It is compiled into its caller, and may allocate nothing."""
-    return cast(
-        _Function, register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
-    )
+    """A named step of a kernel. It may allocate nothing, and compiles far sooner than a kernel."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+    return cast(_Function, register_jitable(**options)(function))

@@ -1,70 +1,42 @@
-"""The command line. Each command is one module, and a thin call to the Python API.
+"""The command line. This file imports next to nothing, so that Ctrl-C is quiet from the start."""
 
-Command modules import nothing heavy at the top, so that ``--help`` is quick.
-"""
+from __future__ import annotations
 
-import atexit
-import gc
-import importlib
+import os
 import sys
-from collections.abc import Sequence
-from typing import Annotated, NoReturn
 
-import typer
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import NoReturn
 
-from tightness.shadowing import check_packages
-from tightness.version import VERSION
-
-# In the order of the help. Each is the function `command` in the module of its name.
-_COMMANDS = ["backtest", "compare", "guarantee", "ratio", "search", "validate", "verify"]
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"tightness {VERSION}")
-        raise typer.Exit
-
-
-def _overview(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """Evaluate online selection policies, find their worst cases, and check both against the
-    tight prophet inequalities.
-
-    A seller has k slots, and n agents arrive one at a time with values drawn from known
-    distributions. Each is accepted or turned away for good.
-
-    Exit status: 0 done, 1 a check failed, 2 bad input, 130 interrupted.
-    """
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run one command and exit with its status."""
-    if arguments is None:
-        # Importing numba makes many lasting objects, and collecting among them slows a short run.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    """Run one command and exit with its status. Without `arguments`, the process is ours."""
     try:
-        check_packages()
-    except ImportError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    from tightness.cli.terminal import running
+        if arguments is None:
+            _take_over()
+        from tightness.cli.app import run
 
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    app.callback()(_overview)
-    for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
-        module = importlib.import_module(f"tightness.cli.{name}")
-        app.command(name, epilog=getattr(module, "EPILOG", None))(module.command)
-    with running():
-        app(arguments, prog_name="tightness")
-    sys.exit(0)
+        run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+
+
+def _leave(*_: object) -> NoReturn:
+    """What Ctrl-C does before and after a command, when there is nothing to wind up."""
+    os._exit(_INTERRUPTED)
+
+
+def _take_over() -> None:
+    import atexit
+    import gc
+    import signal
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _leave)
+    # Importing numba makes many lasting objects, and collecting among them slows a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

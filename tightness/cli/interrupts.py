@@ -48,13 +48,18 @@ def prompt_interrupts() -> Iterator[None]:
     # The compiler's callbacks cannot pass an interrupt on, and it may then fail in another way.
     report = sys.unraisablehook
     sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
+    handler = signal.getsignal(signal.SIGINT)
     try:
+        if callable(handler):
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         yield
-    except (KeyboardInterrupt, RuntimeError, ImportError) as error:
-        if isinstance(error, KeyboardInterrupt) or interrupted.wait(0.05):
+    except (KeyboardInterrupt, Exception) as error:
+        if isinstance(error, KeyboardInterrupt) or interrupted.wait(0.02):
             sys.exit(INTERRUPTED)
         raise
     finally:
+        if callable(handler):
+            signal.signal(signal.SIGINT, handler)
         sys.unraisablehook = report
         finished.set()
         signal.set_wakeup_fd(previous)

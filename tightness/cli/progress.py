@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
@@ -18,18 +18,20 @@ _LOG_SECONDS = 5.0
 
 
 class _Display:
-    def __init__(self, cleanup: ExitStack) -> None:
-        self._cleanup = cleanup
+    def __init__(self, cleanup: ExitStack, say: Callable[[str], None]) -> None:
+        self._cleanup, self._say = cleanup, say
         self._due = time.monotonic() + _QUIET_SECONDS
         self._bar: Progress | None = None
         self._task = ""
+        self._began: dict[str, float] = {}  # a log keeps its lines, so only long tasks get one
         self._compiled = False
 
     def __call__(self, task: str, done: float, total: float | None, detail: str) -> None:
         if task == COMPILING:
+            self._began.clear()
             if not self._compiled:
                 self._compiled = True
-                print("Compiling kernels for this machine (first run only)...", file=sys.stderr)
+                self._say("Compiling kernels for this machine (first run only)...")
             return
         now = time.monotonic()
         if now < self._due or (done == total and self._bar is None):
@@ -37,10 +39,10 @@ class _Display:
         if sys.stderr.isatty():
             self._due = now + 0.1
             self._draw(task, done, total, detail)
-        else:
+        elif done and now - self._began.setdefault(task, now) >= _QUIET_SECONDS:
             self._due = now + _LOG_SECONDS
             share = f"{done / total:.0%}" if total else f"step {done:,.0f}"
-            print(f"{task}: {share} {detail}".rstrip(), file=sys.stderr, flush=True)
+            self._say(f"{task}: {share} {detail}".rstrip())
 
     def _draw(self, task: str, done: float, total: float | None, detail: str) -> None:
         from rich.console import Console
@@ -64,7 +66,7 @@ class _Display:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Show the progress of the work inside the block."""
-    with ExitStack() as cleanup, listening(_Display(cleanup)):
+def showing_progress(say: Callable[[str], None]) -> Iterator[None]:
+    """Show the progress of the work inside the block. `say` prints a line."""
+    with ExitStack() as cleanup, listening(_Display(cleanup, say)):
         yield

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import json
 import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import TYPE_CHECKING, TextIO, cast
 
 from simulate.support.errors import CheckError, InputError, InputWarning
 
@@ -26,7 +27,7 @@ def say(message: str) -> None:
     """Print to standard error, where all but the result goes."""
     from tightness.views.display import printable
 
-    print(printable(message), file=sys.stderr, flush=True)
+    _print(f"{printable(message)}\n", sys.stderr)
 
 
 def show(result: Result, as_json: bool) -> None:
@@ -36,12 +37,23 @@ def show(result: Result, as_json: bool) -> None:
 
 def write(text: str) -> None:
     """Print to standard output. If its reader has left, as `head` does, files are still saved."""
-    if "±".encode(sys.stdout.encoding or "utf-8", "replace") == b"?":
+    if "±".encode(getattr(sys.stdout, "encoding", None) or "utf-8", "replace") == b"?":
         text = text.replace(" ± ", "+/-")
+    # On Windows, a pipe without a reader gives EINVAL.
+    if (error := _print(text, sys.stdout)) and error.errno not in (errno.EPIPE, errno.EINVAL):
+        raise InputError(f"Cannot print the result: {error.strerror}.")
+
+
+def _print(text: str, stream: TextIO | None) -> OSError | None:
+    """A stream that fails is led nowhere from then on, and the failure is returned."""
     try:
-        print(text, end="", flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if stream is not None:
+            print(text, end="", file=stream, flush=True)
+    except OSError as error:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), cast(TextIO, stream).fileno())
+        return error
+    return None
 
 
 @contextmanager
@@ -64,7 +76,7 @@ def working(
         check_writable(path)
     if len({path.resolve() for path in named}) < len(named):
         raise InputError("Two outputs have the same file name. Give each its own.")
-    with redirect_stdout(sys.stderr), showing_progress():
+    with redirect_stdout(sys.stderr), showing_progress(say):
         yield
 
 
