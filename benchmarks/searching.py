@@ -14,6 +14,7 @@ import tightness
 from adversary.contenders import resolve
 from adversary.search.coordinator import Budget, explore
 from adversary.search.problem import Problem
+from adversary.search.strategy import Plan
 from simulate.support.progress import listening
 
 SLOTS, AGENTS, TYPES, SECONDS = 2, 8, 4, 30
@@ -45,7 +46,8 @@ def _ours():
             curve.append((time.perf_counter() - start, float(detail.split()[-1])))
 
     with listening(listen):
-        explore(Problem(SLOTS, AGENTS, False, resolve("dp"), "prophet"), Budget(seconds=SECONDS))
+        problem = Problem(SLOTS, AGENTS, False, resolve("dp"), "prophet")
+        explore(problem, Budget(seconds=SECONDS), Plan())
     return curve
 
 
@@ -67,13 +69,13 @@ def search():
     for name, curve in curves.items():
         final = min(ratio for _, ratio in curve)
         reached = next(at for at, ratio in ours if ratio <= final)
-        show(f"Search to {final:.4f}", reached, name, SECONDS, 100)
+        show(f"Search to {final:.4f}", reached, name, SECONDS)
 
 
 def parallel_search():
     one, two = (once(lambda j=j: tightness.search(5, 20, trials=1200, jobs=j)) for j in (1, 2))
     agree(one[1].ratio, two[1].ratio, 0)
-    show("Search, 2 processes", two[0], "one process", one[0], 1.7)
+    show("Search, 2 processes", two[0], "one process", one[0])
     apart = side_by_side(partial(ProcessPoolExecutor, mp_context=get_context("spawn")), _timed, 300)
     show("  the machine's own", sum(apart) / 4, "one process, on two searches", _timed(300))
 

@@ -23,7 +23,7 @@ def known_bounds(problem: Problem) -> Bounds:
     # No policy beats the prophet, so a floor against the prophet is a floor against any policy.
     benchmark = problem.benchmark if isinstance(problem.benchmark, str) else "prophet"
     if policy.tight_class:
-        cell = cells.Cell(k, n, problem.iid, policy.tight_class, benchmark)
+        cell = cells.Cell(k, n, problem.iid, policy.tight_class, benchmark, problem.order)
         if cell.semi_infinite and k * n > iid.QUICK_STATES:
             return Bounds(cells.floor(cell), None, "lower bound")
         found = cells.answer(cell)
@@ -31,5 +31,7 @@ def known_bounds(problem: Problem) -> Bounds:
         if isinstance(problem.benchmark, str):
             return Bounds(lower, found.upper, found.kind)
         return Bounds(lower, None, "lower bound")
-    floor = policy.floor(Setting(k, n, problem.iid, benchmark)) if policy.floor else None
+    floor = (
+        policy.floor(Setting(k, n, problem.iid, benchmark, problem.order)) if policy.floor else None
+    )
     return Bounds(floor, None, "unknown" if floor is None else "lower bound")

@@ -10,6 +10,7 @@ from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio
 from adversary.search.simplify import simplify
 from adversary.search.trial import Finished
+from simulate.arrivals.playing import way_of
 from simulate.model.instance import Instance
 from simulate.sampling.monte_carlo import Estimate
 from simulate.support.errors import InputError
@@ -21,7 +22,7 @@ _FINALISTS = 5
 
 @dataclass(frozen=True, eq=False)
 class Conclusion:
-    """`ratio` is exact, or for a callback the mean of `simulated`, whose paths chose nothing."""
+    """`ratio` is exact, or else the mean of `simulated`, whose paths chose nothing."""
 
     instance: Instance
     ratio: float
@@ -36,12 +37,15 @@ def conclude(problem: Problem, elites: list[Finished], seed: int, hurried: bool)
             f"{problem.benchmark_name} earned nothing on any instance tried, so there is no ratio. "
             "Check the benchmark."
         )
-    draws = (_CALLBACK_DRAWS if problem.simulated else _RULE_DRAWS) // (20 if hurried else 1)
+    draws = (_CALLBACK_DRAWS if problem.callback else _RULE_DRAWS) // (20 if hurried else 1)
     paths = min(max(draws // problem.agents, 200), 200_000)
     choosing, confirming = np.random.default_rng([seed, 2**63]).integers(2**62, size=2).tolist()
     sketch = elites[0].sketch
     if not problem.simulated and not hurried:
-        costly = problem.policy.offers.costly or problem.slots * problem.agents > 5000
+        costly = (
+            problem.policy.offers.costly
+            or way_of(problem.instance(sketch).distributions).states > 5000
+        )
         sketch = simplify(
             problem, sketch, partial(exact_ratio, problem), tries=300 if costly else 4000
         )
@@ -64,5 +68,5 @@ def conclude(problem: Problem, elites: list[Finished], seed: int, hurried: bool)
             "Make the policy give one answer for one instance."
         )
     return Conclusion(
-        instance=sketch.instance(problem.slots), ratio=ratio, simulated=simulated, paths=paths
+        instance=problem.instance(sketch), ratio=ratio, simulated=simulated, paths=paths
     )

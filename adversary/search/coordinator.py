@@ -3,14 +3,12 @@
 import math
 import os
 import time
-from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from adversary.search.problem import Problem
-from adversary.search.sketch import Sketch
-from adversary.search.strategy import Strategy
+from adversary.search.strategy import Plan, Strategy
 from adversary.search.study import open_study
 from adversary.search.workers import workers
 from simulate.support.errors import InputError
@@ -29,21 +27,19 @@ class Budget:
 def explore(
     problem: Problem,
     budget: Budget,
-    seed: int = 0,
-    sampler: str = "tpe",
-    starts: Sequence[Sketch] = (),
+    plan: Plan,
     jobs: int = 1,
     scheduler: str | None = None,
     folder: str | os.PathLike[str] | None = None,
 ) -> tuple[Strategy, bool]:
     """Run trials. Returns what was found, and whether Ctrl-C ended it."""
-    strategy = Strategy(problem, seed, sampler, starts)
+    strategy = Strategy(problem, plan)
     deadline = time.monotonic() + budget.seconds
 
     def spent() -> bool:
         if strategy.finished >= budget.trials:
             return True
-        tried_all = strategy.finished >= len(starts) and bool(strategy.elites)
+        tried_all = strategy.finished >= len(plan.starts) and bool(strategy.elites)
         if tried_all and strategy.elites[0].ratio <= budget.enough:
             return True
         return strategy.finished > 0 and time.monotonic() >= deadline
@@ -52,8 +48,7 @@ def explore(
         with ExitStack() as stack:
             study = None
             if folder is not None:
-                settings = _settings(problem, seed, sampler, starts)
-                study = stack.enter_context(open_study(folder, settings))
+                study = stack.enter_context(open_study(folder, _settings(problem, plan)))
                 for earlier in study.finished():
                     strategy.tell(earlier)
             run = None if spent() else stack.enter_context(workers(problem, jobs, scheduler))
@@ -83,16 +78,14 @@ def _report(strategy: Strategy, budget: Budget) -> None:
     )
 
 
-def _settings(
-    problem: Problem, seed: int, sampler: str, starts: Sequence[Sketch]
-) -> dict[str, Any]:
+def _settings(problem: Problem, plan: Plan) -> dict[str, Any]:
     """All that decides a study's trials."""
     benchmark = problem.benchmark
+    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
     return {
-        **vars(problem),
+        **given,
+        **vars(plan),
         "policy": problem.policy.fingerprint(),
         "benchmark": benchmark if isinstance(benchmark, str) else benchmark.fingerprint(),
-        "seed": seed,
-        "sampler": sampler,
-        "starts": [start.to_lists() for start in starts],
+        "starts": [start.to_lists() for start in plan.starts],
     }

@@ -4,16 +4,13 @@ Local minima differ in how many agents play each role, so most moves regroup the
 here knows any worst case.
 """
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from adversary.search.problem import Problem
-from adversary.search.sketch import Sketch
-
-_RARE = 1e-9
+from adversary.search.sketch import RARE, Sketch
 
 
 def fresh(
@@ -35,17 +32,24 @@ def fresh(
     rows[:, -1] += np.maximum(1 - rows.sum(axis=1), 0.01)
     if rare:
         worth = rng.uniform(0.3, 1.5) * values[1:].max(initial=1.0)
-        values[0] = worth / _RARE
-        rows[:, 0] *= _RARE
+        values[0] = worth / RARE
+        rows[:, 0] *= RARE
         holder = blocks - 1 if rising else rng.integers(blocks)
-        rows[holder, 0] = _RARE / counts[holder]
+        rows[holder, 0] = RARE / counts[holder]
     sketch = Sketch(counts, rows, values).with_rows(rows)
     return sketch if problem.spread is not None else _long_shots_at_floor(problem, sketch)
 
 
+def outline(problem: Problem, sketch: Sketch) -> Sketch:
+    """The gist of a sketch, to make moves from. Spare types would slow every later descent."""
+    if problem.spread is None and not problem.min_probability:
+        sketch = sketch.with_one_long_shot(problem.slots)
+    return sketch.compact(problem.slots, 1e-3)
+
+
 def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
-    sketch = MOVES[name](problem, copy.deepcopy(sketch), rng)
+    sketch = MOVES[name](problem, sketch, rng)
     while len(sketch.counts) > problem.most_blocks:
         sketch = _remove_block(problem, sketch, rng)
     rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(sketch.values, 1e-300), 1.0)
@@ -58,18 +62,6 @@ def _long_shots_at_floor(problem: Problem, sketch: Sketch) -> Sketch:
     factor = np.maximum(problem.min_probability / sketch.rows.max(axis=0).clip(1e-300), 1.0)
     factor[sketch.values < 10 * sketch.scale(problem.slots)] = 1.0
     return sketch._replace(values=sketch.values / factor).with_rows(sketch.rows * factor)
-
-
-def _resized(sketch: Sketch, counts: np.ndarray) -> Sketch:
-    """Other numbers of agents, with each uncertain block's expected demand kept."""
-    rows, kept = sketch.rows.copy(), counts > 0
-    worst = int(np.argmin(sketch.values))
-    active = np.delete(rows, worst, axis=1).sum(axis=1)
-    factor = np.minimum(sketch.counts / np.maximum(counts, 1), 1 / np.maximum(active, 1e-300))
-    factor[active > 0.999] = 1.0
-    rows *= factor[:, None]
-    rows[:, worst] = np.maximum(1 - active * factor, 0.0)
-    return Sketch(counts[kept], rows[kept], sketch.values)
 
 
 def _some(rng: Generator, most: int) -> int:
@@ -86,7 +78,7 @@ def _shift_agents(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     moved = _some(rng, counts[source])
     counts[source] -= moved
     counts[target] += moved
-    return _resized(sketch, counts)
+    return sketch.with_counts(counts)
 
 
 def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
@@ -116,7 +108,7 @@ def _remove_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
         return _shake(problem, sketch, rng)
     gone, heir = rng.choice(len(counts), 2, replace=False)
     counts[heir], counts[gone] = counts[heir] + counts[gone], 0
-    return _resized(sketch, counts)
+    return sketch.with_counts(counts)
 
 
 def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
@@ -125,7 +117,7 @@ def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     value = sketch.scale(problem.slots) / problem.slots * np.exp(rng.normal(-0.5, 0.5))
     chance = min(rng.choice([np.inf, rng.uniform(0.2, 2)]) / sketch.counts[b], 1.0)
     if rng.random() < 0.2:
-        chance = max(_RARE / sketch.counts[b], problem.min_probability)
+        chance = max(RARE / sketch.counts[b], problem.min_probability)
         value /= chance * sketch.counts[b]
     rows = np.column_stack([sketch.rows, np.zeros((len(sketch.rows), 2))])
     if problem.iid or rng.random() < 0.3:

@@ -28,7 +28,7 @@ def exact_ratio(problem: Problem, sketch: Sketch) -> float:
     """The ratio; infinite if the benchmark is zero or the adversary may not use `sketch`."""
     if not problem.allows(sketch):
         return math.inf
-    instance = sketch.instance(problem.slots)
+    instance = problem.instance(sketch)
     benchmark = value_of(problem.benchmark, instance)
     return problem.policy.value(instance) / benchmark if benchmark > 1e-100 else math.inf
 
@@ -37,7 +37,7 @@ def simulated_ratio(problem: Problem, sketch: Sketch, paths: int, seed: int) -> 
     """The ratio of the two sides' means on shared paths, which cancels much of the noise."""
     if not problem.allows(sketch):
         return Estimate(math.inf, 0.0)
-    instance, benchmark = sketch.instance(problem.slots), problem.benchmark
+    instance, benchmark = problem.instance(sketch), problem.benchmark
     other = None if isinstance(benchmark, str) else benchmark.plan(instance)
     runs = play_sampled(instance, [problem.policy.plan(instance), other], paths, seed)
     above, below = runs.estimate(0).mean, runs.estimate(1).mean
@@ -59,7 +59,7 @@ def worst_valuations(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
     sketch = sketch.ranked()
     if problem.search_values or not problem.allows(sketch) or not sketch.values.any():
         return exact_ratio(problem, sketch), sketch
-    instance, policy = sketch.instance(problem.slots), problem.policy
+    instance, policy = problem.instance(sketch), problem.policy
     target = _coverage(problem.benchmark, instance)
     positive = None if problem.spread is None else int(np.count_nonzero(sketch.values))
     occurring = np.flatnonzero(instance.distributions.demand[:positive])
@@ -71,7 +71,7 @@ def worst_valuations(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
     game = ValuationGame(instance.distributions, respond, target, problem.spread, positive)
     weights = game.even_weights()
     if response:
-        cost = 20.0 * problem.agents * problem.slots + (0 if policy.offers.marginal_values else 1e6)
+        cost = response.cost(instance.distributions) + (0 if policy.offers.marginal_values else 1e6)
         weights = solve_game(game.ratios, weights, 1e-9, _EFFORT, cost).weights
     else:
         ratios = game.ratios(weights)

@@ -7,11 +7,10 @@ import numpy as np
 
 from adversary.search.problem import Problem
 from adversary.search.scoring import worst_valuations
-from adversary.search.sketch import Sketch
+from adversary.search.sketch import RARE, Sketch
 from simulate.support.progress import quietly, report
 
 ALLOWANCE = 9e-8  # what all the steps together may add to the ratio
-_RARE = 1e-9
 _REVALUED_TYPES = 12  # up to here the LP may make up for a type that is dropped
 
 Candidates = Callable[[Problem, Sketch], Iterator[Sketch]]
@@ -99,7 +98,7 @@ def _long_shots(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
     """A vanishing type matters by its mean alone, so write it with one standard probability."""
     likeliest = sketch.rows.max(axis=0)
     rare = (likeliest > 0) & (likeliest < 1e-6) & (sketch.values > 1e3 * sketch.scale(1))
-    for chance in (_RARE, _RARE / 1000):
+    for chance in (RARE, RARE / 1000):
         factor = np.where(rare, chance / likeliest.clip(1e-300), 1.0)
         yield sketch._replace(values=sketch.values / factor).with_rows(sketch.rows * factor)
 

@@ -10,6 +10,8 @@ from simulate.model.instance import Instance, assemble
 from simulate.model.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
 
+RARE = 1e-9  # the chance of a long shot
+
 
 class Sketch(NamedTuple):
     """Block b holds ``counts[b]`` agents, each worth ``values[j]`` with chance ``rows[b, j]``."""
@@ -35,14 +37,16 @@ class Sketch(NamedTuple):
         """The form in which a study stores it."""
         return {key: array.tolist() for key, array in self._asdict().items()}
 
-    def instance(self, slots: int) -> Instance:
+    def instance(self, slots: int, order: str) -> Instance:
         """The instance, with its types ranked."""
         ranked = self.ranked()
-        return assemble(TypeDistributions.from_rows(slots, ranked.rows, self.counts), ranked.values)
+        distributions = TypeDistributions.from_rows(slots, ranked.rows, self.counts)
+        instance = assemble(distributions, ranked.values)
+        return instance if order == instance.order else instance.with_order(order)
 
     def ranked(self) -> Sketch:
         """The types best first. Equal values keep their order."""
-        order = np.argsort(-self.values, kind="stable")
+        order = (-self.values).argsort(kind="stable")
         return Sketch(self.counts, self.rows[:, order], self.values[order])
 
     @property
@@ -57,19 +61,35 @@ class Sketch(NamedTuple):
 
     def scale(self, slots: int) -> float:
         """The ex-ante value, or 1 if that is zero."""
-        ranked = self.ranked()
-        taken = np.diff(np.minimum(np.cumsum(ranked.demand), slots), prepend=0.0)
-        return float(taken @ ranked.values) or 1.0
+        total, free = 0.0, float(slots)
+        pairs = zip(self.values.tolist(), self.demand.tolist(), strict=True)
+        for value, demand in sorted(pairs, reverse=True):
+            if demand >= free:
+                return total + value * free or 1.0
+            total, free = total + value * demand, free - demand
+        return total or 1.0
 
     def with_rows(self, rows: Floats) -> Sketch:
         """Other probabilities, scaled to sum to 1."""
         return Sketch(self.counts, rows / rows.sum(axis=1, keepdims=True), self.values)
 
+    def with_counts(self, counts: Ints) -> Sketch:
+        """Other numbers of agents, with each uncertain block's expected demand kept."""
+        rows, kept, worst = self.rows.copy(), counts > 0, self.values.argmin()
+        rows[:, worst] = 0.0
+        active = rows.sum(axis=1)
+        factor = np.minimum(self.counts / np.maximum(counts, 1), 1 / np.maximum(active, 1e-300))
+        factor[active > 0.999] = 1.0
+        rows *= factor[:, None]
+        rows[:, worst] = np.maximum(1 - active * factor, 0.0)
+        return Sketch(counts[kept], rows[kept], self.values)
+
     def without_type(self, j: int, heir: int) -> Sketch:
         """Type `heir` takes over the probability of type j."""
         rows = self.rows.copy()
         rows[:, heir] += rows[:, j]
-        return Sketch(self.counts, np.delete(rows, j, axis=1), np.delete(self.values, j))
+        kept = np.arange(len(self.values)) != j
+        return Sketch(self.counts, rows[:, kept], self.values[kept])
 
     def without_block(self, b: int, heir: int) -> Sketch:
         """Block `heir` takes over the agents of block b."""
@@ -79,19 +99,23 @@ class Sketch(NamedTuple):
 
     def compact(self, slots: int, tolerance: float = 1e-5) -> Sketch:
         """Drop what does next to nothing, and join types and neighbours that are nearly alike."""
+        scale, (counts, rows, values) = self.scale(slots), self.ranked()
+        effect = rows * np.maximum(values / scale, 1.0) * counts[:, None]
+        rows = rows * (effect >= 100 * tolerance**2)
+        used = rows.any(axis=0)
+        values = (values * (values >= 300 * tolerance**2 * scale / slots))[used]
+        firsts = np.append(True, values[:-1] - values[1:] > tolerance * values[1:]).nonzero()[0]
+        rows, values = np.add.reduceat(rows[:, used], firsts, axis=1), values[firsts]
+        apart = np.abs(rows[1:] - rows[:-1]) @ np.maximum(values / scale, 1.0) * counts[1:]
+        firsts = np.append(True, apart >= 10 * tolerance).nonzero()[0]
+        return Sketch(np.add.reduceat(counts, firsts), rows, values).with_rows(rows[firsts])
+
+    def with_one_long_shot(self, slots: int) -> Sketch:
+        """Huge values matter by their mean alone, so make them one type, of vanishing chance."""
         scale = self.scale(slots)
-        weight = np.maximum(self.values / scale, 1.0)
-        idle = self.rows * weight * self.counts[:, None] < tolerance**2 * 100
-        sketch = self.with_rows(np.where(idle, 0.0, self.rows)).ranked()
-        used = sketch.rows.any(axis=0)
-        values = np.where(sketch.values < tolerance**2 * scale, 0.0, sketch.values)[used]
-        sketch = Sketch(sketch.counts, sketch.rows[:, used], values)
-        for j in range(len(values) - 1, 0, -1):
-            if values[j - 1] - values[j] <= tolerance * values[j]:
-                sketch = sketch.without_type(j, j - 1)
-        weight = np.maximum(sketch.values / scale, 1.0)
-        for b in range(len(sketch.counts) - 1, 0, -1):
-            apart = np.abs(sketch.rows[b] - sketch.rows[b - 1]) @ weight
-            if apart * sketch.counts[b] < 10 * tolerance:
-                sketch = sketch.without_block(b, b - 1)
-        return sketch
+        huge = self.values > 1e4 * scale
+        if not huge.any():
+            return self
+        value = scale / slots / RARE
+        rows = np.column_stack([self.rows @ (huge * self.values / value), self.rows[:, ~huge]])
+        return Sketch(self.counts, rows, np.append(value, self.values[~huge])).with_rows(rows)

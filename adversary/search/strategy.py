@@ -9,6 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,24 @@ from adversary.search.sketch import Sketch
 from adversary.search.trial import Finished, Task
 
 SAMPLERS = ("tpe", "cmaes", "random")
+MOST_BATCH = 10_000
 _ELITES = 12
 _REMEMBERED = 64  # trials shown to the sampler, so that its time and memory stay flat
 _FRESH_EVERY = 3
 
 
-def batch_size(first: int) -> int:
-    """Small batches learn fast at the start, and large ones keep many workers busy later."""
-    return 8 if first < 64 else 16 if first < 256 else 64
+@dataclass(frozen=True)
+class Plan:
+    """With the problem, all that decides the trials."""
+
+    seed: int = 0
+    sampler: str = "tpe"
+    starts: Sequence[Sketch] = ()
+    batch: int | None = None
+
+    def batch_size(self, first: int) -> int:
+        """Small batches learn fast at the start, and large ones keep many workers busy later."""
+        return self.batch or (8 if first < 64 else 16 if first < 256 else 64)
 
 
 @contextmanager
@@ -52,8 +63,8 @@ def quiet_optuna() -> Iterator[None]:
 class Strategy:
     """The best distinct instances so far, and the recent trials from which a sampler learns."""
 
-    def __init__(self, problem: Problem, seed: int, sampler: str, starts: Sequence[Sketch]) -> None:
-        self._seed, self._sampler, self._starts = seed, sampler, starts
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._plan = plan
         self._spaces = _spaces(problem)
         self._recent: list[deque[tuple[dict[str, Any], float]]] = [
             deque(maxlen=_REMEMBERED) for _ in self._spaces
@@ -72,15 +83,17 @@ class Strategy:
 
     def lacking(self, trials: float) -> range:
         """The numbers of the trials that the current batch still lacks, out of `trials` in all."""
-        return range(self.finished, int(min(self._first + batch_size(self._first), trials)))
+        return range(
+            self.finished, int(min(self._first + self._plan.batch_size(self._first), trials))
+        )
 
     def ask(self, numbers: range) -> Iterator[Task]:
         """Those trials, one by one, so that workers can start on the first at once."""
         with quiet_optuna():
             studies = [self._study(kind) for kind in range(len(self._spaces))]
         for number in range(self._first, numbers.stop):
-            if number < len(self._starts):
-                task = Task(number, self._seed, {}, self._starts[number])
+            if number < len(self._plan.starts):
+                task = Task(number, self._plan.seed, {}, self._plan.starts[number])
             else:
                 child = bool(self._parents) and number % _FRESH_EVERY != 0
                 with quiet_optuna():
@@ -89,7 +102,7 @@ class Strategy:
                 if child:  # a low draw picks a better parent
                     rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
                     parent = self._parents[rank].sketch
-                task = Task(number, self._seed, chosen, parent)
+                task = Task(number, self._plan.seed, chosen, parent)
             if number in numbers:
                 yield task
 
@@ -103,7 +116,7 @@ class Strategy:
             others = [elite for elite in self.elites if elite not in twins]
             self.elites = sorted([*others, trial], key=lambda elite: elite.ratio)[:_ELITES]
         self._untold.append(trial)
-        if len(self._untold) == batch_size(self._first):
+        if len(self._untold) == self._plan.batch_size(self._first):
             for told in self._untold:
                 self._remember(told)
             self._first, self._parents, self._untold = self.finished, self.elites, []
@@ -116,12 +129,14 @@ class Strategy:
             self._recent[child].append((trial.parameters, 2.0 if known else min(trial.ratio, 2.0)))
 
     def _study(self, kind: int) -> optuna.Study:
-        seed = int(np.random.SeedSequence([self._seed, self._first, kind]).generate_state(1)[0])
+        seed = int(
+            np.random.SeedSequence([self._plan.seed, self._first, kind]).generate_state(1)[0]
+        )
         space, recent = self._spaces[kind], self._recent[kind]
         sampler: optuna.samplers.BaseSampler = optuna.samplers.RandomSampler(seed)
-        if self._sampler == "tpe":
+        if self._plan.sampler == "tpe":
             sampler = optuna.samplers.TPESampler(seed=seed, n_ei_candidates=4, multivariate=True)
-        if self._sampler == "cmaes":  # it moves numbers only; the rest are drawn at random
+        if self._plan.sampler == "cmaes":  # it moves numbers only; the rest are drawn at random
             space = {
                 name: each
                 for name, each in space.items()
@@ -133,7 +148,7 @@ class Strategy:
             )
             for chosen, merit in recent
         ]
-        if self._sampler == "cmaes" and len(past) >= 20 and len(space) > 1:
+        if self._plan.sampler == "cmaes" and len(past) >= 20 and len(space) > 1:
             sampler = optuna.samplers.CmaEsSampler(seed=seed % 2**31, source_trials=past)
         study = optuna.create_study(sampler=sampler)
         study.add_trials(past)
@@ -142,9 +157,11 @@ class Strategy:
 
 def _spaces(problem: Problem) -> list[dict[str, BaseDistribution]]:
     """The parameters of a fresh start, and of a move from a parent."""
+    # The freedom to choose is worth nothing against IID agents, so they are a start of their own.
+    fewest = 1 if problem.order == "chosen" else min(2, problem.most_blocks)
     either = CategoricalDistribution([True, False])
     fresh: dict[str, BaseDistribution] = {
-        "blocks": IntDistribution(min(2, problem.most_blocks), problem.most_blocks),
+        "blocks": IntDistribution(fewest, problem.most_blocks),
         "types": IntDistribution(min(2, problem.most_types), problem.most_types),
         "rare": either,
         "rising": either,

@@ -22,7 +22,9 @@ from adversary.search.strategy import quiet_optuna
 from adversary.search.trial import Finished
 from simulate.support.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+# The settings that format 2 adds, with what format 1 means by leaving them out.
+_ADDED = {"order": "given", "batch": None}
 JOURNAL = "journal.log"
 _KEY = "tightness"  # of the attribute that holds our part, on the study and on each trial
 
@@ -92,17 +94,20 @@ class Study:
         self._write(_encoded(lines.logs[-1:]), self._file.seek(0, os.SEEK_END))
 
     def _opening(self) -> bytes:
+        settings, version = self._settings, FORMAT
+        if settings | _ADDED == settings:
+            settings, version = {key: settings[key] for key in settings if key not in _ADDED}, 1
         with _scratch_study() as (study, lines):
-            study.set_user_attr(_KEY, {"format": FORMAT, "settings": self._settings})
+            study.set_user_attr(_KEY, {"format": version, "settings": settings})
         return _encoded(lines.logs)
 
     def _check(self, stored: dict[str, Any]) -> None:
-        if stored.get("format") != FORMAT:
+        if stored.get("format") not in range(1, FORMAT + 1):
             raise InputError(
                 f"The study in {self._folder} has format {stored.get('format')}, and this release "
-                f"reads {FORMAT}. Upgrade tightness."
+                f"reads up to {FORMAT}. Upgrade tightness."
             )
-        theirs = stored.get("settings", {})
+        theirs = _ADDED | stored.get("settings", {})
         changes = [
             f"{name} is {theirs.get(name)!r} there and {value!r} here"
             for name, value in self._settings.items()

@@ -3,7 +3,6 @@
 A trial is a pure function of its arguments, so it gives the same result in any process.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.random import Generator
 
 from adversary.search import reshaping
 from adversary.search.blind_descent import tweak
-from adversary.search.gradient_descent import polish
+from adversary.search.gradient_descent import Polisher
 from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio, worst_valuations
 from adversary.search.sketch import Sketch
@@ -21,7 +20,8 @@ from simulate.support.errors import InputError
 from simulate.support.progress import quietly
 
 _TWEAKS = 120
-_SIMULATED_TWEAKS, _SIMULATED_DRAWS = 25, 1500
+_SIMULATED_TWEAKS = 25
+_CALLBACK_DRAWS, _RULE_DRAWS = 1500, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,8 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
         shape = (chosen[key] for key in ("blocks", "types", "rare", "rising"))
         sketch = reshaping.fresh(problem, rng, *shape, chosen.get("value step", 0.3))  # type: ignore[call-arg]
     elif chosen.get("move") in reshaping.MOVES:
-        sketch = reshaping.move(problem, task.parent, chosen["move"], rng)
+        parent = reshaping.outline(problem, task.parent) if problem.smooth else task.parent
+        sketch = reshaping.move(problem, parent, chosen["move"], rng)
     else:
         sketch = task.parent
     sketch = problem.confine(sketch)
@@ -74,7 +75,7 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
         further = min(task.number, 4 + 2 * min(problem.slots, 5) if problem.smooth else 2)
         sketch = _wander(problem, sketch, guide, temperature, further, rng)
     if problem.simulated:
-        paths, seed = max(_SIMULATED_DRAWS // problem.agents, 100), int(rng.integers(2**62))
+        paths, seed = _paths(problem), int(rng.integers(2**62))
 
         def on_fixed_paths(each: Sketch) -> tuple[float, Sketch]:
             return simulated_ratio(problem, each, paths, seed).mean, each
@@ -89,6 +90,10 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     return _score(problem, sketch, rng)
 
 
+def _paths(problem: Problem) -> int:
+    return max((_CALLBACK_DRAWS if problem.callback else _RULE_DRAWS) // problem.agents, 100)
+
+
 def _as_it_is(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
     return exact_ratio(problem, sketch), sketch
 
@@ -97,22 +102,20 @@ def _wander(
     problem: Problem, sketch: Sketch, guide: str, temperature: float, further: int, rng: Generator
 ) -> Sketch:
     """Polish, and then try `further` random moves, keeping those that polish to a lower ratio."""
-    best = math.inf
-    candidate = sketch
-    for _ in range(further + 1):
-        ratio, polished = polish(problem, candidate, guide, temperature, best - 1e-7)
-        if ratio < best - 1e-7:
-            best, sketch = ratio, problem.confine(polished.compact(problem.slots))
+    polisher = Polisher(problem, guide)
+    found = polisher.attempt(sketch, temperature)
+    for _ in range(further):
+        if found:
+            sketch = reshaping.outline(problem, found)
         name = list(reshaping.MOVES)[rng.integers(len(reshaping.MOVES)) * (rng.random() < 0.7)]
         candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
-        temperature = 10 ** rng.uniform(-3.5, -1.5)
-    return sketch
+        found = polisher.attempt(candidate, 10 ** rng.uniform(-3.5, -1.5))
+    return polisher.finished() or sketch
 
 
 def _score(problem: Problem, sketch: Sketch, rng: Generator) -> tuple[float, Sketch]:
-    """A callback is scored on new paths, and two standard errors against the instance."""
+    """An estimate is made on new paths, with two standard errors against the instance."""
     if not problem.simulated:
         return worst_valuations(problem, sketch)
-    paths = 10 * max(_SIMULATED_DRAWS // problem.agents, 100)
-    estimate = simulated_ratio(problem, sketch, paths, int(rng.integers(2**62)))
+    estimate = simulated_ratio(problem, sketch, 10 * _paths(problem), int(rng.integers(2**62)))
     return estimate.mean + 2 * estimate.stderr, sketch

@@ -2,7 +2,6 @@
 
 from itertools import product
 
-import numpy as np
 import oracles
 import peers
 import pytest
@@ -10,9 +9,8 @@ from oracles import BENCHMARKS, CLASSES, EXAMPLES
 from pytest import approx
 
 import tightness
-from adversary.search import smooth
 from adversary.search.bounds import Bounds
-from tightness import InputError, Instance, expected_value, search
+from tightness import InputError, expected_value, search
 
 CLOSED = [c for c in product((True, False), CLASSES, BENCHMARKS) if c[0] or c[1] != "dp"]
 RECORDS = {
@@ -57,25 +55,12 @@ def test_the_shipped_records_replay(size):
     assert ratio == approx(peers.numpy_dp(*dense) / peers.numpy_prophet(*dense), abs=1e-5)
 
 
-@pytest.mark.parametrize("sides", [(0, 2), (0, 3), (1, 2), (1, 0)])
-@pytest.mark.parametrize("span", [-1.0, 2.0])
-def test_the_smooth_ratio_has_the_right_value_and_gradient(sides, span):
-    rng = np.random.default_rng(1)
-    point, owner = rng.uniform(0.3, 1.2, 16), np.array([0, 0, 1, 2, 2, 2])
-    shape = np.full((3, 4), 0.01), np.array([0.1, 1, 1, 1]), span
-    gradient, ignored, rows, values = np.zeros(16), np.zeros(16), np.zeros((3, 4)), np.zeros(4)
-
-    def ratio(at, into=ignored, temperature=0.02):
-        return smooth.smooth_ratio(at, into, temperature, 2, owner, *shape, *sides)
-
-    ratio(point, gradient)
-    slopes = [(ratio(point + step) - ratio(point - step)) / 2e-6 for step in 1e-6 * np.eye(16)]
-    assert gradient == approx(slopes, abs=2e-5)
-    smooth.decode(point, *shape, rows, values)
-    above, below = (
-        expected_value(Instance(2, values, rows[owner]), smooth.FUNCTIONALS[s]) for s in sides
-    )
-    assert ratio(point, temperature=1e-10) == approx(above / below, abs=1e-7)
+@pytest.mark.parametrize("benchmark", BENCHMARKS)
+def test_a_search_that_goes_on_stays_at_the_two_slot_formula(benchmark):
+    """The default would stop on meeting it, and so could never pass it."""
+    found = search(2, 7, benchmark=benchmark, trials=24)
+    assert (found.trials, found.tight.kind) == (24, "exact")
+    assert -1e-9 <= found.gap <= 2e-7
 
 
 def test_the_saved_instance_is_simple_and_has_the_reported_ratio(cli, tmp_path):
@@ -95,7 +80,7 @@ def test_the_saved_instance_is_simple_and_has_the_reported_ratio(cli, tmp_path):
     assert run.json["ratio"] == approx(
         oracles.optimum(instance) / oracles.prophet(instance), abs=1e-12
     )
-    assert (run.json["trials"], run.json["tight"]["kind"]) == (24, "open")
+    assert (run.json["trials"], run.json["tight"]["kind"]) == (24, "exact")
     assert instance.types <= 5
     assert instance.distributions.blocks <= 4
     assert instance.distributions.demand.all()
@@ -179,6 +164,12 @@ def test_seconds_end_the_search():
         "--spread 0.5",
         "--min-probability 2",
         "--jobs 0",
+        "--batch 0",
+        "--batch 100000",
+        "--order sorted",
+        "--order random --slots 50 --agents 1000",
+        "--order chosen --policy oblivious",
+        "--order chosen --policy half-mean --benchmark magician",
         "--seed -1",
         "--sampler grid",
         "--benchmark profet",

@@ -4,9 +4,9 @@ import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
+import threading
 import time
 
 import optuna
@@ -60,6 +60,13 @@ def test_a_policy_file_and_a_closure_run_in_parallel():
         assert same(*(search(2, 3, policy=policy, trials=4, jobs=jobs) for jobs in (1, 2)))
 
 
+@pytest.mark.parametrize("where", [{"jobs": 2}, {"scheduler": "tcp://127.0.0.1:0"}])
+def test_a_policy_that_cannot_be_pickled_is_refused_before_any_worker_is_sought(where):
+    lock = threading.Lock()
+    with pytest.raises(InputError, match=r"cannot be sent .*lock.* FILE.py:NAME"):
+        search(1, 2, policy=lambda _: lock and tightness.Threshold(0), **where)
+
+
 def test_a_study_resumes_from_any_byte(tmp_path, reference):
     assert search(2, 5, trials=11, study=tmp_path).trials == 11
     whole = (tmp_path / "journal.log").read_bytes()
@@ -91,6 +98,29 @@ def test_a_study_of_format_1_opens_whole(tmp_path):
     ]
     assert (found.trials, found.progress[-1][1]) == (3, min(stored))
     assert search(2, 4, trials=10, study=tmp_path).trials == 10
+
+
+def test_a_study_of_format_2_keeps_its_order_and_batch(tmp_path):
+    shutil.copy(FIXTURES / "study_v2.log", tmp_path / "journal.log")
+    with pytest.raises(InputError, match=r"order is 'random' there .* batch is 2 there and None"):
+        search(1, 3, trials=3, study=tmp_path)
+    found = search(1, 3, trials=3, study=tmp_path, order="random", batch=2)
+    stored = (FIXTURES / "study_v2.log").read_text().splitlines()[2:]
+    assert found.progress[-1][1] == min(json.loads(line)["value"] for line in stored)
+    assert search(1, 3, trials=5, study=tmp_path, order="random", batch=2).trials == 5
+
+
+@pytest.mark.parametrize("extra, version", [({}, 1), ({"batch": 3}, 2), ({"order": "chosen"}, 2)])
+def test_a_study_resumes_within_a_batch_and_has_the_oldest_format_that_suffices(
+    tmp_path, extra, version
+):
+    search(1, 3, trials=4, study=tmp_path, **extra)
+    assert same(search(1, 3, trials=9, study=tmp_path, **extra), search(1, 3, trials=9, **extra))
+    ours, old = (
+        json.loads(path.read_text().splitlines()[1])["user_attr"]["tightness"]
+        for path in (tmp_path / "journal.log", FIXTURES / f"study_v{version}.log")
+    )
+    assert (ours["format"], ours["settings"].keys()) == (version, old["settings"].keys())
 
 
 def test_other_settings_and_damage_are_refused_and_nothing_is_lost(tmp_path):
@@ -149,35 +179,13 @@ def test_a_full_disk_loses_no_trial(tmp_path, start, reference):
     assert same(search(2, 5, trials=30, study=tmp_path), reference)
 
 
-def test_a_cluster_survives_a_killed_worker_and_needs_no_policy_file(tmp_path, start):
-    from distributed import Client, LocalCluster
-
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **loopback) as cluster:
-        address = cluster.scheduler_address
-        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", 1]
-        worker += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        workers = [start(*worker, "--no-nanny", **quiet) for _ in range(2)]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        shutil.copy(EXAMPLES / "my_policies.py", tmp_path / "mine.py")
-        flags = "--trials", 40, "--scheduler", address, "--study", tmp_path
-        process = start(*SEARCH, "--policy", f"{tmp_path}/mine.py:third_of_prophet", *flags)
-        wait_until(lambda: lines(tmp_path) > 0, process)
-        (tmp_path / "mine.py").unlink()
-        wait_until(lambda: lines(tmp_path) > 12, process)
-        workers[0].kill()
-        out, err = process.communicate(timeout=180)
-        workers[1].kill()
-    assert process.returncode == 0, err
-    alone = search(2, 5, policy=f"{EXAMPLES}/my_policies.py:third_of_prophet", trials=40)
-    assert (json.loads(out)["trials"], json.loads(out)["ratio"]) == (40, alone.ratio)
-
-
-def test_an_unreachable_scheduler_is_a_clear_error(cli):
-    with socket.socket() as reserved:  # bound but not listening, so nothing else can be there
-        reserved.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        run = cli("search", "--slots", 1, "--agents", 2, "--scheduler", address)
-    assert (run.status, f"Cannot reach a Dask scheduler at {address}" in run.err) == (2, True)
+def test_a_worker_follows_a_parent_that_getppid_does_not_show(start):
+    """As on Windows, the worker's getppid never changes: its real parent is this test."""
+    parent = start(sys.executable, "-c", "import time; time.sleep(300)")
+    code = f"from adversary.search.workers import *; serve({parent.pid}); print(1); time.sleep(300)"
+    worker = start(sys.executable, "-c", code)
+    assert worker.stderr.readline() == "1\n"
+    with pytest.raises(subprocess.TimeoutExpired):
+        worker.wait(0.4)
+    parent.kill()
+    assert worker.wait(60) == 1

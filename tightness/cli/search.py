@@ -37,6 +37,8 @@ def command(
     certificate: o.Certificate = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
+    order: o.Order = None,
+    batch: Annotated[int | None, o.text("N", "Trials that may run at once; else 8 to 64.")] = None,
 ) -> None:
     """Search for the instance on which a policy does worst, and check it against the tight ratio.
 
@@ -45,6 +47,7 @@ def command(
     \b
     Examples:
       tightness search --slots 2 --agents 8 --out worst.json
+      tightness search --slots 1 --agents 100 --order random
       tightness search --slots 2 --agents 6 --policy mine.py:my_rule --benchmark dp
     """
     with working(out, certificate, plot=plot):
@@ -70,6 +73,8 @@ def command(
             starts=[tightness.load(path) for path in start or []],
             study=study,
             scheduler=scheduler,
+            order=order,
+            batch=batch,
         )
     if result.interrupted:
         winding_up.set()

@@ -14,7 +14,7 @@ from adversary.search.conclusion import conclude
 from adversary.search.coordinator import Budget, explore
 from adversary.search.problem import MOST_TYPES, Problem
 from adversary.search.sketch import Sketch
-from adversary.search.strategy import SAMPLERS
+from adversary.search.strategy import MOST_BATCH, SAMPLERS, Plan
 from policies.protocols import Contender, PolicyLike
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.model.instance import Instance, check_instance
@@ -48,6 +48,8 @@ def search(
     starts: Instance | Sequence[Instance] = (),
     study: PathLike | None = None,
     scheduler: str | None = None,
+    order: str | None = None,
+    batch: int | None = None,
 ) -> SearchResult:
     """Look for the instance with the least ratio of `policy` to `benchmark`, which may be a policy.
 
@@ -71,25 +73,34 @@ def search(
         Keeps an Optuna journal. The same call resumes it, and Ctrl-C returns the best so far.
     scheduler : str
         The address of a Dask scheduler, whose workers then run the trials.
+    order : str
+        ``"given"``, ``"random"`` or ``"chosen"``. By default that of `starts`, else the first.
+    batch : int
+        How many trials are asked for together, and so can run at once. The default grows from 8 to
+        64. The answer depends on it, as on the seed.
     """
     sides = _sides(policy, benchmark)
+    given = [starts] if isinstance(starts, Instance | str | os.PathLike) else list(starts)
+    order = _order(order, given)
     problem = Problem(
-        slots, agents, bool(iid), *sides, types, min_probability, spread, search_values
+        slots, agents, bool(iid), *sides, types, min_probability, spread, search_values, order
     )
     seed, jobs = whole_number("seed", seed), whole_number("jobs", jobs, 1, MOST_JOBS)
     one_of("sampler", sampler, SAMPLERS)
     most = math.inf if trials is None else whole_number("trials", trials, 1)
     if seconds is not None and not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
         raise InputError(f"seconds must be a positive number, but it is {seconds!r}.")
-    given = [starts] if isinstance(starts, Instance | str | os.PathLike) else starts
+    batch = None if batch is None else whole_number("batch", batch, 1, MOST_BATCH)
     sketches = [_start(problem, f"starts[{i}]", start) for i, start in enumerate(given)]
+    kind = "best found, estimated" if problem.simulated else "best found"
     tight = known_bounds(problem)
     budget = Budget(most, seconds or math.inf)
     if trials is None and seconds is None:
         enough = (tight.lower or 0.0) + _CLOSE_ENOUGH
         budget = Budget(problem.default_trials + len(sketches), enough=enough)
 
-    found, stopped = explore(problem, budget, seed, sampler, sketches, jobs, scheduler, study)
+    plan = Plan(seed=seed, sampler=sampler, starts=sketches, batch=batch)
+    found, stopped = explore(problem, budget, plan, jobs, scheduler, study)
     try:
         best = conclude(problem, found.elites, seed, stopped)
     except KeyboardInterrupt:
@@ -109,7 +120,7 @@ def search(
         policy=problem.policy.name,
         benchmark=problem.benchmark_name,
         ratio=best.ratio,
-        kind="best found, estimated" if problem.simulated else "best found",
+        kind=kind,
         instance=best.instance,
         simulated=Simulated(best.simulated.mean, best.simulated.stderr),
         trials=found.finished,
@@ -132,8 +143,22 @@ def _sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | 
     return resolve(policy), other
 
 
+def _order(order: str | None, starts: Sequence[Any]) -> str:
+    for start in starts:
+        check_instance(start)
+    theirs = sorted({start.order for start in starts}) or ["given"]
+    if order is None and len(theirs) > 1:
+        raise InputError(
+            f"The starts differ in order: {' and '.join(theirs)}. Choose with --order."
+        )
+    return theirs[0] if order is None else order
+
+
 def _start(problem: Problem, place: str, instance: Any) -> Sketch:
-    check_instance(instance)
+    if instance.distributions.expected is not None:
+        raise InputError(
+            f"{place} has streams, but a search is over a fixed number of agents. Give counts."
+        )
     remedy = "Start from a simpler instance."
     within_limit(f"In {place}, the number of types", instance.types, MOST_TYPES, remedy)
     blocks = instance.distributions.blocks

@@ -34,8 +34,8 @@ class SearchResult(Result):
     Attributes
     ----------
     ratio : float
-        Exact for `instance`; against a callback, estimated on paths that played no part in the
-        search.
+        Exact for `instance`; if a side has no exact value, estimated on paths that played no part
+        in the search.
     simulated : Simulated
         The same ratio by simulation.
     tight : (lower, upper, kind)
@@ -81,7 +81,7 @@ class SearchResult(Result):
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")
         return {
-            **{key: getattr(self._problem, key) for key in ("slots", "agents", "iid")},
+            **{key: getattr(self._problem, key) for key in ("slots", "agents", "iid", "order")},
             **{key: getattr(self, key) for key in plain},
             "tight": self.tight._asdict(),
             "simulated": {"mean": self.simulated.mean, "stderr": self.simulated.stderr},
@@ -91,6 +91,7 @@ class SearchResult(Result):
     def _blocks(self) -> Iterator[Block]:
         problem = self._problem
         agents = counted(problem.agents, "IID agent" if problem.iid else "agent")
+        agents += "" if problem.order == "given" else f" in {problem.order} order"
         stopped = ", interrupted" if self.interrupted else ""
         yield (
             f"{self.policy} / {self.benchmark}, {counted(problem.slots, 'slot')}, {agents} "
