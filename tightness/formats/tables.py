@@ -14,7 +14,7 @@ from simulate.model.discrete import Discrete
 from simulate.model.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats, Ints, normalised
 from simulate.support.errors import InputError, unknown, whole_number
-from tightness.formats.cells import Cells, distinct, folded, label, warn
+from tightness.formats.cells import Cells, Mask, distinct, folded, label, warn
 from tightness.formats.columns import Columns, Settings, find_columns
 from tightness.formats.grids.headers import MissingColumnError
 from tightness.formats.grids.sheets import Sheet
@@ -81,14 +81,15 @@ def read_distributions(sheets: list[Sheet], settings: Settings) -> list[Arrival]
         table.refuse_errors(key, everything)
     numbers = {key: table.numbers(key, everything) for key in table.cells if key != "agent"}
     table.check_currencies("value", everything)
+    data = ~_checksums(table, numbers)
     for key in ("value", "probability"):
-        if np.isnan(numbers[key]).any():
-            at = int(np.argmax(np.isnan(numbers[key])))
+        if (np.isnan(numbers[key]) & data).any():
+            at = int(np.argmax(np.isnan(numbers[key]) & data))
             raise InputError(f"{table.place(key, at)}: the cell is empty. Give a number.")
     rows_of: dict[str, list[int]] = defaultdict(list)
     name = ""
-    for index, cell in enumerate(table.cells["agent"]):
-        name = label(cell) or name  # a merged cell names the rows below it too
+    for index in np.flatnonzero(data).tolist():
+        name = label(table.cells["agent"][index]) or name  # a name holds until the next
         if not name:
             raise InputError(f"{table.place('agent', index)}: the cell is empty. Name the agent.")
         rows_of[name].append(index)
@@ -128,6 +129,20 @@ def read_samples(
         distributions[name] = Discrete.empirical(value, present)
     coming = [(name, size) for name, size in arrivals if size or isinstance(size, float)]
     return [_arrival(distributions[name], name, size) for name, size in coming], len(table)
+
+
+def _checksums(table: Columns, numbers: dict[str, Floats]) -> Mask:
+    """The rows that hold no agent and no value, but only the sum of probabilities above them."""
+    found = np.isnan(numbers["value"])
+    sums = np.cumsum(np.where(found, 0, numbers["probability"]))
+    since = 0.0
+    for at in np.flatnonzero(found).tolist():
+        adds_up = np.isclose([sums[at] - since, sums[at]], numbers["probability"][at]).any()
+        found[at], since = adds_up and not label(table.cells["agent"][at]), sums[at]
+    if found.any():
+        where = table.place("probability", int(np.argmax(found)))
+        warn(f"{found.sum():,} sums of probabilities were left out. The first is in {where}.")
+    return found
 
 
 def _arrival(distribution: Discrete, name: str, size: int | float) -> Arrival:

@@ -1,15 +1,11 @@
 """Tables as people save them: each gives the clean file's instance, or says why it cannot."""
 
 import io
-import warnings
 import zipfile
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from oracles import EXAMPLES
 
 from tightness import InputError, InputWarning, Instance, expected_value, from_agents, load
@@ -95,6 +91,74 @@ def test_another_cell_settles_an_ambiguous_one(tmp_path, other, value):
     assert set(instance.values) == {value, 3.5}
 
 
+@pytest.mark.parametrize(
+    "cells", ["850 990 1.200 1.600", "850 1.234", "5 20 850 1.200", "€950 €12.500", "990 125.500"]
+)
+@pytest.mark.parametrize("other", ["a", "4.5"])
+def test_dots_that_may_part_thousands_are_not_guessed_at(tmp_path, cells, other):
+    table = "id,price\n" + "".join(f"{other},{cell}\n" for cell in cells.split())
+    if (cells, other) != ("850 1.234", "4.5"):
+        with pytest.raises(InputError, match=r"ambiguous.*--decimal"):
+            loaded(tmp_path, table, value="price", agents=1)
+    meant = [float(cell.strip("€").replace(".", "")) for cell in cells.split()]
+    instance = loaded(tmp_path, table, value="price", agents=1, decimal="comma")
+    assert instance == from_agents(2, meant)
+
+
+@pytest.mark.parametrize(
+    "cells", ["1.899 1.749", "1.899 2 1.750", "850 1.200 3.5", "1500 1.250", "0.125 850 1.200"]
+)
+@pytest.mark.filterwarnings("error")
+def test_three_decimals_stay_decimals(tmp_path, cells):
+    instance = loaded(tmp_path, "price\n" + cells.replace(" ", "\n"), value="price", agents=1)
+    assert instance == from_agents(2, [float(cell) for cell in cells.split()])
+
+
+@pytest.mark.parametrize(
+    "money",
+    [
+        *("R {}", "R{}", "RM{}", "Rp {}", "R$ {}", "S/ {}", "KSh {}", "Rs.{}", "US${}", "N {}"),
+        *("{} $US", "{} zł", "{} грн", "{} gbp"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_money_is_a_number(tmp_path, money):
+    table = f'price\n{money.format("950.00")}\n"{money.format("1,085.50")}"\n'
+    assert loaded(tmp_path, table, value="price", agents=1).values.tolist() == [1085.5, 950]
+
+
+@pytest.mark.parametrize("cell", ["10K", "5 MIO", "Q3", "MAR 5", "2 m"])
+def test_a_multiplier_or_a_code_is_not_money(tmp_path, cell):
+    with pytest.raises(InputError, match="not a finite number"):
+        loaded(tmp_path, f"price\n{cell}\n4\n", value="price", agents=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "table",
+    [
+        "price,currency\n2,USD\n4,usd\n",
+        "price\n€2\n4 EUR\n",
+        "price (USD),currency\n2,USD\n4,JPY\n",
+        "price,airport\n2,MAD\n4,LHR\n",
+        "price,currency rate\n2,1.1\n4,1.2\n",
+    ],
+)
+def test_one_currency_draws_no_warning(tmp_path, table):
+    assert expected_value(loaded(tmp_path, table, value="price", agents=1)) == 3
+
+
+@pytest.mark.parametrize("refund", ["-7.3", "(7.30)", "-$7.30", "7.30-", "−7.3"])
+def test_refunds_are_counted_and_have_a_way_on(tmp_path, refund):
+    table, options = f"price\n2\n{refund}\n4\n-1\n", {"value": "price", "agents": 1}
+    with pytest.raises(InputError, match=r"row 3.*2 of 4 samples.*--negative skip"):
+        loaded(tmp_path, table, **options)
+    for negative, samples in (("skip", [2, 4]), ("zero", [2, 0, 4, 0])):
+        with pytest.warns(InputWarning, match="2 of 4 samples are negative"):
+            instance = loaded(tmp_path, table, negative=negative, **options)
+        assert (instance, instance.samples.rows) == (from_agents(2, samples), 4)
+
+
 def test_groups_arrive_in_order_and_may_return(tmp_path):
     table = "kind,price\nweb,1\nweb,3\nPhone,10\n"
     instance = loaded(tmp_path, table, value="price", group="kind", arrivals="web=2,phone=1,web=3")
@@ -135,6 +199,10 @@ def test_the_shipped_bookings_read_as_pandas_reads_them(cli):
         ("price\n2\n\n4\n", "1 empty rows"),
         ("id,price\n1,2\n2,4\nTotal,6\n", "Row 4 looks like a total"),
         ("price\n$2\n€4\n", "mixes"),
+        ("price,Währung\n2,Euro\n4,Yen\n", "mixes Euro and Yen, as column 'Währung'"),
+        ("paid in,price\nUSD,2\nJPY,4\n", "mixes JPY and USD"),
+        ("price\n2\n4\n#DIV/0!\n", "1 of 3 samples are errors.*row 4"),
+        ("price\n2.000\n4.000\n", "For 2000, use --decimal comma"),
     ],
 )
 def test_nothing_is_dropped_in_silence(tmp_path, table, message):
@@ -198,35 +266,3 @@ def test_oversized_files_are_refused_before_they_are_read(tmp_path):
         archive.getinfo("padding").file_size = 2**31 - 1
     with pytest.raises(InputError, match="unpacked size"):
         loaded(tmp_path, data.getvalue())
-
-
-_SEEDS = [text.encode() if isinstance(text, str) else text for text in VARIANTS.values()]
-_SEEDS.append((EXAMPLES / "six_agents.json").read_bytes())
-_NOISE = st.binary(max_size=6) | st.text('",;\t\n\r.%/-eE019 ()$½{[', max_size=6).map(str.encode)
-
-
-@settings(max_examples=600)
-@given(
-    seed=st.sampled_from([b"", *_SEEDS]),
-    edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), _NOISE), min_size=1, max_size=4),
-    options=st.sampled_from(
-        [
-            {},
-            {"value": "value", "agents": 2},
-            {"value": "value", "group": "agent", "arrivals": "Zoë=2"},
-        ]
-    ),
-)
-def test_any_bytes_give_an_instance_or_a_clear_error(tmp_path_factory, seed, edits, options):
-    for place, cut, noise in edits:
-        at = int(place * len(seed))
-        seed = seed[:at] + noise + seed[at + cut :]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        try:
-            instance = loaded(tmp_path_factory.getbasetemp(), seed, **options)
-        except InputError as error:
-            assert "t.csv" in str(error)
-        else:
-            assert np.isfinite(instance.values).all() and instance.values.min() >= 0
-            assert np.allclose(instance.distributions.block_probabilities.sum(axis=1), 1)

@@ -7,7 +7,7 @@ import numpy as np
 from simulate.support.arrays import Floats, Ints
 from tightness.formats.cells import Mask
 
-_LEVELS = 32  # how many subtotals a run may pass over, short of the table's end
+LEVELS = 32  # how many subtotals a run may pass over, short of the table's end
 
 
 @dataclass
@@ -16,14 +16,14 @@ class Fit:
 
     summed: Ints
     averaged: Ints
-    whole: Mask  # it is the sum of all the rows on one side
+    whole: Mask  # it is the sum of all the other rows
     near: Mask  # it has at least the size of a sum: as when rows were rounded or taken out
 
     def widen(self, other: "Fit") -> None:
-        """Take in the runs that `other` found."""
+        """Take in the exact fits that `other` found."""
         self.summed = np.maximum(self.summed, other.summed)
         self.averaged = np.maximum(self.averaged, other.averaged)
-        self.whole, self.near = self.whole | other.whole, self.near | other.near
+        self.whole = self.whole | other.whole
 
 
 def last_place(values: Floats) -> float:
@@ -39,7 +39,7 @@ def same(a: Floats | float, b: Floats | float, slack: Floats | float = 0.0) -> M
 
 
 def fit(
-    values: Floats, counted: Mask, rows: Ints, breaks: Mask, levels: int = _LEVELS, side: int = 0
+    values: Floats, counted: Mask, rows: Ints, breaks: Mask, levels: int = LEVELS, side: int = 0
 ) -> Fit:
     """Compare each of `rows` with the runs of `counted` rows that end next to it.
 
@@ -65,9 +65,10 @@ def fit(
             summed = same(own, total, noise + slack) * n
             mean = total / np.maximum(size, 1)
             averaged = same(own, mean, np.minimum(0.501 * places, 0.02 * np.abs(mean))) * n
-            whole = (summed > 0) & (level == len(edges))
-            near = (n > 1) & (own >= 0.9 * total) & (total > 0) & (level == 0)
-            found.widen(Fit(summed, averaged, whole, near))
+            whole = (summed > 0) & (size == sizes[-1] - counted[rows])
+            found.widen(Fit(summed, averaged, whole, found.near))
+            if level == 0:
+                found.near = found.near | ((n > 1) & (own >= 0.9 * total) & (total > 0))
     return found
 
 
