@@ -8,7 +8,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from adversary.dual import discretised, iid, reordered, single_slot, staircases, witnesses
+from adversary.dual import (
+    discretised,
+    iid,
+    iid_limit,
+    reordered,
+    single_slot,
+    staircases,
+    witnesses,
+)
+from adversary.dual.reduced import descent
 from policies.declaration import CLASSES
 from policies.theory import ocrs, two_slots
 from policies.theory.closed_forms import iid_threshold_ratio, random_order_balance, static_balance
@@ -20,7 +29,6 @@ from simulate.support.errors import InputError, one_of, whole_number, within_lim
 
 METHODS = ("auto", "iteration", "recursion", "discretised")
 MOST_SLOTS = 10**7
-_MOST_EXTRAPOLATED_SLOTS = 200
 
 
 @dataclass(frozen=True)
@@ -118,7 +126,7 @@ def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
     if math.isinf(n):
         if method in ("iteration", "discretised"):
             raise InputError(f"The method {method} needs a finite number of agents.")
-        within_limit("For the IID limit, the number of slots", k, _MOST_EXTRAPOLATED_SLOTS, remedy)
+        within_limit("For the IID limit, the number of slots", k, iid_limit.MOST_SLOTS, remedy)
     elif method == "discretised":
         discretised.check_size(k, int(n), epsilon)
     elif k > 1 or method == "iteration":
@@ -165,7 +173,7 @@ def _in_given_order(cell: Cell, method: str, epsilon: float) -> Answer:
     if cell.benchmark == "ex-ante" and math.isinf(n):
         agents = max(min(finite, 10**7 // k), 2 * k)
         return _exact(floor(cell), "OCRS limit", partial(staircases.magician_witness, k, agents))
-    upper, instance = staircases.hard_instance(k, finite, cell.benchmark)
+    upper, instance = descent.hard_instance(k, n, cell.benchmark)
     return _open(cell, "OCRS limit", upper, instance)
 
 
@@ -204,7 +212,8 @@ def _carrying(order: str, witness: Callable[[], Instance]) -> Instance:
 def _most_contended(cell: Cell) -> int:
     if cell.reordered:
         return reordered.MOST_SLOTS
-    return ocrs.MOST_SLOTS if cell.benchmark == "ex-ante" and math.isinf(cell.agents) else 1000
+    exact = cell.benchmark == "ex-ante" and math.isinf(cell.agents)
+    return ocrs.MOST_SLOTS if exact else descent.MOST_SLOTS
 
 
 def _open(cell: Cell, source: str, upper: float, instance: Instance) -> Answer:
@@ -251,10 +260,16 @@ def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
         return found(lower=ratio, upper=ratio, kind="exact", method=name, limit=limit)
     if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
-        guess = float(np.dot([1, -6, 8], ratios) / 3)
-        name = f"Poisson formula, and the LP at n={n}"
+        solved = iid_limit.solve(k)
         return found(
-            lower=floor(cell), upper=ratios[-1], kind="open", method=name, extrapolation=guess
+            lower=floor(cell),
+            upper=ratios[-1],
+            kind="open",
+            method=f"Poisson formula, and the LP at n={n}",
+            extrapolation=float(
+                np.clip(np.dot([1, -6, 8], ratios) / 3, solved.lower, solved.upper)
+            ),
+            limit=Limit(lower=float(solved.lower), upper=float(solved.upper)),
         )
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
     return found(lower=lazy.solution.lower, upper=lazy.solution.upper, kind="bounded", method=name)

@@ -13,6 +13,7 @@ from scipy import stats
 
 import tightness
 from adversary.dual import full_lps, iid
+from policies.theory import two_slots
 from tightness import expected_value, tight_ratio
 
 INF = math.inf
@@ -105,7 +106,10 @@ def test_open_cells_are_marked():
     found = tight_ratio(3, 8)
     assert (found.kind, found.lower) == ("open", approx(0.674096, abs=5e-7))
     limit = tight_ratio(2, INF, True)
-    assert limit.lower < limit.extrapolation < limit.upper
+    assert limit.lower < limit.limit.lower < limit.extrapolation < limit.limit.upper < limit.upper
+    assert limit.to_dict()["limit"] == {"lower": limit.limit.lower, "upper": limit.limit.upper}
+    row = next(csv.DictReader(io.StringIO(tightness.RatioTable((limit,)).to_csv())))
+    assert (float(row["limit_lower"]), float(row["limit_upper"])) == limit.limit
     assert limit.extrapolation == approx(tight_ratio(2, 30_000, True).upper, abs=2e-5)
     assert "unproved" in str(limit)
 
@@ -162,7 +166,7 @@ def test_nonsense_and_oversized_cells_are_refused(cli, slots, agents):
 def test_validate_reproduces_the_paper(cli):
     run = cli("validate", "--json")
     assert run.status == 0
-    assert len(run.json["checks"]) == 17
+    assert [check["source"] for check in run.json["checks"]] == ["paper"] * 17 + ["new"] * 5
     assert all(check["passed"] and check["figures"] for check in run.json["checks"])
 
 
@@ -171,6 +175,8 @@ def test_validate_can_fail(cli, monkeypatch):
 
     true = ratios.iid_threshold_ratio
     monkeypatch.setattr(ratios, "iid_threshold_ratio", lambda k, n: true(k, n) + 1e-7)
+    monkeypatch.setattr(two_slots, "_against_prophet", two_slots._against_ex_ante)
     run = cli("validate")
     assert run.status == 1
-    assert "FAIL  five equal iid ratios" in run.out
+    paper, new = run.out.split("New results")
+    assert "FAIL  five equal iid ratios" in paper and "FAIL  two slot formulas" in new

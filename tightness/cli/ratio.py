@@ -81,6 +81,8 @@ def command(
                 found.certify(_filled(certificate, found))
     if (out or certificate) and not saved:
         raise InputError("Nothing was saved, as dp is not given. Name another with --policy.")
+    if certificate and any(each.limit and each.kind != "exact" for each in saved):
+        say("At n=inf the certificate is for the limit, and not for the infimum over n.")
     if (out or certificate) and not policy:
         say("What was saved is for dp. For another policy, name it with --policy.")
 

@@ -10,7 +10,7 @@ from tightness.cli.terminal import show, working
 def command(as_json: o.Json = False) -> None:
     """Reproduce the paper: check each of its results by computing both sides independently.
 
-    Exits 1 if a check fails.
+    The new results, which are not the paper's, follow. Exits 1 if a check fails.
     """
     with working():
         result = tightness.validate()

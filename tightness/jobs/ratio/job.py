@@ -68,7 +68,10 @@ class TightRatio(Result):
         return self._answer.quantiles() if self._answer.quantiles else None
 
     def certify(self, path: PathLike) -> None:
-        """Write a certificate that `verify` can prove from the file alone."""
+        """Write a certificate that `verify` can prove from the file alone.
+
+        Where there is a `limit`, it is that which is certified.
+        """
         from adversary.certificates import making
 
         cell = Cell(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)

@@ -1,4 +1,4 @@
-"""Reproducing the paper."""
+"""Reproducing the paper, and checking the results that this project adds to it."""
 
 import math
 from collections.abc import Iterator
@@ -7,18 +7,26 @@ from typing import Any
 
 from simulate.support.errors import CheckError
 from simulate.support.progress import quietly, report
-from tightness.jobs.validate.paper_checks import CHECKS, Figure
+from tightness.jobs.validate import new_checks, paper_checks
+from tightness.jobs.validate.paper_checks import Figure
 from tightness.views.display import Block, Result
+
+_SOURCES = {"paper": paper_checks.CHECKS, "new": new_checks.CHECKS}
+_HEADINGS = {
+    "paper": "The paper's results",
+    "new": "New results: derived for this project, not in the paper, and not refereed",
+}
 
 
 @dataclass(frozen=True)
 class Check:
-    """One of the paper's claims, the figures compared, and the verdict."""
+    """A claim, the figures compared, and the verdict. Its `source` is ``"paper"`` or ``"new"``."""
 
     name: str
     claim: str
     figures: tuple[Figure, ...]
     passed: bool
+    source: str = "paper"
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +49,10 @@ class Validation(Result):
         return {"passed": self.passed, "checks": checks}
 
     def _blocks(self) -> Iterator[Block]:
+        source = None
         for check in self.checks:
+            if check.source != source:
+                yield _HEADINGS[source := check.source]
             lines = [f"{'pass' if check.passed else 'FAIL'}  {check.name}", f"      {check.claim}"]
             for f in check.figures:
                 slack = f" within {f.tolerance:g}" if f.relation == "=" else ""
@@ -53,16 +64,20 @@ class Validation(Result):
 
 
 def validate() -> Validation:
-    """Check each result of *Tightness without Counterexamples* by computing both of its sides."""
+    """Check each result of *Tightness without Counterexamples* by computing both of its sides.
+
+    The results that this project adds are checked after them.
+    """
     checks = []
-    for done, compute in enumerate(CHECKS):
+    listed = [(source, compute) for source, own in _SOURCES.items() for compute in own]
+    for done, (source, compute) in enumerate(listed):
         name, claim = compute.__name__.replace("_", " "), compute.__doc__ or ""
-        report("Validating", done, len(CHECKS), name)
+        report("Validating", done, len(listed), name)
         try:
             with quietly():
                 figures = tuple(compute())
         except CheckError as error:
             figures, claim = (), f"{claim} It could not be computed: {error}"
         passed = bool(figures) and all(figure.holds for figure in figures)
-        checks.append(Check(name=name, claim=claim, figures=figures, passed=passed))
+        checks.append(Check(name=name, claim=claim, figures=figures, passed=passed, source=source))
     return Validation(tuple(checks))

@@ -48,7 +48,8 @@ class Figure(NamedTuple):
 Figures = Iterator[Figure]
 
 
-def _random(seed: int, slots: int, agents: int, types: int, iid: bool = False) -> Instance:
+def random_instance(seed: int, slots: int, agents: int, types: int, iid: bool = False) -> Instance:
+    """Uniform values, and a Dirichlet distribution for each agent."""
     rng = np.random.default_rng(seed)
     rows = rng.dirichlet(np.full(types, 0.7), 1 if iid else agents)
     return Instance(slots, np.sort(rng.random(types))[::-1], rows, agents if iid else 1)
@@ -58,7 +59,8 @@ def _guarantee(instance: Instance, policy: PolicyLike, benchmark: str) -> float:
     return guarantee(instance, policy, benchmark).upper or 0.0
 
 
-def _ratio(instance: Instance, policy: str, benchmark: str) -> float:
+def ratio_on(instance: Instance, policy: str, benchmark: str) -> float:
+    """The policy's exact ratio on one instance."""
     return expected_value(instance, policy, benchmark) / expected_value(instance, benchmark)
 
 
@@ -70,7 +72,7 @@ def _fine_iid(slots: int, agents: int) -> Instance:
 
 def benchmarks() -> Figures:
     """The prophet is the sum of gains times coverage, and is at most the ex-ante relaxation."""
-    instance = _random(0, 2, 5, 3)
+    instance = random_instance(0, 2, 5, 3)
     paths = np.array(list(product(range(3), repeat=5)))
     chances = instance.probabilities[np.arange(5), paths].prod(axis=1)
     listed = float(chances @ np.sort(instance.values[paths])[:, -2:].sum(axis=1))
@@ -80,7 +82,7 @@ def benchmarks() -> Figures:
 
 def strong_duality() -> Figures:
     """The inner LP over valuations has the value of its dual, the Type Coverage problem."""
-    instance = _random(1, 2, 6, 5)
+    instance = random_instance(1, 2, 6, 5)
     for benchmark in BENCHMARKS:
         given = instance.probabilities, 2, benchmark_coverage(instance.distributions, benchmark)
         primal = full_lps.primal(*given)
@@ -91,7 +93,7 @@ def strong_duality() -> Figures:
 
 def simplified_dual() -> Figures:
     """Accepting the best types first loses nothing: the simplified dual has the same value."""
-    instance = _random(2, 3, 7, 4)
+    instance = random_instance(2, 3, 7, 4)
     for benchmark in BENCHMARKS:
         target = benchmark_coverage(instance.distributions, benchmark)
         short = full_lps.simplified_dual(instance.probabilities.cumsum(axis=1), 3, target)[0]
@@ -101,7 +103,7 @@ def simplified_dual() -> Figures:
 
 def ocrs_reduction() -> Figures:
     """Against ex-ante, the DP's worst case is the OCRS LP on the active probabilities g."""
-    instance = _random(3, 2, 6, 4)
+    instance = random_instance(3, 2, 6, 4)
     through = np.cumsum(instance.probabilities, axis=1)
     active = np.array([np.interp(2, through.sum(axis=0), row) for row in through])
     program, scheme = full_lps.ocrs(active, 2), ocrs(active, 2)
@@ -116,7 +118,7 @@ def static_bounds_meet() -> Figures:
     """The balanced threshold always earns the balance equation's ratio; no oblivious one more."""
     for k, n in ((2, 8), (3, 20)):
         tight = tight_ratio(k, n, False, "oblivious")
-        samples = [tight.instance, *(_random(seed, k, n, 5) for seed in range(5))]
+        samples = [tight.instance, *(random_instance(seed, k, n, 5) for seed in range(5))]
         floor = min(_guarantee(s, at_balance(s.distributions), "ex-ante") for s in samples)
         yield Figure(f"k={k}, n={n}: equation, least for balanced", tight.lower, "=", floor)
         ceiling = _guarantee(tight.instance, "oblivious", "prophet")
@@ -149,7 +151,7 @@ def static_equals_oblivious_in_the_worst_case() -> Figures:
     """Over all instances, knowing the values does not help a static threshold."""
     for k, n in ((1, 4), (2, 3), (3, 20)):
         tight = tight_ratio(k, n, False, "oblivious")
-        found = _ratio(tight.instance, "static", "prophet")
+        found = ratio_on(tight.instance, "static", "prophet")
         yield Figure(f"k={k}, n={n}: static on one instance, oblivious", found, "=", tight.lower)
 
 
@@ -164,7 +166,7 @@ def five_equal_iid_ratios() -> Figures:
 def no_gain_from_mixing() -> Figures:
     """For IID agents, no mixture of thresholds guarantees more than the best single one."""
     for seed, benchmark in product((4, 5), BENCHMARKS):
-        instance = _random(seed, 2, 7, 6, iid=True)
+        instance = random_instance(seed, 2, 7, 6, iid=True)
         mixed, single = (_guarantee(instance, p, benchmark) for p in ("static", "oblivious"))
         yield Figure(f"{benchmark}: mixture, single", mixed, "=", single)
 
@@ -213,9 +215,9 @@ def single_slot_limit() -> Figures:
 
 
 def non_iid_relationships() -> Figures:
-    """dp/prophet > dp/ex-ante (on the best known instances) > the four equal threshold ratios."""
+    """dp/prophet > dp/ex-ante > the four equal threshold ratios."""
     prophet, ex_ante = (tight_ratio(2, 8, False, "dp", benchmark) for benchmark in BENCHMARKS)
-    yield Figure("dp/ex-ante, dp/prophet (best known)", ex_ante.upper, "<", prophet.upper)
+    yield Figure("dp/ex-ante, dp/prophet", ex_ante.upper, "<", prophet.lower)
     static = tight_ratio(2, 8, False, "static")
     for policy, benchmark in _THRESHOLD_CELLS:
         found = _guarantee(static.instance, policy, benchmark)
