@@ -218,10 +218,10 @@ def _ex_ante(blocks: Blocks, d: Floats, slopes: Slopes) -> float:
 def _prophet(at_least: Floats, blocks: Blocks, d: Floats, slopes: Slopes) -> float:
     """∫ E min(N(t), k) dt, where N(t) counts the agents worth t or more."""
     (h, k), (levels, counts, chances, mass) = at_least.shape, blocks
-    values = np.empty(h * k + len(levels))
-    for e in range(len(values)):  # ties keep this order, which the recursion cannot reverse
-        values[e] = -(d[e % h, e // h] if e < h * k else d[e - h * k + h, levels[e - h * k]])
-    ranked = np.argsort(values, kind="mergesort")
+    negated = np.empty(h * k + len(levels))
+    for e in range(len(negated)):  # ties keep this order, which the recursion cannot reverse
+        negated[e] = -(d[e % h, e // h] if e < h * k else d[e - h * k + h, levels[e - h * k]])
+    ranked = np.argsort(negated, kind="mergesort")
     clears, level_now = np.zeros(h), np.full(h, -1)
     # N's law and the integral's gradient in it, for the blocks alone, after each has entered.
     laws, by_law = np.zeros((len(levels) + 1, k)), np.zeros((len(levels) + 1, k))
@@ -241,7 +241,8 @@ def _prophet(at_least: Floats, blocks: Blocks, d: Floats, slopes: Slopes) -> flo
             for u in range(k):
                 laws[len(entered), u] = law[u] + p * ((law[u - 1] if u else 0.0) - law[u])
             entered.append(b)
-        gap = (values[ranked[place + 1]] if place + 1 < len(ranked) and sure <= k else 0) - values[e]
+        last = place + 1 == len(ranked) or sure > k  # no lower value is taken, if one agent changes
+        gap = (0.0 if last else negated[ranked[place + 1]]) - negated[e]
         if gap or added:
             unused = _unused_slots(laws[len(entered) - 1], clears, scratch)
             slopes[2][row, level], covered = k - unused - covered, k - unused
@@ -251,7 +252,7 @@ def _prophet(at_least: Floats, blocks: Blocks, d: Floats, slopes: Slopes) -> flo
             for i in range(h):
                 if level_now[i] >= 0:
                     slopes[0][i, level_now[i]] += gap * scratch[2][i]
-        if sure > k:  # lower values are never taken, even if one agent changes
+        if last:
             break
     for at in range(len(entered) - 1, 0, -1):
         b = entered[at]
