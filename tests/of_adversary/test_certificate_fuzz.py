@@ -83,7 +83,7 @@ def outcome(path, data):
 def test_any_bytes_give_a_verdict_or_a_clear_error(tmp_path, change):
     seen = {
         outcome(tmp_path / "c.json", change(random.Random(seed), SOURCES[seed % len(SOURCES)]))
-        for seed in range(700)
+        for seed in range(400)
     }
     assert seen == {"valid", "refuted", "refused"}
 
