@@ -89,6 +89,7 @@ def for_ratio(cell: Cell, found: Answer) -> str:
     elif _needs_two_slot_formula(cell):
         witness = two_slot_witness(int(min(cell.agents, MOST_AGENTS)), cell.benchmark)
         kind, evidence["instance"] = "two-slots", instance_of(witness)
+        drafts = [(margin, evidence) for margin in _MARGINS[1:]]  # the witness is 3e-11 above
     else:
         kind = "formula"
         if not (cell.iid or cell.trivial or cell.reordered or cell.policy == "dp"):

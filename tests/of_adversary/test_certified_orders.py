@@ -11,7 +11,7 @@ from certifying import encloses, setting, tampered
 from flint import arb, ctx, fmpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import BENCHMARKS, CLASSES, FIXTURES, instances, random_instance
+from oracles import BENCHMARKS, CLASSES, EXAMPLES, FIXTURES, instances, random_instance
 from pytest import approx
 from scipy import stats
 
@@ -93,6 +93,17 @@ def test_every_cell(path, size):
             found = tight_ratio(*size, False, policy, benchmark, order=order)
             found.certify(path)
             assert encloses(path, found.lower, found.upper)
+
+
+def test_the_commands_write_certificates_in_their_order(cli, path):
+    for command, order in (
+        (["guarantee", EXAMPLES / "six_agents.json"], "chosen"),
+        (["search", "--slots", 1, "--agents", 3, "--trials", 3], "random"),
+    ):
+        found = cli(*command, "--order", order, "--certificate", path, "--json").json
+        verdict = cli("verify", path, "--json").json
+        assert verdict["lower"] == approx(found.get("ratio") or found["lower"], abs=1e-8)
+        assert verdict["order"] == order
 
 
 def test_format_1_is_written_only_where_the_order_does_not_matter(path, six_agents):
