@@ -53,7 +53,7 @@ def random_order():
     instance = tightness.from_agents(1, laws, counts=counts).with_order("random")
     ours, theirs = race(lambda: tightness.expected_value(instance), lambda: _memoised(laws, counts))
     agree(ours[1], theirs[1], 1e-11)
-    show("DP, random order", ours[0], "a memoised recursion", theirs[0], 500)
+    show("DP, random order", ours[0], "a memoised recursion", theirs[0])
 
     varied, paths = random_instance(100, 5, 50).with_order("random"), 100_000
     price = varied.values[3]

@@ -216,6 +216,7 @@ def test_what_has_no_meaning_or_no_method_is_refused(six_agents):
     shuffled, chosen = map(six_agents.with_order, ORDERS)
     table, streams = Table(np.ones((6, 2))), tightness.from_agents(1, [[1, 2]], expected=[2.5])
     for work, reason in [
+        (lambda: expected_value(streams, "magician"), "a stream has no fixed agents"),
         (lambda: expected_value(streams.with_order("random")), "Streams cannot come in random"),
         (lambda: monte_carlo(streams.with_order("chosen")), "Streams cannot come in chosen"),
         (lambda: expected_value(shuffled, table), "no exact value"),

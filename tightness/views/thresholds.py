@@ -108,7 +108,7 @@ def check_export(instance: Instance, rules: int) -> None:
 
 
 def _check_rows(rows: int) -> None:
-    remedy = "Export one policy, or use live_rule in Python."
+    remedy = "Export fewer policies or a static one, or use live_rule in Python."
     within_limit("The number of rows to export", rows, MOST_EXPORTED_ROWS, remedy)
 
 
