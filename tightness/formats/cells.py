@@ -4,7 +4,9 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,20 @@ def is_missing(cell: Any) -> bool:
     return cell is None or (isinstance(cell, np.generic) and bool(cell != cell))
 
 
+def missing_cells(cells: Cells, errors: bool = False) -> Mask:
+    """Which cells of a column are missing, or with `errors`, hold an error."""
+    if isinstance(cells, np.ndarray):
+        return np.asarray(cells != cells)
+    with suppress(TypeError):  # a column of text, in which only the short cells need a look
+        short = set(compress(cells, np.fromiter(map(len, cells), int, len(cells)) < 14))
+        texts = [cell for cell in short if not isinstance(cell, str) or not cell[:1].isdigit()]
+        found = {cell for cell in texts if is_missing(cell) or (errors and is_error(cell))}
+        if not found:
+            return np.zeros(len(cells), bool)
+        return np.fromiter(map(found.__contains__, cells), bool, len(cells))
+    return np.array([is_missing(cell) or (errors and is_error(cell)) for cell in cells], bool)
+
+
 def is_error(cell: Any) -> bool:
     """Whether a cell holds a spreadsheet's error, such as ``#REF!``."""
     return isinstance(cell, str) and _ERROR.fullmatch(cell.strip()) is not None
@@ -90,6 +106,8 @@ def distinct(cells: Cells) -> tuple[Cells, Ints]:
     # Other cells may be equal yet read differently, as True and 1 are, or one moment in two zones.
     keys = cells if set(map(type, cells)) <= {str, type(None)} else list(map(_key, cells))
     found = dict(zip(keys, cells, strict=True))
+    if len(found) == len(cells):
+        return cells, np.arange(len(cells))
     places = dict(zip(found, range(len(found)), strict=True))
     return list(found.values()), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
 

@@ -13,7 +13,7 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, one_of, within_limit
 from tightness.formats.calendars.dates import ORDERS, possible_orders
 from tightness.formats.calendars.timestamps import DAY, Timestamps, time_zone
-from tightness.formats.cells import distinct, is_error, is_missing, label, picked, warn
+from tightness.formats.cells import label, missing_cells, picked, warn
 from tightness.formats.columns import Columns, Settings, find_columns
 from tightness.formats.grids.sources import opened
 from tightness.formats.output import PathLike
@@ -88,11 +88,7 @@ def _complete(table: Columns, names: list[str], values: Floats) -> Ints:
     """The rows that have a value, a time and a season."""
     rows = np.flatnonzero(~np.isnan(values))
     for name in names[1:]:
-        cells, which = distinct(picked(table.cells[name], rows))
-        if isinstance(cells, np.ndarray):
-            absent = (cells != cells)[which]
-        else:
-            absent = np.array([is_missing(cell) or is_error(cell) for cell in cells], bool)[which]
+        absent = missing_cells(picked(table.cells[name], rows), errors=True)
         if absent.any():
             warn(
                 f"{absent.sum():,} of {len(rows):,} offers have no {table.titles[name]!r}, and "

@@ -5,10 +5,10 @@ from __future__ import annotations
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 _EPOCH = dt.datetime(1970, 1, 1)
 _TICK = dt.timedelta(microseconds=1)
+_YEARS = (-719_000 * DAY, 2_932_000 * DAY)  # from 1970, just inside the years 1 to 9999
 
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?", re.ASCII)
 _COMPACT_ISO = re.compile(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(?!\d)")
@@ -116,6 +117,20 @@ def split(cell: Any) -> tuple[str, int | None, Any]:
     return day, clock if clock <= DAY and minute < 60 and second <= 60 else None, zone
 
 
+def _split_all(cells: Cells) -> Iterator[tuple[str, int | None, Any]]:
+    """`split` for each cell. Timestamps seldom repeat, but their dates and their times do."""
+    remembered = lru_cache(2**17)(split)
+    for cell in cells:
+        hour = cell.find(":") - 2 if isinstance(cell, str) else 0
+        if hour > 0 and not cell[hour - 1 : hour + 1].isdigit():
+            hour += not cell[hour].isdigit()
+            rest, clock, zone = remembered(cell[hour:])
+            if not rest:
+                yield remembered(cell[:hour] + "0:00")[0], clock, zone
+                continue
+        yield split(cell)
+
+
 def _without_joints(before: str, after: str) -> str:
     return f"{before.rstrip(' T,:@-_').removesuffix(' at')} {after.lstrip(' ,')}".strip()
 
@@ -143,18 +158,26 @@ class Timestamps:
                 return cls([], zeros, ticks, [None], zeros, quoted)
         texts: dict[str, int] = {}
         zones: dict[Any, int] = {}
-        dates, clocks, zoned = zeros, zeros.copy(), zeros.copy()
-        for at, cell in enumerate(cells):
-            text, clock, zone = split(cell)
+        dates, clocks, zoned = [], [], []
+        for at, (text, clock, zone) in enumerate(_split_all(cells)):
             if clock is None:
                 raise InputError(f"{quoted(at)} has no possible time of day. Correct it.")
-            dates[at], clocks[at] = texts.setdefault(text, len(texts)), clock
-            zoned[at] = zones.setdefault(zone, len(zones))
+            dates.append(texts.setdefault(text, len(texts)))
+            clocks.append(clock)
+            zoned.append(zones.setdefault(zone, len(zones)))
             if not (at + 1) % 2**15:
                 report("Reading dates", at, len(cells))
         dated = list(texts) != [""]
         readings = [read_date(text) for text in texts] if dated else []
-        return cls(readings, dates, clocks, list(zones), zoned, quoted, dated)
+        return cls(
+            readings=readings,
+            dates=np.array(dates),
+            clocks=np.array(clocks),
+            zones=list(zones),
+            zoned=np.array(zoned),
+            quoted=quoted,
+            dated=dated,
+        )
 
     def written(self, orders: Sequence[int]) -> Ints:
         """Each cell as its own clock shows it, in microseconds from 1970."""
@@ -219,13 +242,18 @@ def _offsets(ticks: Ints, zone: dt.tzinfo, clock: dt.tzinfo | None) -> Ints:
     """How far `zone` is ahead of UTC at these times, which are on `clock`, or else on its own."""
     if (fixed := zone.utcoffset(None)) is not None:
         return np.full(len(ticks), fixed // _TICK)
-    quarter = HOUR // 4  # clocks change on the quarter hour
-    quarters, which = np.unique(ticks // quarter, return_inverse=True)
-    found = []
-    for each in quarters.clip(-(6 * 10**7), 28 * 10**7).tolist():  # within the years 1 to 9999
-        moment = (_EPOCH + each * quarter * _TICK).replace(tzinfo=clock or zone).astimezone(zone)
-        found.append((moment.utcoffset() or dt.timedelta()) // _TICK)
-    return np.array(found)[which]
+
+    def at(moments: Ints) -> Ints:
+        each, which = np.unique(moments.clip(*_YEARS), return_inverse=True)
+        local = ((_EPOCH + n * _TICK).replace(tzinfo=clock or zone) for n in each.tolist())
+        shifts = (moment.astimezone(zone).utcoffset() or dt.timedelta() for moment in local)
+        return np.array([shift // _TICK for shift in shifts], np.int64)[which]
+
+    midnights = ticks // DAY * DAY
+    offsets = at(midnights)
+    changing = offsets != at(midnights + DAY)
+    offsets[changing] = at(ticks[changing])
+    return offsets
 
 
 def _from_one_place(instants: Ints, offsets: Ints) -> bool:

@@ -19,7 +19,7 @@ from tightness.formats.grids.sheets import MOST_CELLS
 REMEDY = "Delete what lies outside the table, or save the sheet as CSV."
 _NAMED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"')
 _ANY_CELL = re.compile(rb"<c[\s/>]")
-_NOTABLE = re.compile(rb"""<f[\s/>]|<!D|:c[\s/>]|\0|["']e["']""")
+_NOTABLE = (rb"<f[\s/>]", rb"<!D", rb":c[\s/>]", rb"\0", rb'"e"', rb"'e'")  # each apart is quicker
 _SUMMING = r"\b(?:SUM|SUBTOTAL|AGGREGATE|AVERAGEA?|MEDIAN|MAX|MIN|COUNTA?|STDEV[.\w]*)(?:IFS?)?\("
 _RANGE = re.compile(r"(?<![!\w$])\$?([A-Z]{1,3})\$?(\d*):\$?\1\$?(\d*)\b")
 
@@ -126,7 +126,8 @@ def _is_plain(opener: Callable[[], IO[bytes]]) -> bool:
         while chunk := part.read(2**22):
             text, bracket, rest = (rest + chunk).rpartition(b">")
             names = _NAMED_CELL.findall(text := text + bracket)
-            if _NOTABLE.search(text) or len(names) != len(_ANY_CELL.findall(text)) or not text:
+            notable = any(re.search(pattern, text) for pattern in _NOTABLE)
+            if notable or len(names) != len(_ANY_CELL.findall(text)) or not text:
                 return False
             height = max(height, *map(int, {row for _, row in names}), 1)
             width = max(width, *(_column(c.decode()) + 1 for c in {c for c, _ in names}), 1)

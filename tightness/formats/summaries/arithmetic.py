@@ -8,6 +8,7 @@ from simulate.support.arrays import Floats, Ints
 from tightness.formats.cells import Mask
 
 LEVELS = 32  # how many subtotals a run may pass over, short of the table's end
+_WORK = 10**5  # runs tried; where captions are so many, they are names or plain subtotals
 
 
 @dataclass
@@ -26,11 +27,17 @@ class Fit:
         self.whole = self.whole | other.whole
 
 
+def last_places(values: Floats) -> Floats:
+    """The unit of each number's last decimal, or 0 if it has more than six."""
+    units = np.zeros(len(values))
+    for places in range(6, -1, -1):
+        units[np.abs(values - values.round(places)) <= 1e-13 * np.abs(values)] = 10.0**-places
+    return units
+
+
 def last_place(values: Floats) -> float:
     """The unit to which these numbers seem to have been rounded."""
-    sample = values[np.isfinite(values)][:1000]
-    whole = (np.allclose(sample, sample.round(places), 1e-13, 0) for places in range(7))
-    return next((10.0**-places for places, found in enumerate(whole) if found), 0.0)
+    return float(last_places(values[:1000]).min(initial=1))
 
 
 def same(a: Floats | float, b: Floats | float, slack: Floats | float = 0.0) -> Mask:
@@ -51,13 +58,13 @@ def fit(
     sums, sizes, nonzero = (np.append(0, np.cumsum(each)) for each in (terms, counted, terms != 0))
     edges = np.unique(np.concatenate([[0, len(values)], np.flatnonzero(breaks)]))
     own, unit, noise = values[rows], last_place(values[counted]), 1e-14 * np.abs(terms).sum()
-    places = np.array([last_place(each) for each in own[:2000, None]] + [unit] * len(own[2000:]))
+    places = last_places(own)
     none = np.zeros(len(rows), np.int64)
     found = Fit(none, none, none > 0, none > 0)
     for way in (side,) if side else (-1, 1):
         beside = rows + (way > 0)
         nearest = edges.searchsorted(beside, "right" if way > 0 else "left") - (way < 0)
-        for level in (*range(min(levels, len(edges))), len(edges)):
+        for level in (*range(min(levels, len(edges), 1 + _WORK // len(rows))), len(edges)):
             far = edges[(nearest + way * level).clip(0, len(edges) - 1)]
             total, size, n = (way * (each[far] - each[beside]) for each in (sums, sizes, nonzero))
             # Each term may have been rounded, but small whole numbers must add up exactly.

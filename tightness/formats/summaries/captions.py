@@ -44,6 +44,7 @@ _FOOTER = re.compile(
     r"|\(?\d[\d,.]* (?:rows?|records?)(?:\(s\))?(?: \w+)*\W*$|(?:rows|records)(?: \w+)? ?:"
 )
 _WORD = re.compile(r"[^\W\d_]+")
+_LETTERS = bytes(code | 32 if bytes([code]).isalpha() else 32 for code in range(256))
 _JOINED = re.compile(r"\b(sub|grand|sous)[ -]?(totals?)\b")
 _TELLING = {*_KINDS, *_FOOTING.split()} - {"n"}
 _CERTAINTIES, _GENERALITIES = set(_CERTAIN.split()), {*_GENERAL.split(), *_KINDS}
@@ -64,18 +65,18 @@ class Caption(NamedTuple):
 
 def captions(cells: Cells, titles: Collection[str]) -> dict[str, Caption]:
     """The cells that have a caption. `titles` are the words of the header."""
-    texts = list({cell for cell in cells if isinstance(cell, str)})
-    found = {}
-    for start in range(0, len(texts), 200):
-        some = texts[start : start + 200]
-        joined = " ".join(some).casefold()
-        if "©" in joined or not _TELLING.isdisjoint(_WORD.findall(_composed(joined))):
-            found.update({text: each for text in some if (each := _caption(text, titles))})
-    return found
+    known: dict[str, Caption | None] = {}
+    for start in range(0, len(cells), 200):
+        texts = [cell for cell in cells[start : start + 200] if isinstance(cell, str)]
+        if "©" in (joined := " ".join(texts)) or not _TELLING.isdisjoint(words_of(joined)):
+            known |= {text: _caption(text, titles) for text in set(texts) if text not in known}
+    return {text: caption for text, caption in known.items() if caption}
 
 
 def words_of(text: str) -> list[str]:
     """The words of `text`, in lower case."""
+    if text.isascii():  # ten times as quick
+        return text.encode().translate(_LETTERS).decode().split()
     return _WORD.findall(_composed(text.casefold()))
 
 
@@ -84,6 +85,8 @@ def _composed(text: str) -> str:
 
 
 def _caption(cell: str, titles: Collection[str]) -> Caption | None:
+    if "©" not in cell and _TELLING.isdisjoint(words_of(cell)):
+        return None
     text = " ".join(_composed(cell[:200].casefold()).split())
     if _FOOTER.match(text.lstrip("#*-= ")):
         return Caption("footer", "bare", "")

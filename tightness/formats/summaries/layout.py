@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats
-from tightness.formats.cells import Cells, Mask, distinct, is_missing
+from tightness.formats.cells import Mask, distinct, missing_cells
 from tightness.formats.grids.body import Body
 from tightness.formats.readings import Readings
 from tightness.formats.summaries.captions import Caption, captions, words_of
@@ -26,12 +26,15 @@ class Layout:
         titles = {word for title in header for word in words_of(title)}
         for at in body.kept:
             cells = body.column(at)
-            if at != key and not (empty := _empty(cells)).all():
+            if at != key and not (empty := missing_cells(cells)).all():
                 self.empty[at] = empty
             if not isinstance(cells, np.ndarray) and (found := captions(cells, titles)):
                 for row, cell in enumerate(cells):
                     if isinstance(cell, str) and cell in found:
                         self._note(row, at, found[cell])
+        self._first = np.full(len(body.rows), len(header))  # the first column with anything in it
+        for at, empty in reversed(self.empty.items()):
+            self._first[~empty] = at
 
     def _note(self, row: int, at: int, caption: Caption) -> None:
         if row not in self.captions or (
@@ -42,7 +45,7 @@ class Layout:
 
     def leads(self, row: int) -> bool:
         """Whether the row's caption is the first thing in it, values aside."""
-        return all(empty[row] for at, empty in self.empty.items() if at < self.captions[row][0])
+        return bool(self.captions[row][0] <= self._first[row])
 
     def hollow(self, ordinary: Mask) -> Mask:
         """The rows with nothing in a column that nearly all `ordinary` rows fill."""
@@ -80,15 +83,3 @@ def _weight(caption: Caption) -> tuple[bool, int]:
     return caption.kind in ("sum", "mean"), ["loose", "marked", "bare", "certain"].index(
         caption.form
     )
-
-
-def _empty(cells: Cells) -> Mask:
-    if isinstance(cells, np.ndarray):
-        return np.asarray(cells != cells)
-    try:
-        short = {cell for cell in set(cells) if not isinstance(cell, str) or len(cell) < 8}
-    except TypeError:  # a frame may hold lists
-        return np.fromiter(map(is_missing, cells), bool, len(cells))
-    if not (empties := set(filter(is_missing, short))):
-        return np.zeros(len(cells), bool)
-    return np.fromiter(map(empties.__contains__, cells), bool, len(cells))
