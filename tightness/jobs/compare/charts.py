@@ -8,7 +8,7 @@ from simulate.exact.benchmarks import benchmark_coverage
 from simulate.model.instance import Instance
 from simulate.model.prices import in_values
 from simulate.support.arrays import Floats
-from tightness.jobs.compare.findings import Findings
+from tightness.jobs.compare.findings import Findings, fixed_threshold
 from tightness.jobs.compare.over_time import course, course_chart
 from tightness.jobs.compare.summary import totals
 from tightness.views.amounts import money_like, percent
@@ -66,7 +66,7 @@ def _by_threshold(found: Findings) -> Chart:
     demand, prices = instance.distributions.demand, []
     types = np.flatnonzero(demand)
     for place, (name, policy) in enumerate(found.policies.items()):
-        rule = policy.fixed_threshold
+        rule = fixed_threshold(policy.rule)
         price = float(in_values(instance.with_slots(1), rule)[0][0, 0]) if rule else np.nan
         if price <= instance.values[types[0]]:
             prices.append(price := max(price, instance.values[types[-1]]))  # all lower are alike

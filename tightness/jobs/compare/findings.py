@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simulate.model.instance import Instance
 from simulate.model.orders import Tour
-from simulate.model.rules import Threshold
+from simulate.model.rules import Rule, Threshold
 from tightness.jobs.compare.later import when_read
 from tightness.jobs.evaluate import Simulated, Simulation
 from tightness.jobs.live_rule import LiveRule
@@ -44,12 +44,12 @@ class PolicyResult:
     resampled: tuple[float, float] | None = None
     protection: tuple[int, ...] | None = None
 
-    @property
-    def fixed_threshold(self) -> Threshold | None:
-        """The rule, if it is one threshold for everyone."""
-        rule = self.rule.ranked if self.rule else None
-        rule = rule.threshold if isinstance(rule, Tour) else rule
-        return rule if isinstance(rule, Threshold) else None
+
+def fixed_threshold(rule: Rule | LiveRule | None) -> Threshold | None:
+    """The one threshold that `rule` holds for everyone, if it has one."""
+    rule = rule.ranked if isinstance(rule, LiveRule) else rule
+    rule = rule.threshold if isinstance(rule, Tour) else rule
+    return rule if isinstance(rule, Threshold) else None
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,23 @@
 """How far a value may lie from the truth for want of more samples: the studentised bootstrap.
 
-Each pool is drawn again with replacement, and each policy is chosen again and valued exactly. A
-resample's value V* counts as (V* − V) s / s*, where s is the value's standard error and s* the same
-on the resample. The interval is V less the 95th and the 5th percentile of those. Plain percentiles
-of V* cover far less than 90% on skewed laws, since a sample that lacks the tail also looks precise.
+Each pool is drawn again with replacement, and each policy is valued on the result. A resample's
+value V* counts as (V* − V) s / s*, where s is the value's standard error and s* the same on the
+resample. The interval is V less the 95th and the 5th percentile of those, widened where need be
+to hold the same percentiles of V*. Those alone cover far less than 90% on skewed laws, since a
+sample that lacks the tail also looks precise.
 
 If an offer worth t is accepted with chance a(t), one worth x adds h(x) = ∫ a(t) dt over [0, x] to
 an optimal total. So s² is the sum over pools of (arrivals)² Var h / (samples). For other policies
 this is only a scale, which is all that the method needs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from policies.built_in.static import threshold_values
 from policies.protocols import Contender
 from simulate.arrivals.playing import play, way_of
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_coverage, benchmark_value
@@ -24,10 +27,13 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.jobs.compare.data import Pool, pools
+from tightness.jobs.compare.findings import fixed_threshold
 
 LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
-_DEFAULTS = (60_000, 199), (300_000, 99)  # the work of one resample, and how many are then cheap
-_MOST_WIDENING = 10  # s / s*, which has no bound where a resample loses every offer that matters
+_DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
+_NEARBY = 2 ** (np.linspace(-1.1, 1.1, 13) ** 3 + np.linspace(-0.3, 0.3, 13))  # a third to triple
+_HEAVY = 0.15  # a value with this share of the offers can move a threshold by a whole step
+_MOST_WIDENING = 5  # s / s*, which has no bound where a resample loses every offer that matters
 
 
 def resample_count(instance: Instance, asked: int | None) -> int:
@@ -44,8 +50,10 @@ def resample_count(instance: Instance, asked: int | None) -> int:
         return asked
     if instance.samples is None:
         return 0
-    given = instance.distributions
-    work = len(given.entry_types) * (given.capacity + 30) + 2 * way_of(given).states
+    given, way = instance.distributions, way_of(instance.distributions)
+    work = (
+        len(given.entry_types) * (given.capacity + 30) + (10 if way.tolerance else 2) * way.states
+    )
     return next((count for most, count in _DEFAULTS if work <= most), 0)
 
 
@@ -67,26 +75,59 @@ def intervals(
         for label in contenders
     ] + [benchmark_coverage(given, name) for name in BENCHMARKS]
     errors = _StandardErrors(instance, found, coverages)
+    valuers = [_valuer(instance, c, rules.get(label)) for label, c in contenders.items()]
 
     def values(of: Instance) -> Floats:
         with quietly():
-            own = [contender.value(of) for contender in contenders.values()]
+            own = [valuer(of) for valuer in valuers]
             return np.array([*own, *(benchmark_value(of, name) for name in BENCHMARKS)])
 
     centre, scale = values(instance), errors(instance, [pool.repeats for pool in found])
     rng = np.random.default_rng(seed)
-    shifts = np.empty((resamples, len(centre)))
+    plain, studentised = np.empty((2, resamples, len(centre)))
     for done in range(resamples):
         report("Resampling", done, resamples)
         drawn = [rng.multinomial(p.repeats.sum(), p.repeats / p.repeats.sum()) for p in found]
         again = _redrawn(instance, found, drawn)
         own = np.maximum(errors(again, drawn), scale / _MOST_WIDENING)
-        widening = np.divide(scale, own, out=np.ones(len(own)), where=scale > 0)
-        shifts[done] = (values(again) - centre) * widening
-    high, low = np.quantile(shifts, [0.95, 0.05], axis=0, method="weibull")
-    lower, upper = np.clip(centre - high, 0, centre), np.maximum(centre - low, centre)
+        widening = np.divide(scale, own, out=np.ones(len(own)), where=own > 0)
+        plain[done] = values(again)
+        studentised[done] = centre - (plain[done] - centre) * widening
+    lows, highs = np.quantile([plain, studentised], [0.05, 0.95], axis=1, method="weibull")
+    lower, upper = lows.min(axis=0).clip(0, centre), np.maximum(highs.max(axis=0), centre)
     ends = zip(lower.tolist(), upper.tolist(), strict=True)
     return dict(zip([*contenders, *BENCHMARKS], ends, strict=True))
+
+
+def _valuer(
+    instance: Instance, contender: Contender, rule: Rule | None
+) -> Callable[[Instance], float]:
+    """The policy's value on a resample.
+
+    Searching afresh for a built-in threshold would take most of the time. It keeps the number of
+    offers expected to clear it, and one that maximises the total takes the best of those nearby.
+    """
+    fixed, maximises = fixed_threshold(rule), contender.offers.response is not None
+    if not contender.built_in or fixed is None or fixed.price is not None:
+        return contender.value
+    demand = np.append(instance.distributions.demand, 0.0)
+    if not maximises and demand.max() > _HEAVY * demand.sum():
+        return contender.value
+    clearing = demand[: fixed.cutoff].sum() + fixed.tie_break * demand[fixed.cutoff]
+    return partial(_by_demand, clearing, maximises)
+
+
+def _by_demand(clearing: float, maximises: bool, instance: Instance) -> float:
+    demand = instance.distributions.demand
+    types = np.flatnonzero(demand)
+    through = np.cumsum(demand[types])
+    tried = clearing * (_NEARBY if maximises else np.ones(1))
+    ranks = through.searchsorted(tried).clip(max=len(types) - 1)
+    if maximises:  # also each of those values taken in full, and not at all
+        tried = np.unique([tried, through[ranks], through[np.maximum(ranks - 1, 0)]])
+        ranks = through.searchsorted(tried).clip(max=len(types) - 1)
+    ties = 1 - (through[ranks] - tried) / demand[types[ranks]]
+    return float(threshold_values(instance, types[ranks], ties.clip(0, 1))[0].max())
 
 
 def _redrawn(instance: Instance, found: list[Pool], drawn: list[Ints]) -> Instance:
@@ -106,14 +147,18 @@ def _redrawn(instance: Instance, found: list[Pool], drawn: list[Ints]) -> Instan
 
 
 class _StandardErrors:
-    """s for each coverage. A resample keeps a as a function of the expected demand above."""
+    """s for each coverage, up to a factor. A resample keeps a by the expected demand above."""
 
     def __init__(self, instance: Instance, found: list[Pool], coverages: list[Floats]) -> None:
         demand = instance.distributions.demand
         occurs = demand > 0
         self._pools, self._gains = found, instance.gains / (instance.values[0] or 1.0)
         self._above = (np.cumsum(demand) - demand / 2)[occurs]
-        self._chances = [np.diff(c, prepend=0.0)[occurs] / demand[occurs] for c in coverages]
+        hindsight = benchmark_coverage(instance.distributions, "prophet")
+        chances = np.diff([hindsight, *coverages], prepend=0.0)[:, occurs] / demand[occurs]
+        chances /= np.maximum(chances.max(axis=1, keepdims=True, initial=0.0), 1e-300)
+        # A scale that rests on the few samples above a threshold would be erratic.
+        self._chances = np.maximum(chances[1:], chances[0])
 
     def __call__(self, instance: Instance, drawn: list[Ints]) -> Floats:
         above = np.cumsum(instance.distributions.demand)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from tightness.jobs.compare.findings import Findings
+from tightness.jobs.compare.findings import Findings, fixed_threshold
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent, prices_like, spans
 from tightness.views.display import Block, Grid, counted, instance_line, ratio
@@ -50,7 +50,7 @@ def verdict(found: Findings) -> str:
     about = "about " if best.kind == "estimated" else ""
     lead = f"Best: {name} earns" if len(ranked) > 1 else f"{name} earns"
     lines = [f"{lead} {about}{write(best.value)}, {percent(best.ratios['prophet'])} of hindsight."]
-    label = next((label for label, result in ranked if result.fixed_threshold), name)
+    label = next((label for label, result in ranked if fixed_threshold(result.rule)), name)
     if label != name:
         cost = best.value - found.policies[label].value
         less = f"{write(cost)} less ({percent(cost / best.value)})"
