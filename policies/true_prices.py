@@ -31,8 +31,9 @@ def best_price(instance: Instance) -> Threshold:
     marks = np.union1d(instance.values, [0.0])[::-1]
     wanted = int(np.clip(400 // instance.distributions.blocks, 3, 24))
     intervals, best, most = np.array([[0.0, 2.0 * len(marks) - 2]]), 0.0, 0.0
-    for done in range(_ROUNDS):
-        points = np.linspace(*intervals.T, _BRANCHES + 1 if done else 4 * wanted + 1).T
+    waiting = np.zeros((0, 5))  # each interval's ends, its bound, and V at its ends
+    for branches in [4 * wanted] + [_BRANCHES] * _ROUNDS:
+        points = np.linspace(intervals[:, 0], intervals[:, 1], branches + 1, axis=1)
         wide = (points[:, 1] - points[:, 0] >= 1) | (np.floor(points[:, 0]) + 1 < points[:, -1])
         points[wide] = points[wide].round()
         line = np.unique(points)
@@ -44,8 +45,6 @@ def best_price(instance: Instance) -> Threshold:
             best, most = float(line[at]), float(values[at])
         fresh = np.column_stack([line[:-1], line[1:], bounds, values[:-1], values[1:]])
         within = intervals[intervals[:, 0].searchsorted(line[:-1], "right") - 1, 1] > line[:-1]
-        if not done:
-            waiting = fresh[:0]
         waiting = np.vstack([waiting, fresh[within]])
         waiting = waiting[waiting[:, 2] > most + max(instance.error_bound / 100, most * _ROUNDING)]
         if not len(waiting):

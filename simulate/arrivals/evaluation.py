@@ -10,7 +10,7 @@ from simulate.model.cells import lumped_at
 from simulate.model.instance import Instance
 from simulate.model.orders import Tour
 from simulate.model.prices import first_rows, priced, reranked
-from simulate.model.rules import Mixture, Rule, Table, Threshold, components, restated
+from simulate.model.rules import Mixture, Rule, Table, Threshold, components, tables_in
 
 _CHEAP_PRICES = 2 * 10**5
 
@@ -35,7 +35,7 @@ def evaluate(instance: Instance, rule: Rule, optimal: bool = False) -> Earnings:
         return _on_types(instance, rule)
     if optimal:
         found = _on_types(instance, rule)
-        if sum(np.size(getattr(part, "prices", 0)) for part in _held(rule)) > _CHEAP_PRICES:
+        if sum(np.size(getattr(part, "prices", 0)) for part in tables_in(rule)) > _CHEAP_PRICES:
             return found
         truly = _on_laws(instance, rule)
         return Earnings(value=found.value, filled=truly.filled, sellout=truly.sellout)
@@ -68,7 +68,7 @@ def _on_types(instance: Instance, rule: Rule) -> Earnings:
 
 def _on_laws(instance: Instance, plain: Rule) -> Earnings:
     plain = priced(instance, plain)
-    match _held(plain):
+    match tables_in(plain):
         case [Threshold(price=price)]:
             lumped = lumped_at(instance, np.array([price]))
         case [Table(prices=prices)] if prices is not None:
@@ -76,14 +76,3 @@ def _on_laws(instance: Instance, plain: Rule) -> Earnings:
         case _:  # it holds no thresholds, and is tied to the types that it was made for
             return _on_types(instance, plain)
     return _on_types(lumped, reranked(lumped, plain))
-
-
-def _held(rule: Rule) -> list[Threshold | Table]:
-    found: list[Threshold | Table] = []
-
-    def note(part: Threshold | Table) -> Threshold | Table:
-        found.append(part)
-        return part
-
-    restated(rule, note)
-    return found

@@ -8,7 +8,16 @@ import numpy as np
 
 from simulate.model.cells import laws_of, prices_at
 from simulate.model.instance import Instance
-from simulate.model.rules import Adaptive, Mixture, Rule, Table, Threshold, compact, restated
+from simulate.model.rules import (
+    Adaptive,
+    Mixture,
+    Rule,
+    Table,
+    Threshold,
+    compact,
+    restated,
+    tables_in,
+)
 from simulate.model.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
 
@@ -69,6 +78,12 @@ def reranked_threshold(instance: Instance, rule: Threshold) -> Threshold:
         return rule
     cutoff, tie = _ranks(instance, rule.price, rule.at_price, rule.cutoff, rule.tie_break)
     return replace(rule, cutoff=int(cutoff), tie_break=float(tie))
+
+
+def prices_in(rule: Rule) -> Floats:
+    """Every price that `rule` holds."""
+    held = (part.price if isinstance(part, Threshold) else part.prices for part in tables_in(rule))
+    return np.unique(np.concatenate([[], *(np.ravel(each) for each in held if each is not None)]))
 
 
 def demand_of(distributions: TypeDistributions, rule: Threshold) -> float:

@@ -99,7 +99,8 @@ class Table:
             if ((cutoffs % 1 != 0) | (cutoffs >= 2**31)).any():
                 raise InputError("cutoffs must be whole numbers: the types' ranks, from 0.")
         ties = _tie_breaks("tie_breaks", tie_breaks, cutoffs.shape)
-        if prices is not None and (prices := _prices(prices)).shape != cutoffs.shape:
+        prices = None if prices is None else _prices(prices)
+        if prices is not None and prices.shape != cutoffs.shape:
             raise InputError(f"prices must have the shape {cutoffs.shape}, not {prices.shape}.")
         vars(self).update(
             cutoffs=frozen(cutoffs, np.int32), tie_breaks=ties, prices=prices, at_prices=ties
@@ -188,6 +189,18 @@ def restated(rule: Rule, change: Callable[[Any], Any]) -> Rule:
     if isinstance(rule, Mixture):
         return Mixture([restated(part, change) for part in rule.rules], rule.weights)
     return rule.with_tables(change) if isinstance(rule, Adaptive) else change(rule)
+
+
+def tables_in(rule: Rule) -> list[Threshold | Table]:
+    """Each `Threshold` and `Table` in `rule`."""
+    found: list[Threshold | Table] = []
+
+    def note(part: Threshold | Table) -> Threshold | Table:
+        found.append(part)
+        return part
+
+    restated(rule, note)
+    return found
 
 
 def ranks_only(rule: Rule) -> Rule:

@@ -59,7 +59,7 @@ def adapt(
         if isinstance(family, stats.rv_discrete) or "Discrete" in str(type(given).__mro__):
             result, below = _lattice(place, given, float(mean))
         else:
-            result, below = _continuous(place, given, *ends.tolist(), mean=float(mean))
+            result, below = _continuous(place, given, float(ends[0]), float(ends[1]), float(mean))
     if below > 1e-12:
         warnings.warn(
             f"{place} is below zero with probability {below:.3g}. Such values are never worth "
