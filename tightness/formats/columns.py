@@ -88,11 +88,15 @@ class Columns:
             if is_error(self.cells[name][index]):
                 raise InputError(f"{self.quoted(name, index)} is an error. Correct the formula.")
 
+    def readings_of(self, name: str, indices: Ints) -> Readings:
+        """These rows of a column under both decimal marks."""
+        if name in self.readings:
+            return self.readings[name][indices]
+        return Readings.of(picked(self.cells[name], indices))
+
     def numbers(self, name: str, indices: Ints, signed: bool = False) -> Floats:
         """The numbers in these rows of a column, with NaN for each missing one or error."""
-        cells = self.cells[name]
-        found = self.readings[name][indices] if name in self.readings else None
-        found = found or Readings.of(picked(cells, indices))
+        cells, found = self.cells[name], self.readings_of(name, indices)
         for index in indices[~found.numeric & ~found.missing].tolist():
             if not is_error(cells[index]):
                 raise InputError(
@@ -228,8 +232,8 @@ def _left_out(layout: Layout, readings: Readings, settings: Settings, guess: boo
         ),
         (
             notes,
-            "looks like a footer, and was left out",
-            "look like footers, and were left out",
+            "looks like a note or a footer, and was left out",
+            "look like notes or footers, and were left out",
             "",
         ),
         (

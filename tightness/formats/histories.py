@@ -113,7 +113,15 @@ def _orders(own: Timestamps, other: Timestamps | None, given: int | None) -> lis
 def _cut(
     times: Field, values: Floats, every: Any, order: int | None, zone: dt.tzinfo | None
 ) -> History:
-    stamps = times.timestamps("--every needs dates or timestamps")
+    if not times.holds_numbers():
+        stamps = times.timestamps()
+    elif counted := times.counted():
+        stamps = counted[0]
+        warn(counted[1])
+    else:
+        raise InputError(f"{times.quoted(0)} is a number, but --every needs dates. Use --season.")
+    if not stamps.dated:
+        raise InputError(f"{times.quoted(0)} has no date, which --every needs. Use --season.")
     wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, None, order)), zone)
     wall, instants = wall[times.which], instants[times.which]
     if every == "month":
@@ -154,12 +162,12 @@ def _by_season(
     order: int | None,
     zone: dt.tzinfo | None,
 ) -> History:
-    stamps = None
-    if not (falling or times.holds_numbers()) or (not falling and times.holds_compact_dates()):
-        stamps = times.timestamps(None)
+    days = seasons.timestamps() if seasons.holds_dates() else None
+    stamps = None if falling or times.holds_numbers() else times.timestamps()
+    if not falling and not (days and stamps):
+        days, stamps = _numbers_as_dates(seasons, days, times, stamps, order)
     dates = None
-    if seasons.holds_dates() or seasons.holds_compact_dates():
-        days = seasons.timestamps(None)
+    if days:
         origins = days.written(_orders(days, stamps, order))
         if (origins % DAY).any():  # midnight stands for a date, which no zone moves
             origins = days.on_one_clock(origins, zone)[0]
@@ -167,12 +175,13 @@ def _by_season(
         dates = origins.astype("datetime64[us]")
         labels = np.datetime_as_string(dates, "s" if (origins % DAY).any() else "D").tolist()
     else:
-        days = None
         labels, ranks = _named(seasons)
     which = ranks[seasons.which]
     if stamps is None:
         timeline = Timeline("lead" if falling else "number", times.title)
-        return History.of(which, timeline.own(times.numbers()), values, labels, timeline, dates)
+        history = History.of(which, timeline.own(times.numbers()), values, labels, timeline, dates)
+        _check_overlap(history)
+        return history
     wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, days, order)), zone)
     wall, first = wall[times.which], np.argsort(instants[times.which], kind="stable")
     kind: Any = "day" if not stamps.dated else "opened" if dates is None else "dated"
@@ -182,6 +191,37 @@ def _by_season(
     rising = (wall if kind == "day" else wall - origins[which]) / DAY
     timeline = Timeline(kind, times.title, zone)
     return History.of(which[first], rising[first], values[first], labels, timeline, dates)
+
+
+def _numbers_as_dates(
+    seasons: Field,
+    days: Timestamps | None,
+    times: Field,
+    stamps: Timestamps | None,
+    order: int | None,
+) -> tuple[Timestamps | None, Timestamps | None]:
+    """Numbers such as 45718 are dates if that puts most offers within a year of their season."""
+    of_seasons = (days, "") if days else seasons.counted()
+    of_times = of_seasons and ((stamps, "") if stamps else times.counted())
+    if not of_seasons or not of_times:
+        return days, stamps
+    starts = of_seasons[0].written(_orders(of_seasons[0], None, order))[seasons.which]
+    moments = of_times[0].written(_orders(of_times[0], None, order))[times.which]
+    if np.median(np.abs(moments - starts)) > 366 * DAY:
+        return days, stamps
+    for warning in filter(None, (of_seasons[1], of_times[1])):
+        warn(warning)
+    return of_seasons[0], of_times[0]
+
+
+def _check_overlap(history: History) -> None:
+    """Times that run on from one season to the next say nothing of how far a season has come."""
+    firsts, lasts = history.times[history.starts[:-1]], history.times[history.starts[1:] - 1]
+    if len(history) > 3 and history.sizes.mean() > 3 and (firsts[1:] > lasts[:-1]).all():
+        warn(
+            f"The times in column {history.timeline.column!r} run on from each season to the next, "
+            "so that no two seasons can be compared. Count them from each season's start."
+        )
 
 
 def _named(seasons: Field) -> tuple[list[Any], Ints]:

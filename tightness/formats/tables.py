@@ -179,7 +179,7 @@ def _groups(cells: Cells, title: str, names: list[str]) -> dict[str, Ints]:
         warn(f"{len(unnamed):,} rows have no group in column {title!r}, and were left out.")
 
     def loose(name: str) -> str:
-        return unicodedata.normalize("NFKC", name).casefold().replace("_", " ")
+        return unicodedata.normalize("NFKC", name).casefold().replace("_", " ").rstrip(".")
 
     spellings = defaultdict(list)
     for spelling in by_label:

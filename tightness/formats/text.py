@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -41,6 +42,7 @@ def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
 
 def to_utf8(data: bytes, encoding: str | None = None, expected: Sequence[str] = ()) -> bytes:
     """Recode a text file. `expected` are names that it should hold, which tell code pages apart."""
+    data = data if encoding else _without_strays(data)
     chosen = encoding or _unicode_form(data) or _code_page(data, expected)
     try:
         text = data.decode(chosen).lstrip("\ufeff").rstrip("\x1a\0")
@@ -53,6 +55,20 @@ def to_utf8(data: bytes, encoding: str | None = None, expected: Sequence[str] = 
         line = recoded.count(b"\n", 0, recoded.index(0)) + 1
         raise InputError(f"line {line} has a zero byte. Save the file as CSV, XLSX or JSON.")
     return recoded
+
+
+def _without_strays(data: bytes) -> bytes:
+    """UTF-8 with a few Western bytes pasted into it, as UTF-8 alone. Anything else as it is."""
+    if data.isascii() or b"\0" in data[:4000]:
+        return data
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    if not strays or strays > len(re.findall("[\xa0-\u017f€]", text)) / 2:
+        return data
+    message = f"The file is UTF-8 but for {strays:,} bytes, which were read as cp1252."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    western = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
+    return text.translate(western).encode()
 
 
 def _unicode_form(data: bytes) -> str | None:

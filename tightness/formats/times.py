@@ -13,7 +13,7 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats.calendars.dates import looks_like_a_date
 from tightness.formats.calendars.timestamps import DAY, SECOND, Timestamps, split
-from tightness.formats.cells import Cells, distinct, label, picked, warn
+from tightness.formats.cells import Cells, distinct, label, picked
 from tightness.formats.columns import Columns
 from tightness.formats.numbers import read
 
@@ -58,11 +58,13 @@ class Field:
         return self.table.quoted(self.name, self.rows[np.argmax(self.which == at)])
 
     def holds_numbers(self) -> bool:
-        """Whether most cells are numbers, or lengths of time."""
-        return self._mostly(_is_number) or self._holds_durations()
+        """Whether most cells are numbers or lengths of time, and not dates such as 20250331."""
+        return (self._mostly(_is_number) or self._holds_durations()) and not self._is_compact()
 
     def holds_dates(self) -> bool:
         """Whether the cells are dates. A few impossible ones are mistakes, and not names."""
+        if self._is_compact():
+            return True
         if not self._mostly(
             lambda cell: not _is_number(cell) and looks_like_a_date(split(cell)[0])
         ):
@@ -71,7 +73,7 @@ class Field:
         years = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", str(cell)) for cell in self.cells[:_SAMPLED]]
         return not all(each and int(each[2]) == int(each[1]) + 1 for each in years)
 
-    def holds_compact_dates(self) -> bool:
+    def _is_compact(self) -> bool:
         """Whether all cells are like 20250331."""
         return all(
             _COMPACT.fullmatch(text := label(cell)) and looks_like_a_date(text[:8])
@@ -101,25 +103,30 @@ class Field:
         numbers[self.which] = self.table.numbers(self.name, self.rows, signed=True)
         return [int(number) if number.is_integer() else number for number in numbers.tolist()]
 
-    def timestamps(self, need: str | None) -> Timestamps:
-        """The distinct cells as timestamps. `need` says why they must have dates, if they must."""
-        if need and self.holds_numbers() and not self.holds_compact_dates():
-            return self._counted(need)
-        stamps = Timestamps.read(self.cells, self.quoted)
-        if need and not stamps.dated:
-            raise InputError(f"{self.quoted(0)} has no date, and {need}. Use --season.")
-        return stamps
+    def timestamps(self) -> Timestamps:
+        """The distinct cells, which are written as dates or as times of day."""
+        return Timestamps.read(self.cells, self.quoted)
 
-    def _counted(self, need: str) -> Timestamps:
+    def counted(self) -> tuple[Timestamps, str] | None:
+        """The distinct cells as timestamps, if their numbers may stand for some; and a warning."""
+        if not all(map(_is_number, self.cells[:_SAMPLED])):
+            return None
         numbers = np.empty(len(self.cells))
-        numbers[self.which] = self.numbers()
+        numbers[self.which] = self.table.readings_of(self.name, self.rows).likeliest()
         for meaning, (least, most, ticks, start) in _COUNTS.items():
             if least <= numbers.min() and numbers.max() <= most:
-                warn(f"The numbers in column {self.title!r} were read as {meaning}.")
                 clocks = np.round((numbers - start) * (ticks / 1000)).astype(np.int64) * 1000
-                zeros = np.zeros_like(clocks)
-                return Timestamps([], zeros, clocks, [None if start else "UTC"], zeros, self.quoted)
-        raise InputError(f"{self.quoted(0)} is a number, but {need}. Use --season.")
+                zeros, zones = np.zeros_like(clocks), [None if start else "UTC"]
+                stamps = Timestamps(
+                    readings=[],
+                    dates=zeros,
+                    clocks=clocks,
+                    zones=zones,
+                    zoned=zeros,
+                    quoted=self.quoted,
+                )
+                return stamps, f"The numbers in column {self.title!r} were read as {meaning}."
+        return None
 
     def _holds_durations(self) -> bool:
         """Whether the cells are lengths of time, and not all of them could be times of day."""

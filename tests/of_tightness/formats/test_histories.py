@@ -61,7 +61,7 @@ def test_workbooks_frames_and_packed_files_give_the_same_days(tmp_path):
     files = [tmp_path / "h.xlsx", tmp_path / "h.parquet"]
     for source in (frame, zoned, frame.set_index("when"), frame.to_dict("list"), *files):
         assert seen(load_history(source, "price", **DAILY)) == CLEAN
-    with pytest.warns(InputWarning, match="looks like a (total|footer)"):
+    with pytest.warns(InputWarning, match="looks like a (total|note)"):
         assert seen(load_history(tmp_path / "h.gz", "price", **DAILY)) == CLEAN
 
 
@@ -106,6 +106,30 @@ def test_a_time_counts_from_the_seasons_date_and_one_column_settles_the_other(tm
     rows = [("02/03/2025", "28/02/2025 18:00"), ("01/03/2025", "01/03/2025 06:00")]
     found = history(tmp_path, rows, season="night", time="when")
     assert seen(found) == {"2025-03-01": [(6, 2)], "2025-03-02": [(-30, 1)]}
+
+
+@pytest.mark.parametrize("night", ["2025-03-02", "45718"])
+@pytest.mark.parametrize("when", ["2025-02-28 18:00", "45716.75", "1740765600"])
+@pytest.mark.filterwarnings("ignore:The numbers in column")
+def test_numbers_are_dates_where_season_and_time_agree_on_it(tmp_path, night, when):
+    found = history(tmp_path, [(night, when)], season="night", time="when")
+    assert seen(found) == {"2025-03-02": [(-30, 1)]}
+
+
+def test_other_numbers_stay_numbers_and_must_start_afresh_in_each_season(tmp_path):
+    found = history(tmp_path, [("2025-03-02", 30000)], season="night", time="when")
+    assert found.times.tolist() == [30000]
+    with pytest.warns(InputWarning, match="run on from each season to the next"):
+        history(tmp_path, [(at // 5, at) for at in range(20)], season="night", time="when")
+
+
+def test_a_frames_dates_and_durations_are_read_as_such():
+    frame = pd.DataFrame({"when": MOMENTS, "price": [1, 2, 3]})
+    frame = frame.assign(night=frame.when.dt.ceil("D"), lead=lambda f: f.night - f.when)
+    expected = {"2025-03-12": [(-23.5, 2), (-11.5, 3)], "2025-03-14": [(-10.5, 1)]}
+    for source in (frame, frame.astype(str), frame.assign(night=frame.night.dt.date)):
+        assert seen(load_history(source, "price", season="night", time="when")) == expected
+        assert seen(load_history(source, "price", season="night", lead="lead")) == expected
 
 
 def test_with_named_seasons_a_timestamp_counts_from_the_first_offer(tmp_path):

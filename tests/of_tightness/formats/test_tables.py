@@ -52,6 +52,9 @@ VARIANTS = {
     "fractions": CLEAN.replace("0.25", "1/4").replace("0.75", "¾").replace("1250.5", "1250 1/2"),
     "headers": CLEAN.replace("agent,value,probability", " AGENT , Value ($),Probabilities"),
     "title": "Offers, spring; by agent\n\n" + CLEAN,
+    "units": CLEAN.replace("count\n", "count\n,EUR,-,-\n"),
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "a stray byte": CLEAN.encode().replace("ë".encode(), b"\xeb"),
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "quoted": "\n".join(",".join(f'"{c}"' for c in row.split(",")) for row in CLEAN.split()),
@@ -157,6 +160,10 @@ def test_refunds_are_counted_and_have_a_way_on(tmp_path, refund):
         with pytest.warns(InputWarning, match="2 of 4 samples are negative"):
             instance = loaded(tmp_path, table, negative=negative, **options)
         assert (instance, instance.samples.rows) == (from_agents(2, samples), 4)
+
+
+def test_a_column_may_hold_the_number_that_is_its_title(tmp_path):
+    assert loaded(tmp_path, ",0\n0,0\n1,4\n", value="0", agents=1) == from_agents(2, [0, 4])
 
 
 def test_groups_arrive_in_order_and_may_return(tmp_path):

@@ -123,6 +123,8 @@ def test_a_row_that_only_looks_like_one_is_data_and_draws_no_warning(tmp_path, r
     "table, values",
     [
         ("price|10|20|30", [10, 20, 30]),
+        ("metric,note,price|Total sales,,10|Total sales,x,25|Total sales,,7", [10, 25, 7]),
+        ("name,price|Biopsy,10|Subtotal gastrectomy,25|Scan,7", [10, 25, 7]),
         ("price|1|1|2", [1, 1, 2]),
         ("price|1|1|2|4|8|16", [1, 1, 2, 4, 8, 16]),
         ("price|1|1|1|1|4", [1, 1, 1, 1, 4]),

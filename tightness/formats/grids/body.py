@@ -14,6 +14,7 @@ from simulate.support.errors import within_limit
 from simulate.support.progress import report
 from tightness.formats.cells import Cells, Mask, is_blank, label, warn
 from tightness.formats.grids.sheets import MOST_ROWS, Sheet
+from tightness.formats.numbers import read
 
 _AT_ONCE = 500  # rows; so few that the garbage collector seldom meets them
 _GLIMPSED = 1000  # rows
@@ -79,6 +80,8 @@ def _filled(
     """The rows that hold something, at full width. The three lists are filled on the way."""
     width, first, blanks, pending = len(header), wanted[0], 0, 0
     title = header[first]
+    # A column may be called 0, or 2025, and hold that number too.
+    compared = range(width) if read(title).point is not None else wanted
     for number, row in sheet.rows():
         if number <= top:
             continue
@@ -87,7 +90,7 @@ def _filled(
         cell = row[first].strip() if isinstance(row[first], str) else row[first]
         if cell is None or (isinstance(cell, str) and cell in ("", title)):
             blank = all(map(is_blank, row))
-            if blank or all(label(row[at]) == header[at] for at in wanted):
+            if blank or all(label(row[at]) == header[at] for at in compared):
                 gaps.append(len(numbers))  # a header comes again where two exports were joined
                 pending += blank
                 continue

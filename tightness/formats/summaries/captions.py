@@ -100,10 +100,14 @@ def _caption(cell: str, titles: Collection[str]) -> Caption | None:
         if word := next((word for word in places if _KINDS.get(word) == kind), None):
             before, _, after = text.partition(word)
             rest = re.sub(r"^(?:for|of|für|pour|de) ", "", (before + after).strip(" :-–=*()[]."))
-            if word in _CERTAINTIES and (kind == "sum") and (general or len(words) <= 4):
+            if word in _CERTAINTIES and general:
                 return Caption(kind, "certain", word, rest)
             if general and (not re.search(r"\d", text) or kind == "addition"):
                 return Caption(kind, "bare", word, rest)
-            marked = general or re.match(r" ?[:(–=-]| (?:for|of|für|pour) ", after)
+            marked = (
+                general
+                or word in _CERTAINTIES
+                or re.match(r" ?[:(–=-]| (?:for|of|für|pour) ", after)
+            )
             return Caption(kind, "marked" if marked else "loose", word, rest)
     return None

@@ -6,20 +6,28 @@ import numpy as np
 
 from simulate.support.arrays import Floats
 from tightness.formats.cells import Mask, is_error, is_missing
+from tightness.formats.currencies import is_currency
 from tightness.formats.summaries.layout import Layout
 
 _LONGEST = 50  # rows
 _RULE = re.compile(r"[-=_+:|*─═ ]{3,}")
+_UNIT = re.compile(r"[-–%]|[(\[]\D*[)\]]")
 
 
 def furniture(layout: Layout, values: Floats) -> Mask:
-    """Rules and page footers, wherever they stand, if they hold no value."""
+    """Rules and page footers wherever they stand, and a row of units under the header."""
     found, cells = np.zeros(len(values), bool), layout.column(layout.key)
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if row in layout.captions and layout.captions[row][1].kind == "footer":
             found[row] = layout.leads(row)
         elif isinstance(cell := cells[row], str) and _RULE.fullmatch(cell):
             found[row] = all(map(_RULE.fullmatch, layout.texts(row)))
+    if np.isnan(values[0]) and isinstance(cells[0], str) and len(values) > 1:
+        texts, unit = layout.texts(0), cells[0].strip()
+        if (is_currency(unit) or _UNIT.fullmatch(unit)) and not re.search(r"\d", "".join(texts)):
+            found[0] = not is_missing(unit) or all(map(is_missing, texts))
+    if np.isnan(values[-1]):  # the fence around a table that was copied from a page
+        found[-1] |= layout.texts(len(values) - 1) == ["```"]
     return found
 
 

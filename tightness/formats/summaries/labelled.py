@@ -11,6 +11,7 @@ from tightness.formats.summaries.arithmetic import LEVELS, Fit, fit, last_place,
 from tightness.formats.summaries.layout import Layout
 
 _SMALL = 50_000  # rows; in a longer table, only its ends are worth reading other columns for
+_STACKED = 30  # summaries in a row, at the head or the foot
 _KINDS = ("sum", "mean", "statistic")
 
 
@@ -37,6 +38,7 @@ class _Evidence:
         self.ordinary[rows] = False
         data = np.flatnonzero(self.ordinary)
         self.at_end = (rows < data.min(initial=len(values))) | (rows > data.max(initial=-1))
+        self.at_end &= (rows < _STACKED) | (rows >= len(values) - _STACKED)
         self.leads = np.array([layout.leads(row) for row in rows.tolist()])
         self.hollow, self.absent = layout.hollow(self.ordinary)[rows], np.isnan(values[rows])
         self.unnamed = ~self.named & ~self.is_statistic
@@ -110,7 +112,7 @@ class _Evidence:
             strong = (size > 1) | known | agrees
             if support[family].mean() > 0.7 and strong[family].mean() > 0.3:
                 return (support | self.adds_up | ~self.named)[family]
-        return (grand | (known & self.at_end))[family]
+        return (grand | (known & self.at_end & self.ordinary.any()))[family]
 
     def _fit(self, values: Floats, left_out: Mask, levels: int = LEVELS, side: int = 0) -> Fit:
         skipped = self.found.copy()

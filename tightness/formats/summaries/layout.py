@@ -51,7 +51,7 @@ class Layout:
         """The rows with nothing in a column that nearly all `ordinary` rows fill."""
         found = np.zeros(len(ordinary), bool)
         for empty in self.empty.values():
-            if (empty & ordinary).sum() <= 0.02 * ordinary.sum():
+            if (empty & ordinary).sum() < 0.02 * ordinary.sum():
                 found |= empty
         return found
 
