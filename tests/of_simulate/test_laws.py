@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import special, stats
+from scipy import integrate, special, stats
+from scipy.stats._distr_params import distcont, distdiscrete
 
 import tightness
 from tightness import InputError, InputWarning, expected_value, from_agents
@@ -110,3 +111,87 @@ def test_json_names_only_real_distributions(tmp_path, agent, message):
     (tmp_path / "i.json").write_text(json.dumps({"slots": 1, "agents": [agent]}))
     with pytest.raises(InputError, match=message):
         tightness.load(tmp_path / "i.json")
+
+
+def mean_of(law):
+    instance = from_agents(1, law)
+    return expected_value(instance), instance.error_bound
+
+
+@pytest.mark.parametrize(
+    "law, mean",
+    [
+        (stats.poisson(3, loc=0.1), 3.1),
+        (stats.geom(0.25, 0.3), 4.3),
+        (stats.binom(n=10, p=0.3, loc=1 / 3), 10 / 3),
+        (stats.poisson_binom([0.1, 0.6], loc=0.7), 1.4),
+        (stats.rv_discrete(values=([1, 4], [0.5, 0.5]))(loc=0.1), 2.6),
+        (stats.fisk(1.05), math.pi / 1.05 / math.sin(math.pi / 1.05)),
+        (stats.burr(1.05, 2), 2 * special.beta(2 + 1 / 1.05, 1 - 1 / 1.05)),
+        (stats.mielke(2.1, 1.05), 2 * special.beta(2 + 1 / 1.05, 1 - 1 / 1.05)),
+        (stats.make_distribution(stats.fisk)(c=1.05) * 2 + 1, 1 + 2 * 20.0747954267),
+        (stats.Mixture([stats.Normal(mu=9, sigma=1), stats.Normal(mu=1e6, sigma=1e-3)]), 500004.5),
+        (stats.rv_histogram(([1, 0, 3], [0, 1, 50, 51]), density=False), 38.0),
+        (stats.gamma(0.01), 0.01),
+    ],
+)
+def test_awkward_laws_keep_their_means(law, mean):
+    found, bound = mean_of(law)
+    assert abs(found - mean) <= bound + 1e-13 * mean
+    assert bound <= 1e-6 * mean
+
+
+@pytest.mark.filterwarnings("ignore::tightness.InputWarning")
+def test_only_the_upper_tail_needs_a_mean():
+    found, bound = mean_of(stats.levy_l(loc=2))
+    assert abs(found - integrate.quad(lambda x: math.erfc((2 * x) ** -0.5), 0, 2)[0]) <= bound
+
+
+@pytest.mark.filterwarnings("ignore::tightness.InputWarning")
+@pytest.mark.parametrize("a, b", [(3, 0.55), (0.6, 0.6)])
+def test_a_tail_whose_density_is_noisy_too(a, b):
+    """The law is √(a + b) (2B − 1) / (2 √(B (1 − B))), for B drawn from Beta(a, b)."""
+    halves = [(a + 0.5, b - 0.5), (a - 0.5, b + 0.5)]
+    up, down = (special.beta(*each) * special.betaincc(*each, 0.5) for each in halves)
+    mean = math.sqrt(a + b) / 2 * (up - down) / special.beta(a, b)
+    found, bound = mean_of(stats.jf_skew_t(a, b))
+    assert abs(found - mean) <= bound <= 1e-4 * mean
+
+
+def test_a_law_that_contradicts_its_own_mean_is_refused():
+    class Boastful(type(stats.expon)):
+        def _stats(self):
+            return 2.0, None, None, None
+
+    with pytest.raises(InputError, match="integrate to 1, but its own mean comes to 2"):
+        from_agents(1, Boastful(a=0)())
+
+
+# SciPy integrates these numerically at every point, which takes seconds. Von Mises's is periodic.
+SLOW = "gausshyper genhyperbolic geninvgauss irwinhall ksone kstwo levy_stable norminvgauss"
+SLOW += " studentized_range vonmises"
+FAMILIES = [
+    row for row in distcont + distdiscrete if str(row[0]) in set(dir(stats)) - {*SLOW.split()}
+]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("at", range(len(FAMILIES)), ids=[name for name, _ in FAMILIES])
+def test_every_family_keeps_its_mean_when_shifted_and_scaled(at):
+    (name, shapes), rng = FAMILIES[at], np.random.default_rng(at)
+    family, scale = getattr(stats, name), 10 ** rng.uniform(-3, 3)
+    if isinstance(family, stats.rv_discrete):
+        law = family(*shapes, loc=rng.uniform(0, 9) - min(family.ppf(1e-15, *shapes), 0))
+    else:
+        lowest = max(family.support(*shapes)[0], -20)
+        law = family(*shapes, loc=scale * (rng.uniform(0, 9) - lowest), scale=scale)
+    if not np.isfinite(mean := law.mean()):
+        if law.support()[1] == math.inf:
+            with pytest.raises(InputError, match="infinite"):
+                from_agents(1, law)
+        return
+    if law.support()[0] == -math.inf and hasattr(law, "pdf"):
+        mean += scale * integrate.quad(lambda x: law.cdf(-scale * x), 0, math.inf)[0]
+    instance = from_agents(1, law, tolerance=1e-4)
+    assert expected_value(instance) == approx(mean, rel=1e-7)
+    assert instance.error_bound <= 1e-4 * mean
