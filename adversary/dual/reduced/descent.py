@@ -49,9 +49,10 @@ def least(slots: int, agents: int, benchmark: str, seed: int = 0) -> Shape:
         descent.regroup()
         descent.redraw(np.random.default_rng(seed))
         descent.regroup()
-        blocked = descent.lowest, descent.best
-        if descent.release(agents - 1) and descent.lowest > blocked[0] - _GAIN:
-            return blocked[1]
+        blocked = descent.best
+        descent.release(agents - 1)
+        descent.prefer(blocked)
+        descent.prefer(shapes.absorbed(blocked))
     return descent.best
 
 
@@ -84,6 +85,12 @@ class _Descent:
             self.lowest, self.work = math.inf, _WORK
             self.consider(shapes.freed(self.best, free))
         return affordable
+
+    def prefer(self, simpler: Shape) -> None:
+        """Take a shape that is easier to read, if it is as good."""
+        ratio, shape = self.tuned(simpler, 1e-14)
+        if ratio < self.lowest + _GAIN:
+            self.best = shape
 
     def regroup(self) -> None:
         """Move agents between blocks, many at a time and then fewer, while that helps."""

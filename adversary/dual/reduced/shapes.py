@@ -52,14 +52,22 @@ def freed(shape: Shape, agents: int) -> Shape:
     return shape._replace(head=head, counts=shape.counts - taken)
 
 
+def absorbed(shape: Shape) -> Shape:
+    """The head's last agent joins the block of its best value."""
+    block = shape.levels.tolist().index(_best_levels(shape)[-1])
+    counts, chances = shape.counts.copy(), shape.chances.copy()
+    counts[block], chances[block] = counts[block] + 1, reach(shape.head)[-1, shape.levels[block]]
+    return Shape(shape.head[:-1], shape.levels, counts, chances)
+
+
 def redrawn(shape: Shape, random: np.random.Generator) -> Iterator[Shape]:
     """Endless other starts, each with an agent moved to another level and a new head.
 
     Each way of drawing the head finds local minima that the others rarely do.
     """
     k, size = shape.slots, shape.head.shape
-    tops = (reach(shape.head) > _NEVER).argmax(axis=1)
-    counts, unit = np.bincount(tops, minlength=k)[::-1] + shape.counts, np.eye(k, dtype=np.int64)
+    counts = np.bincount(_best_levels(shape), minlength=k)[::-1] + shape.counts
+    unit = np.eye(k, dtype=np.int64)
     rising = np.add.outer(range(size[0]), range(k - 1)) >= k - 2
     for source, to in cycle(random.permutation(list(product(np.flatnonzero(counts), range(k))))):
         moved = counts - unit[source] + unit[to]
@@ -94,6 +102,10 @@ def as_instance(shape: Shape) -> Instance:
         if count:
             arrivals.append(_all_or_nothing(d[level], chance if chance < 1 - 1e-11 else 1.0, count))
     return combine(k, [*arrivals, _all_or_nothing(1 / RARE, RARE, 1)])
+
+
+def _best_levels(shape: Shape) -> Ints:
+    return np.asarray((reach(shape.head) > _NEVER).argmax(axis=1))
 
 
 def _all_or_nothing(value: float, chance: float, count: int) -> Arrival:
