@@ -1,6 +1,6 @@
 """Set up tightness in .venv, then show it at work or test it. Needs only Python 3.11 or later.
 
-python3 run.py demo    compare policies on an example, then search for a worst case
+python3 run.py demo    backtest and compare policies on examples, then search for a worst case
 python3 run.py test    run the tests; further arguments go to pytest
 """
 
@@ -14,7 +14,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+NIGHTS = "examples/synthetic_nights.csv --value price --season night --lead days_before"
 DEMO = (
+    ["backtest", *NIGHTS.split(), "--slots", "8"],
     ["compare", "examples/six_agents.json"],
     ["search", "--slots", "2", "--agents", "5", "--iid"],
 )

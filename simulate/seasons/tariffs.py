@@ -118,6 +118,11 @@ class Tariff:
         prices = marginal_values(model.clock, model.counts, instance.values, columns, stride)
         return cls(slots=instance.slots, prices=prices[None])
 
+    @property
+    def follows(self) -> bool:
+        """Whether its thresholds move with the season's offers."""
+        return not isinstance(self.outlook, Drawn)
+
     def promised(self, model: Model) -> float | None:
         """The share of hindsight that `model` expects, or validation if it follows the offers."""
         if not isinstance(self.outlook, Drawn):

@@ -24,7 +24,7 @@ from simulate.support.errors import InputError, whole_number
 from tightness.formats.output import PathLike, write_file
 from tightness.views.amounts import percent
 from tightness.views.display import Block, Result, counted
-from tightness.views.timetable import timetable_csv, timetable_grid
+from tightness.views.timetable import MOST_SHOWN_SLOTS, timetable_csv, timetable_grid
 
 MOST_SLOTS = 10**6
 _OFFERS_AT_ONCE = 100_000
@@ -116,7 +116,7 @@ class FittedRule(Result):
         if self.remark:
             text += f"\nIt {self.remark}."
         yield text
-        if isinstance(self._player, Tariff) and 0 < slots <= 10_000:
+        if isinstance(self._player, Tariff) and 0 < slots <= MOST_SHOWN_SLOTS:
             yield timetable_grid(history.timeline, self._model.clock, self._player)
 
     @property

@@ -13,6 +13,7 @@ from tightness.views.display import Grid
 from tightness.views.spreadsheets import csv_file, csv_line
 from tightness.views.thresholds import MOST_EXPORTED_ROWS
 
+MOST_SHOWN_SLOTS = 10_000
 _OPENING = "before any offer"
 
 

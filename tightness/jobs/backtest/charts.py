@@ -117,7 +117,7 @@ def worth_of_seasons(stages: Sequence[Stage], replayed: History, hindsight: Floa
             Line(edges, expected, "the model", "black", 1, steps="steps-post"),
         ],
         x=_seasons_axis(replayed),
-        y=Axis("hindsight", limits=(0, None), numbers="money"),
+        y=Axis("hindsight", limits=(0, 1.05 * max(hindsight.max(), *expected)), numbers="money"),
         legend="below",
         caption="The model takes all seasons to be alike. The further they stray from it, the more "
         "there is to learn from a season's first offers.",

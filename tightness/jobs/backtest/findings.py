@@ -50,12 +50,18 @@ def findings(
             f"{percent(outside / replayed.offers, 0)} of the replayed offers came before or after "
             f"all those fitted on. Does {replayed.timeline.column} start afresh in each season?"
         )
-    if (early := _early(history, replayed, stages)) > _MANY:
-        assumed = f"If {replayed.timeline.column} is in days, " * (replayed.timeline.kind == "lead")
+    crowd = np.unique(replayed.times, return_counts=True)[1].max(initial=0)
+    if crowd > max(2 * _MANY * replayed.offers, 2 * len(replayed)):
         yield (
-            f"Seasons overlap. {assumed}{percent(early, 0)} of the replayed offers came before the "
-            f"last fitted season's date, which can flatter. A {'larger ' * bool(gap)}--gap "
-            "shows by how much."
+            f"{percent(crowd / replayed.offers, 0)} of the offers share one time, so no rule can "
+            "tell early from late among them."
+        )
+    if (early := _early(history, replayed, stages)) > _MANY:
+        assumed = " (if leads are days)" * (replayed.timeline.kind == "lead")
+        yield (
+            f"Seasons overlap: {percent(early, 0)} of the offers came before their fit's last "
+            f"season{assumed}.\nThat can flatter, and a {'larger ' * bool(gap)}--gap shows by "
+            "how much."
         )
     for label, rule in rules.items():
         if rule.remark:
@@ -81,8 +87,8 @@ def _causes(replayed: History, stages: Sequence[Stage]) -> Iterator[str]:
     worths = np.bincount(replayed.seasons, replayed.values, len(replayed)).astype(np.float64)
     if change := _change(worths, usual * sizes):
         yield (
-            f"- Prices moved: offers were worth {_more(change, 'more', 'less')} than the fits "
-            "expected. --window fits on recent seasons alone."
+            f"- Prices moved: offers were worth {_more(change, 'more', 'less')} than expected. "
+            "Try a --window."
         )
 
 

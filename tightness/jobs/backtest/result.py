@@ -21,7 +21,7 @@ from tightness.jobs.fit import FittedRule, last
 from tightness.views.amounts import money_column, percent, spans
 from tightness.views.charts import Chart
 from tightness.views.display import Block, Grid, Result, counted
-from tightness.views.timetable import timetable_csv, timetable_grid
+from tightness.views.timetable import MOST_SHOWN_SLOTS, timetable_csv, timetable_grid
 
 _TERMS = {
     "Season": "The offers that compete for one set of slots, such as a night or a flight.",
@@ -113,8 +113,8 @@ class Backtest(Result):
                 notes.append(f"{label} decides online, so it has none.")
             elif tariffs[label].remark:
                 notes.append(
-                    f"Those of {label} hold before any offer has come. For its live rule, use "
-                    "tightness.fit in Python."
+                    f"Those of {label} hold only before any offer has come. For its live rule, "
+                    "use tightness.fit in Python."
                 )
         return notes
 
@@ -221,13 +221,19 @@ class Backtest(Result):
         return "\n".join(lines)
 
     def _findings(self) -> list[str]:
-        return ["\n".join(self.findings)] if self.findings else []
+        """A paragraph for each, with its causes listed under it."""
+        text = "\n\n".join(self.findings).replace("\n\n- ", "\n- ")
+        return text.split("\n\n") if text else []
 
     def _details(self) -> Iterator[Block]:
         model, tariffs = self._final
-        if self.best in tariffs and 0 < self.slots <= 10_000:
-            yield f"To run {self.best} from here on, it is fitted on {_span(model.history)}."
-            yield timetable_grid(self._history.timeline, model.clock, tariffs[self.best])
+        tables = [label for label, tariff in tariffs.items() if not tariff.follows]
+        if self.best not in tables:
+            yield f"{self.best} follows the offers as they come, so run it with tightness.fit."
+        if tables and 0 < self.slots <= MOST_SHOWN_SLOTS:
+            label = max(tables, key=lambda label: self.policies[label].total)
+            yield f"The best that a table can hold is {label}, fitted on {_span(model.history)}."
+            yield timetable_grid(self._history.timeline, model.clock, tariffs[label])
 
     def _charts(self) -> list[Chart]:
         found = [charts.promised_and_earned(self.policies)]
