@@ -116,7 +116,8 @@ def instance_line(instance: Instance) -> str:
         coming.append(counted(known, f"IID {noun}" if iid else noun))
     if means:
         streams = "a Poisson stream" if len(means) == 1 else f"{len(means):,} Poisson streams"
-        coming.append(f"{counted(math.fsum(means), noun)} expected in {streams}")
+        mean = f"{number(math.fsum(means), 6)} more" if known else counted(math.fsum(means), noun)
+        coming.append(f"{mean} expected in {streams}")
     order = f" in {given.order} order" * (given.order != "given")
     types = "type" if noun == "agent" or instance.sources else "distinct value"
     line = f"{counted(given.slots, 'slot')}, {' and '.join(coming)}{order}, "

@@ -23,7 +23,7 @@ from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.jobs.compare.data import read_off
 from tightness.jobs.compare.findings import Difference, PolicyResult, Settings
 from tightness.jobs.compare.later import Later, later
-from tightness.jobs.compare.resampling import intervals, resample_count
+from tightness.jobs.compare.resampling import cheap_to_resample, intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
 from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight_ratio
@@ -109,7 +109,9 @@ def compare(
     }
     rules = {n: plan for n, plan in plans.items() if n in exact and isinstance(plan, Rule)}
     rows = _when(sweep is not None, sweep_rows, instance, usual, benchmark, swept, dict(exact))
-    redrawn = usual if resamples is None else {label: contenders[label] for label in exact}
+    redrawn = {label: contenders[label] for label in exact}
+    if resamples is None:
+        redrawn = {n: c for n, c in usual.items() if cheap_to_resample(instance, c, rules.get(n))}
     resampled = _when(resamples is not None, intervals, instance, redrawn, rules, redraws, seed)
     for label in exact:
         theory = _theory(instance, contenders[label], rules.get(label), benchmark)

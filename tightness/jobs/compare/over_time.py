@@ -89,7 +89,8 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
         times = np.linspace(0, 1, min(max(12 // given.blocks, 1), 5), endpoint=False)
         for time in times if streams[block] else [0.0]:
             gone = f"{name or f'stream {agent + 1:,}'}, {percent(time, 0)} gone"
-            labels.append(gone if streams[block] else f"{agent + 1:,}" + f" ({name})" * bool(name))
+            alone = f"{noun} " * bool(streams.any()) + f"{agent + 1:,}" + f" ({name})" * bool(name)
+            labels.append(gone if streams[block] else alone)
             prices = found.prices[found.row(agent, time)]
             used = instance.slots if streams[: block + 1].any() else agent
             table.append(

@@ -31,6 +31,7 @@ from tightness.jobs.compare.findings import fixed_threshold
 
 LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
 _DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
+_CHEAP_TABLE = 3 * 10**6
 _NEARBY = 2 ** (np.linspace(-1.1, 1.1, 13) ** 3 + np.linspace(-0.3, 0.3, 13))  # a third to triple
 _HEAVY = 0.15  # a value with this share of the offers can move a threshold by a whole step
 _MOST_WIDENING = 5  # s / s*, which has no bound where a resample loses every offer that matters
@@ -57,6 +58,13 @@ def resample_count(instance: Instance, asked: int | None) -> int:
     return next((count for most, count in _DEFAULTS if work <= most), 0)
 
 
+def cheap_to_resample(instance: Instance, contender: Contender, rule: Rule | None) -> bool:
+    """Any policy but the DP that fills a table may look at every type in every state."""
+    if contender.offers.marginal_values or fixed_threshold(rule):
+        return True
+    return way_of(instance.distributions).states * instance.types <= _CHEAP_TABLE
+
+
 def intervals(
     instance: Instance,
     contenders: Mapping[str, Contender],
@@ -68,6 +76,8 @@ def intervals(
     if not resamples:
         return None
     given, found = instance.distributions, pools(instance)
+    if not given.demand.any():
+        return dict.fromkeys([*contenders, *BENCHMARKS], (0.0, 0.0))
     coverages = [
         play(given, rules[label]).coverage
         if label in rules
@@ -156,7 +166,7 @@ class _StandardErrors:
         self._above = (np.cumsum(demand) - demand / 2)[occurs]
         hindsight = benchmark_coverage(instance.distributions, "prophet")
         chances = np.diff([hindsight, *coverages], prepend=0.0)[:, occurs] / demand[occurs]
-        chances /= np.maximum(chances.max(axis=1, keepdims=True, initial=0.0), 1e-300)
+        chances /= np.maximum(chances.max(axis=1, keepdims=True), 1e-300)
         # A scale that rests on the few samples above a threshold would be erratic.
         self._chances = np.maximum(chances[1:], chances[0])
 

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+from simulate.model.instance import Instance
 from tightness.jobs.compare.findings import Findings, fixed_threshold
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent, prices_like, spans
+from tightness.views.charts import short
 from tightness.views.display import Block, Grid, counted, instance_line, ratio
 from tightness.views.thresholds import rule_in_words
 
-_FEW_TAKEN = 3  # samples as good as what hindsight takes, below which intervals cover too little
+# Intervals cover too little with fewer samples in a pool, or fewer as good as what hindsight takes.
+_FEW, _FEW_TAKEN = 10, 3
 
 
 def opening(found: Findings) -> str:
@@ -50,12 +53,14 @@ def verdict(found: Findings) -> str:
     about = "about " if best.kind == "estimated" else ""
     lead = f"Best: {name} earns" if len(ranked) > 1 else f"{name} earns"
     lines = [f"{lead} {about}{write(best.value)}, {percent(best.ratios['prophet'])} of hindsight."]
-    label = next((label for label, result in ranked if fixed_threshold(result.rule)), name)
-    if label != name:
+    fixed = {label: rule for label, result in ranked if (rule := fixed_threshold(result.rule))}
+    if (label := next(iter(fixed), name)) != name:
+        everyone = fixed[label].cutoff == found.instance.types
+        simple = "Accepting every offer" if everyone else "One fixed threshold"
         cost = best.value - found.policies[label].value
         less = f"{write(cost)} less ({percent(cost / best.value)})"
         less = less if write(cost) != write(0) else "about as much" if cost else "as much"
-        lines.append(f"One fixed threshold ({label}) earns {less}.")
+        lines.append(f"{simple} ({label}) earns {less}.")
     if best.simulated:
         low = write(best.simulated.quantiles[LEVELS[0]])
         lines.append(f"One time in 20, {name} collects {low} or less (estimated).")
@@ -90,8 +95,8 @@ def values_grid(found: Findings) -> Grid:
     return Grid(["Expected total", *columns], list(zip(values, *columns.values(), strict=True)))
 
 
-def _share(share: float | None, rough: bool, short: bool) -> str:
-    shown = percent(share) if short else ratio(share, 3) + "    " if rough else ratio(share)
+def _share(share: float | None, rough: bool, brief: bool) -> str:
+    shown = percent(share) if brief else ratio(share, 3) + "    " if rough else ratio(share)
     return f"about {shown}" if rough and share is not None else shown
 
 
@@ -118,12 +123,19 @@ def cautions(found: Findings) -> Iterator[str]:
     """What the figures from samples leave out."""
     if found.data is None:
         return
-    given = found.instance.distributions
+    exact = [label for label, result in found.policies.items() if result.kind == "exact"]
     if not found.resampled:
         yield "No interval for the error of sampling: --resamples 200 gives one."
-    elif 0 < found.data.used * given.capacity < _FEW_TAKEN * given.arrivals.sum():
-        yield "Very few samples are high enough to win a slot, so the intervals are rough."
+    elif lacking := [short(label) for label in exact if label not in found.resampled]:
+        yield f"No interval for {', '.join(lacking)}: --resamples 200 gives one."
+    if found.resampled and _few_samples(found.instance):
+        yield "So few samples could win a slot that the intervals are only rough."
     yield "These figures assume the model. `tightness backtest` tests it on real seasons."
+
+
+def _few_samples(instance: Instance) -> bool:
+    given, sizes = instance.distributions, instance.samples.sizes if instance.samples else ()
+    return min(sizes) < _FEW or 0 < sum(sizes) * given.capacity < _FEW_TAKEN * given.arrivals.sum()
 
 
 def first_screen(found: Findings) -> Iterator[Block]:
