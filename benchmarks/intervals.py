@@ -5,9 +5,9 @@ from scipy import stats
 
 import tightness
 
-NAMES = ("dp", "static", "oblivious", "prophet")
+NAMES = ("dp", "static", "prophet")
 TRIALS = 200
-RESAMPLES = 39  # their number changes an interval's steadiness, but hardly its coverage
+RESAMPLES = 99
 LAWS = {
     "uniform": stats.uniform(),
     "normal": stats.norm(100, 10),
@@ -28,8 +28,8 @@ def _coverage(samples, slots, agents):
         covered = np.zeros(len(NAMES))
         for seed, drawn in enumerate(law.rvs(size=(TRIALS, samples), random_state=rng)):
             instance = tightness.from_agents(slots, drawn, agents)
-            found = tightness.compare(instance, paths=0, seed=seed, resamples=RESAMPLES).resampled
-            lower, upper = np.array([found[policy] for policy in NAMES]).T
+            result = tightness.compare(instance, NAMES[:2], paths=0, seed=seed, resamples=RESAMPLES)
+            lower, upper = np.array([result.resampled[policy] for policy in NAMES]).T
             covered += (lower <= truth) & (truth <= upper)
         print(f"  {name:<16}", *(f"{share:5.0%}" for share in covered / TRIALS), flush=True)
 

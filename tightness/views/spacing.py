@@ -36,10 +36,9 @@ def legend_below(axes: Axes) -> None:
     """A legend under the axis and its label, in as many columns as fit."""
     labels = axes.get_legend_handles_labels()[1]
     longest = max(len(line) for label in labels for line in label.splitlines())
-    lines = 1 + max((t.get_text().count("\n") for t in axes.get_xticklabels()), default=0)
-    under = offset_copy(
-        axes.transAxes, axes.get_figure(root=True), y=-20 - 11 * lines, units="points"
-    )
+    figure: Any = axes.figure
+    depth = axes.bbox.y0 - (axes.xaxis.get_tightbbox() or axes.bbox).y0
+    under = offset_copy(axes.transAxes, figure, y=-depth / figure.dpi)
     axes.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -100,19 +99,21 @@ def _wrap(axes: Any) -> bool:
 
 
 def _clear_legend(axes: Axes) -> bool:
-    """A legend inside the chart that covers a curve, or sticks out, goes below."""
-    legend = axes.get_legend()
-    if legend is None or legend.get_bbox_to_anchor() is not axes.bbox:
+    """A legend that covers a curve or the axis's words, or sticks out, goes below."""
+    if (legend := axes.get_legend()) is None:
         return False
-    box = legend.get_window_extent()
-    paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
-    if box.width < axes.bbox.width and not any(
-        path.intersects_bbox(box, filled=False) or box.count_contains(np.asarray(path.vertices))
-        for path in paths
-    ):
-        return False
-    legend_below(axes)
-    return True
+    box, words = legend.get_window_extent(), axes.xaxis.get_tightbbox()
+    if legend.get_bbox_to_anchor() is axes.bbox:
+        paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
+        hides = box.width > axes.bbox.width or any(
+            path.intersects_bbox(box, filled=False) or box.count_contains(np.asarray(path.vertices))
+            for path in paths
+        )
+    else:
+        hides = words is not None and box.overlaps(words)
+    if hides:
+        legend_below(axes)
+    return hides
 
 
 def _drop_hidden_notes(axes: Axes) -> None:

@@ -52,9 +52,9 @@ def test_details_add_the_other_tables(cli, six_agents):
 def test_the_first_screen_loads_no_solver_and_no_plotting():
     code = (
         f"import sys, tightness; str(tightness.compare(tightness.load({str(SIX)!r}), paths=10));"
-        "print([m for m in sys.modules if m.startswith(('highspy', 'adversary.dual', 'matplotlib'))])"
+        "print({'highspy', 'adversary.dual', 'matplotlib'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
 def test_what_is_put_off_survives_pickling_and_copying():
