@@ -110,13 +110,15 @@ class Sampler:
         else:
             tables = rule.reachable(distributions)
         _bars(rows, self._above, *tables, bars)
-        if self.instance.sources and distributions.capacity:
+        if self.instance.sources:
             smooth = np.repeat(~np.isnan(self._positive), rows[0])
+            bars[smooth, 0] = -np.inf
+            if not distributions.capacity:
+                return
             part = slice(len(bars)), slice(bars.shape[1] - 1)
             prices, ties = (table[part][smooth] for table in in_values(self.instance, rule))
             limits = np.where(ties > 0.5, np.nextafter(-prices, np.inf), -prices)
             bars[smooth, 1:] = np.where(prices > 0, limits, np.where(prices < 0, 1.0, ties))
-            bars[smooth, 0] = -np.inf
 
 
 @kernel

@@ -175,3 +175,10 @@ def test_a_bad_threshold_is_blamed_on_the_line_that_made_it():
     instance = tightness.Instance(1, [1], [1])
     with pytest.raises(tightness.InputError, match=r"tie-break.*test_prices\.py, line"):
         expected_value(instance, lambda _: Threshold(0, 1.5))
+
+
+@pytest.mark.parametrize("slots, total", [(0, 0), (5, 2001)])
+def test_no_slots_and_slots_to_spare(slots, total):
+    result = tightness.compare(from_agents(slots, NARROW, 2), ["dp", "static"], paths=2000)
+    assert [each.value for each in result.policies.values()] == approx([total] * 2)
+    assert not result.disagreements
