@@ -32,6 +32,11 @@ ROWS_UNDER_NAME_AND_PRICE = [
             *("Total sales", "Sum of price", "Total 2024", "Total Placements", "", " ", "-"),
         )
     ),
+    f"{DATA}|All channels,100",
+    f"{DATA}|Total,100|Previous year,90",
+    f"{DATA}||Number of rows,4|Report date,2025-03-03|Currency,EUR",
+    "a,10|b,20|,30|c,30|d,40|Total,100",
+    "a,10|b,20|c,30|,60|d,40",
     f"Total,100|{DATA}",
     f",100|{DATA}",
     f"Total,100|{DATA}|Total,100",
@@ -125,6 +130,8 @@ def test_a_row_that_only_looks_like_one_is_data_and_draws_no_warning(tmp_path, r
         ("price|10|20|30", [10, 20, 30]),
         ("metric,note,price|Total sales,,10|Total sales,x,25|Total sales,,7", [10, 25, 7]),
         ("name,price|Biopsy,10|Subtotal gastrectomy,25|Scan,7", [10, 25, 7]),
+        ("name,price|a,10|a,20|a,30||b,1|b,1|b,2", [10, 20, 30, 1, 1, 2]),
+        ("name,city,price|a,Rome,10|b,Oslo,20|c,Rome,30|Total Fitness,Bath,60", [10, 20, 30, 60]),
         ("price|1|1|2", [1, 1, 2]),
         ("price|1|1|2|4|8|16", [1, 1, 2, 4, 8, 16]),
         ("price|1|1|1|1|4", [1, 1, 1, 1, 4]),
@@ -150,6 +157,7 @@ def test_data_and_totals_are_told_apart(tmp_path, table, values):
     "rows, row, others",
     [
         (f"{DATA}|e,100", 100, FOUR),
+        (f"{DATA}|Total,100|Stretch goal,120", 120, FOUR),
         ("BP,10|Esso,20|Shell,30|Total,12", 12, [10, 20, 30]),
         ("a,10|b,20|Total Fitness,30|d,45", 30, [10, 20, 45]),
     ],

@@ -17,10 +17,11 @@ _SUMS = """total totals sum summe gesamt insgesamt ergebnis totaal totale totali
     totalt totais summa suma soma somma somme razem ogółem celkem spolu összesen yhteensä toplam
     ukupno jumlah overall итог сумма разом σύνολο المجموع الإجمالي"""
 _MEANS = """average averages avg mean durchschnitt mittelwert moyenne promedio média gemiddelde
-    średnia среднее 平均 평균"""
+    gemiddeld średnia среднее 平均 평균"""
 _STATISTICS = "median max maximum min minimum count stdev std anzahl"
 _ADDITIONS = """tax vat mwst tva iva btw shipping discount balance difference variance target budget
-    rows records page date printed generated exported created source note notes sd n"""
+    rows records page date printed generated exported created source note notes previous prior
+    sd n"""
 _KINDS = {
     **dict.fromkeys(_ADDITIONS.split(), "addition"),
     **dict.fromkeys(_STATISTICS.split(), "statistic"),
@@ -31,7 +32,8 @@ _GENERAL = """all the of for by to in per and grand net gross general général 
     complessivo report table account period year month week day quarter ytd date sales revenue
     amount value price cost costs spend income earnings due paid payable incl excl ht ttc
     netto brutto items rows records orders bookings results eur usd gbp chf number deviation
-    dev row sub"""
+    dev row sub last"""
+_HINTS = {"all", "alle", "tous", "todos", "summary", "combined", "tot", "σ", "ytd"}
 _FOOTING = """downloaded updated extracted retrieved prepared produced run copyright confidential
     end row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources"""
 _FOOTER = re.compile(
@@ -42,11 +44,12 @@ _FOOTER = re.compile(
     r"|(?:data |prices |figures )?as (?:of|at) |(?:sources?|notes?|quelle|fuente|stand) ?:"
     r"|©|copyright\b|confidential$|(?:page|seite) \d+ ?(?:of|von|/) ?\d+|\W*end of \w+\W*$"
     r"|\(?\d[\d,.]* (?:rows?|records?)(?:\(s\))?(?: \w+)*\W*$|(?:rows|records)(?: \w+)? ?:"
+    r"|number of (?:rows|records)\W*$"
 )
 _WORD = re.compile(r"[^\W\d_]+")
 _LETTERS = bytes(code | 32 if bytes([code]).isalpha() else 32 for code in range(256))
 _JOINED = re.compile(r"\b(sub|grand|sous)[ -]?(totals?)\b")
-_TELLING = {*_KINDS, *_FOOTING.split()} - {"n"}
+_TELLING = {*_KINDS, *_HINTS, *_FOOTING.split()} - {"n"}
 _CERTAINTIES, _GENERALITIES = set(_CERTAIN.split()), {*_GENERAL.split(), *_KINDS}
 
 
@@ -110,4 +113,4 @@ def _caption(cell: str, titles: Collection[str]) -> Caption | None:
                 or re.match(r" ?[:(–=-]| (?:for|of|für|pour) ", after)
             )
             return Caption(kind, "marked" if marked else "loose", word, rest)
-    return None
+    return Caption("sum", "loose", words[0]) if words[0] in _HINTS else None

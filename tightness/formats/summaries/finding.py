@@ -34,7 +34,13 @@ def find_summaries(layout: Layout, values: Floats, guess: bool) -> tuple[Mask, M
     totals |= named
     notes |= footers(layout, values, totals | notes) & ~totals
     if guess:
-        totals |= unlabelled.pivoted(values, numeric & ~totals & ~notes, values[totals])
+        stated = values[totals | (doubt & captioned)]
+        hidden = unlabelled.uncounted(
+            layout, values, numeric & ~totals & ~notes & ~captioned, stated
+        )
+        if hidden.any():
+            named, doubt = labelled(layout, values, totals | hidden)
+            totals |= hidden | named
     data = numeric & ~totals & ~notes
     # A total that already counts every row shows that none of them is a total.
     if not same(values[totals], values[data].sum()).any():
@@ -42,4 +48,13 @@ def find_summaries(layout: Layout, values: Floats, guess: bool) -> tuple[Mask, M
         totals, doubt = totals | ends, doubt | unsure
         if ends.any():
             notes |= footers(layout, values, totals | notes) & ~totals
+    doubt |= _after_the_total(values, totals, numeric & ~totals & ~notes)
     return totals, notes & ~totals, doubt & ~totals & ~notes
+
+
+def _after_the_total(values: Floats, totals: Mask, data: Mask) -> Mask:
+    """A few rows under the only sum of all the rest: a target, say, or else late additions."""
+    below = data & (np.cumsum(totals[::-1])[::-1] == 0)
+    above = data & ~below
+    few = below.sum() <= 3 and above.sum() > 2 * below.sum()
+    return below & (few and same(values[totals], values[above].sum()).any())

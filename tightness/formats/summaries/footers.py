@@ -80,10 +80,8 @@ def _is_prose(layout: Layout, row: int, set_off: bool) -> bool:
     filled = sum(not empty[row] for empty in layout.empty.values()) + (not is_missing(cell))
     if filled == 1:
         return words >= 3 or (words > 0 and texts[0][0] in "#*") or (set_off and words > 1)
-    # A sentence that its commas have cut up
-    return (
-        not is_missing(cell)
-        and words >= (3 if set_off else 5)
-        and (set_off or " " in cell.strip())
-        and " " in texts[0]
-    )
+    if is_missing(cell):
+        return False
+    if set_off:  # a name and its setting, as in "Currency,EUR"
+        return (words > 0 and not layout.body.overlong[row]) or words > 2
+    return words >= 5 and " " in cell.strip() and " " in texts[0]  # a sentence cut up at its commas

@@ -74,8 +74,13 @@ class _Evidence:
     def _shown_by_its_value(self) -> Mask:
         """For a caption that only one row has. One that may be a name needs more than a sum."""
         long = self.grand & (self.fit.summed > 2)
+        long[long] = [not self.layout.is_described(row) for row in self.rows[long]]
+        towers = self.at_end & (
+            self.values[self.rows] >= 2 * self.values[self.ordinary].max(initial=0)
+        )
+        towers &= self.ordinary.sum() > 2
         sums = self.adds_up & (~self.loose | self.hollow | long)
-        sums |= self.is_sum & self.bare & self.leads & (self.fit.near | self.grand)
+        sums |= self.is_sum & self.bare & self.leads & (self.fit.near | self.grand | towers)
         means = (self.fit.averaged > 1) & (self.leads | self.hollow) & (~self.loose | self.hollow)
         means &= self.is_mean | (self.is_sum & self.at_end)
         figures = self.is_statistic & self.bare & self.leads & self.at_end

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats
-from tightness.formats.cells import Mask, distinct, missing_cells
+from tightness.formats.cells import Mask, distinct, is_missing, missing_cells
 from tightness.formats.grids.body import Body
 from tightness.formats.readings import Readings
 from tightness.formats.summaries.captions import Caption, captions, words_of
@@ -59,6 +59,17 @@ class Layout:
         """The text in each of the row's cells that has any."""
         cells = (self.column(at)[row] for at in self.body.kept)
         return [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
+
+    def is_described(self, row: int) -> bool:
+        """Whether the row has words beside its caption, in a column that varies as data does."""
+        others = (self.column(at) for at in self.empty if at != self.captions[row][0])
+        return any(
+            isinstance(cells[row], str)
+            and words_of(cells[row])
+            and len(distinct(cells[:50])[0]) > 1
+            and not (is_missing(cells[row]) or Readings.of([cells[row]]).numeric[0])
+            for cells in others
+        )
 
     def other_numbers(self) -> Iterator[Floats]:
         """Each unused column of numbers, but for the first, which often counts the rows."""

@@ -13,31 +13,42 @@ _STACKED = 4  # rows without a label at the foot, such as a sum, a mean and a co
 
 
 def subtotals(layout: Layout, values: Floats, data: Mask) -> Mask:
-    """Several rows that are set apart in one way, nearly all of which sum the rows beside them."""
+    """Rows that are set apart in one way, nearly all of which sum the rows beside them."""
     gaps, found = layout.body.gaps, np.zeros(len(values), bool)
     ways = [(empty, side) for empty in layout.empty.values() for side in (-1, 1)]
-    if gaps.any():  # the last row of each block
+    if gaps.any() and not ways:  # the last row of each block
         ways.append((np.append(gaps[1:], True), -1))
-    for apart, side in ways:
+    for number, (apart, side) in enumerate(ways):
         rows = np.flatnonzero(apart & data)
-        if not 2 <= len(rows) <= 0.6 * data.sum():
+        if not 1 <= len(rows) <= 0.6 * data.sum():
             continue
         skipped = apart | ~data
         breaks = gaps | np.append(False, (apart & data)[:-1] & ~skipped[1:])
         summed = fit(values, ~skipped, rows, breaks & ~apart, 1, side).summed
-        if (summed > 1).sum() >= 2 and (summed > 0).mean() >= 0.75:
+        nameless = bool(layout.empty) and number == 0 and summed.min() > 2
+        if nameless or ((summed > 1).sum() >= 2 and (summed > 0).mean() >= 0.75):
             deeper = fit(values, ~skipped, rows, breaks & ~apart, side=side).summed
             found[rows[deeper > 0]] = True
     return found
 
 
-def pivoted(values: Floats, data: Mask, totals: Floats) -> Mask:
-    """If the rows sum to twice a total, half of that is in subtotals named after their groups."""
-    found = np.zeros(len(values), bool)
-    whole = values[data].sum()
-    if whole > 0 and same(2 * totals, whole).any() and not same(totals, whole).any():
-        heads = block_totals(values, np.flatnonzero(data))
-        found[heads] = len(heads) > 1
+def uncounted(layout: Layout, values: Floats, data: Mask, totals: Floats) -> Mask:
+    """The subtotals that explain why the rows sum to more than one of the `totals`.
+
+    A pivot table names them after their groups, and nothing else marks them.
+    """
+    found, rows = np.zeros(len(values), bool), np.flatnonzero(data)
+    whole, totals = values[rows].sum(), totals[totals > 0]
+    if not (totals < whole).any() or same(totals, whole).any():
+        return found
+    choices = [np.flatnonzero(empty & data) for empty in list(layout.empty.values())[:1]]
+    if same(2 * totals, whole).any():
+        heads = block_totals(values, rows)
+        choices += [heads] if len(heads) > 1 else []
+    for chosen in choices:
+        if len(chosen) and same(totals.max(), whole - values[chosen].sum()).any():
+            found[chosen] = True
+            break
     return found
 
 
