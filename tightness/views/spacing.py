@@ -117,9 +117,11 @@ def _clear_legend(axes: Axes) -> bool:
 
 
 def _drop_hidden_notes(axes: Axes) -> None:
-    """Of two notes in one place, the first stays."""
+    """A note keeps within its chart's width. Of two in one place, the first stays."""
     taken: list[Bbox] = []
     for note in [text for text in axes.texts if isinstance(text, Annotation)]:
+        beyond = max(note.get_window_extent().x1 - axes.bbox.x1, 0) * 72 / axes.figure.dpi
+        note.xyann = note.xyann[0] - beyond, note.xyann[1]
         box = note.get_window_extent()
         if any(box.overlaps(other) for other in taken):
             note.remove()
