@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -21,9 +22,9 @@ from simulate.model.rules import MOST_STATES, Rule
 from simulate.sampling.monte_carlo import MOST_JOBS, MOST_STREAMED, check_run, offers_per_path
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.jobs.compare.data import read_off
-from tightness.jobs.compare.findings import Difference, PolicyResult, Settings
+from tightness.jobs.compare.findings import Difference, PolicyResult, Settings, fixed_threshold
 from tightness.jobs.compare.later import Later, later
-from tightness.jobs.compare.resampling import cheap_to_resample, intervals, resample_count
+from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
 from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight_ratio
@@ -31,6 +32,8 @@ from tightness.jobs.evaluate import Simulation, simulate_plans
 from tightness.jobs.live_rule import LiveRule
 
 _MOST_SIMULATED_AGENTS = 10**7  # by default
+# States × types up to which a table of thresholds is made again by default.
+_SWEPT_TABLE, _REDRAWN_TABLE = 10**8, 3 * 10**6
 
 
 def compare(
@@ -94,36 +97,24 @@ def compare(
     plans = {label: c.plan(instance) for label, c in contenders.items() if label not in unstored}
     estimated = [label for label, plan in plans.items() if not _is_exact(instance, plan)]
     if estimated and not paths:
-        callback = contenders[estimated[0]].kind == "online"
-        reason = "decides online" if callback else "has no exact value in this order"
-        raise InputError(f"{estimated[0]} {reason}, and can only be simulated. Give some paths.")
+        raise _needs_paths(estimated[0], contenders[estimated[0]])
     simulation = simulate_plans(instance, plans, paths, seed, jobs) if paths else None
     results = {
         label: _evaluate(instance, contender, plans.get(label), simulation, label, benchmarks)
         for label, contender in contenders.items()
     }
     exact = {label: r.value for label, r in results.items() if label not in estimated}
-    # A user's policy may be slow, fit one number of slots only, or fail to pickle.
-    usual = {
-        n: c for n, c in contenders.items() if n in exact and c.built_in and not c.offers.costly
-    }
+    known = {label: contenders[label] for label in exact}
     rules = {n: plan for n, plan in plans.items() if n in exact and isinstance(plan, Rule)}
-    rows = _when(sweep is not None, sweep_rows, instance, usual, benchmark, swept, dict(exact))
-    redrawn = {label: contenders[label] for label in exact}
-    if resamples is None:
-        redrawn = {n: c for n, c in usual.items() if cheap_to_resample(instance, c, rules.get(n))}
+    again = _repeatable(instance, known, rules, _SWEPT_TABLE if sweep is None else math.inf)
+    rows = _when(sweep is not None, sweep_rows, instance, again, benchmark, swept, dict(exact))
+    redrawn = _repeatable(instance, known, rules, _REDRAWN_TABLE) if resamples is None else known
     resampled = _when(resamples is not None, intervals, instance, redrawn, rules, redraws, seed)
     for label in exact:
         theory = _theory(instance, contenders[label], rules.get(label), benchmark)
         results[label] = replace(results[label], **theory, resampled=later(_own, resampled, label))
 
     exact["prophet"] = benchmarks["prophet"]
-    disagreements = tuple(
-        name
-        for name in simulation or ()
-        if simulation and name in exact
-        if not simulation._agrees(name, exact[name], instance.error_bound)
-    )
     return Comparison(
         instance=instance,
         benchmark=benchmark,
@@ -132,7 +123,7 @@ def compare(
         simulation=simulation,
         differences=tuple(_difference(*two, exact, simulation) for two in combinations(results, 2)),
         sweep=rows,
-        disagreements=disagreements,
+        disagreements=_disagreements(instance, exact, simulation),
         data=later(read_off, instance),
         resampled=resampled,
         settings=Settings(
@@ -156,6 +147,11 @@ def _default_paths(instance: Instance, online: bool) -> int:
 
 def _is_exact(instance: Instance, plan: object) -> bool:
     return isinstance(plan, Rule) and has_exact_value(instance.distributions, plan)
+
+
+def _needs_paths(label: str, contender: Contender) -> InputError:
+    reason = "decides online" if contender.kind == "online" else "has no exact value in this order"
+    return InputError(f"{label} {reason}, and can only be simulated. Give some paths.")
 
 
 def _evaluate(
@@ -193,13 +189,31 @@ def _theory(
 ) -> dict[str, Any]:
     """The fields `guarantee` and `tight`, where the policy has them."""
     found: dict[str, Any] = {}
-    if instance.slots and rule is not None and contender.kind == "oblivious":
-        found["guarantee"] = later(rule_guarantee, instance, rule, benchmark)
-    elif instance.slots and rule is not None and contender.offers.response:
-        found["guarantee"] = later(class_guarantee, instance, contender, benchmark)
+    if rule is not None and instance.slots and instance.distributions.demand.any():
+        if contender.kind == "oblivious":
+            found["guarantee"] = later(rule_guarantee, instance, rule, benchmark)
+        elif contender.offers.response:
+            found["guarantee"] = later(class_guarantee, instance, contender, benchmark)
     if optimal_in := contender.offers.best_of:
         found["tight"] = later(tight_ratio, instance, optimal_in, benchmark)
     return found
+
+
+def _repeatable(
+    instance: Instance, contenders: dict[str, Contender], rules: dict[str, Rule], most: float
+) -> dict[str, Contender]:
+    """Those to run again on other slots or samples.
+
+    A user's policy may be slow, fit one number of slots only, or fail to pickle. Any but the DP
+    that fills a table may look at every type in every state.
+    """
+    small = way_of(instance.distributions).states * instance.types <= most
+    return {
+        label: contender
+        for label, contender in contenders.items()
+        if contender.built_in and not contender.offers.costly
+        if small or contender.offers.marginal_values or fixed_threshold(rules.get(label))
+    }
 
 
 def _when(asked: bool, compute: Callable[..., Any], *arguments: Any) -> Any:
@@ -210,6 +224,17 @@ def _when(asked: bool, compute: Callable[..., Any], *arguments: Any) -> Any:
 def _own(resampled: Any, label: str) -> tuple[float, float] | None:
     found = resampled.value if isinstance(resampled, Later) else resampled
     return found.get(label) if found else None
+
+
+def _disagreements(
+    instance: Instance, exact: dict[str, float], simulation: Simulation | None
+) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name in simulation or ()
+        if simulation and name in exact
+        if not simulation._agrees(name, exact[name], instance.error_bound)
+    )
 
 
 def _difference(

@@ -31,7 +31,6 @@ from tightness.jobs.compare.findings import fixed_threshold
 
 LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
 _DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
-_CHEAP_TABLE = 3 * 10**6
 _NEARBY = 2 ** (np.linspace(-1.1, 1.1, 13) ** 3 + np.linspace(-0.3, 0.3, 13))  # a third to triple
 _HEAVY = 0.15  # a value with this share of the offers can move a threshold by a whole step
 _MOST_WIDENING = 5  # s / s*, which has no bound where a resample loses every offer that matters
@@ -56,13 +55,6 @@ def resample_count(instance: Instance, asked: int | None) -> int:
         len(given.entry_types) * (given.capacity + 30) + (10 if way.tolerance else 2) * way.states
     )
     return next((count for most, count in _DEFAULTS if work <= most), 0)
-
-
-def cheap_to_resample(instance: Instance, contender: Contender, rule: Rule | None) -> bool:
-    """Any policy but the DP that fills a table may look at every type in every state."""
-    if contender.offers.marginal_values or fixed_threshold(rule):
-        return True
-    return way_of(instance.distributions).states * instance.types <= _CHEAP_TABLE
 
 
 def intervals(

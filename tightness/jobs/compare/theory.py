@@ -26,7 +26,8 @@ def class_guarantee(
     """The guarantee of a policy that is the best of its class on any values."""
     from adversary.dual import valuations
 
-    if instance.types > _CHEAP_TYPES or way_of(instance.distributions).states > _CHEAP_STATES:
+    states = way_of(instance.distributions).states
+    if instance.sources or instance.types > _CHEAP_TYPES or states > _CHEAP_STATES:
         return None
     with quietly():
         solved = valuations.solve(instance, contender, benchmark, _CHEAP_EFFORT)
