@@ -24,6 +24,7 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 
 WIDTH = 1e-8  # the promised width; the solver aims at a tenth of it
+_WIDE = 1e-6  # or at this, where thousands of types make the last digits slow
 EFFORT = 1e10
 MOST_STATES = 2**21
 MOST_TYPES = 2 * 10**5
@@ -41,7 +42,11 @@ class Solution:
 
 
 def solve(
-    instance: Instance, policy: Contender, benchmark: str, effort: float = EFFORT
+    instance: Instance,
+    policy: Contender,
+    benchmark: str,
+    effort: float = EFFORT,
+    width: float | None = None,
 ) -> Solution | None:
     """The guarantee of `policy` on the type distributions of `instance`; None if it has none."""
     if policy.kind != "oblivious" and not policy.offers.response:
@@ -53,7 +58,9 @@ def solve(
         return None
     if policy.kind == "oblivious":
         return of_rule(instance, policy.rule(instance), benchmark)
-    return _solve_class(instance.distributions, policy.offers, benchmark, effort, instance.names)
+    return _solve_class(
+        instance.distributions, policy.offers, benchmark, effort, instance.names, width
+    )
 
 
 def promised_width(distributions: TypeDistributions) -> float:
@@ -106,6 +113,7 @@ class ValuationGame:
         self._floor = 0.0 if spread is None else 1 / spread
         allowed = np.arange(distributions.types) < self._positive
         self._steps = np.flatnonzero(allowed & (distributions.demand > 0))
+        self._plain = len(self._steps) == distributions.types and spread is None
         self._scale = self._by_step(target)
         self._unit = 1 / np.maximum(self._scale, _SMALLEST_TARGET)
 
@@ -124,6 +132,8 @@ class ValuationGame:
 
     def _values(self, weights: Floats) -> Floats:
         heights = weights * self._unit
+        if self._plain:
+            return np.add.accumulate(heights[::-1])[::-1]
         gains = np.zeros(self._distributions.types)
         gains[self._steps] = heights
         if self._floor:
@@ -133,7 +143,7 @@ class ValuationGame:
 
     def _by_step(self, coverage: Floats) -> Floats:
         if not self._floor:
-            return coverage[self._steps]
+            return coverage if self._plain else coverage[self._steps]
         return (
             coverage[self._steps] * (1 - self._floor) + coverage[self._positive - 1] * self._floor
         )
@@ -145,6 +155,7 @@ def _solve_class(
     benchmark: str,
     effort: float,
     names: tuple[str, ...] | None,
+    width: float | None = None,
 ) -> Solution:
     assert policy.response
     way, adaptive = way_of(distributions), policy.marginal_values is not None
@@ -158,7 +169,9 @@ def _solve_class(
     target = benchmark_coverage(distributions, benchmark)
     game = ValuationGame(distributions, policy.response.coverage, target)
     cost = policy.response.cost(distributions)
-    found = solve_game(game.ratios, game.even_weights(), max(WIDTH, slack) / 10, effort, cost)
+    aim = max(WIDTH, slack) / 10 if width is None else max(0.95 * width - slack / 2, slack / 10)
+    enough = 0.0 if width else _WIDE
+    found = solve_game(game.ratios, game.even_weights(), aim, effort, cost, enough)
 
     parts = ((share, policy.rule(game.instance(weights))) for share, weights in found.mixture)
     rule = ranks_only(way.merged(parts) if adaptive else Way.merged(way, parts))

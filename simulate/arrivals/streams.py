@@ -6,9 +6,7 @@ thresholds move most, and are added until the rule's exact value meets the integ
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,30 +24,15 @@ from simulate.sampling.monte_carlo import Players
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputWarning, within_limit
 
-TOLERANCE = 1e-6
 MOST_WORK = 2 * 10**9
 _MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has at first
 _FIRST_STEPS, _USUAL_STEPS, _MOST_STEPS = 8, 500, 10**5
-
-_tolerance = ContextVar("tolerance", default=TOLERANCE)
-
-
-@contextmanager
-def loosened(tolerance: float) -> Iterator[None]:
-    """Inside the block, find the optimum only to this relative error, with far fewer steps."""
-    token = _tolerance.set(tolerance)
-    try:
-        yield
-    finally:
-        _tolerance.reset(token)
 
 
 class Streams(Way):
     """A state is a position and the slots left."""
 
-    def __init__(self, distributions: TypeDistributions) -> None:
-        super().__init__(distributions)
-        self.tolerance = _tolerance.get()
+    tolerance = 1e-6
 
     @property
     def states(self) -> int:

@@ -35,7 +35,7 @@ def cutoff_coverage(distributions: TypeDistributions, cutoffs: NDArray[np.int32]
     """For inner loops: the coverage of a table that is known to fit, and turns ties away."""
     accepted = np.zeros(distributions.types)
     _forward(distributions.sparse, frozen(cutoffs, np.int32), _NO_TIES, accepted, _NO_RECORD)
-    return accepted.cumsum()
+    return np.add.accumulate(accepted)
 
 
 @kernel

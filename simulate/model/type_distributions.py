@@ -105,7 +105,7 @@ class TypeDistributions:
         """The number of runs of identical agents."""
         return len(self.counts)
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         """min(k, n): the slots that can ever be filled. Recursions run over these alone."""
         return min(self.slots, self.most_agents)
@@ -144,7 +144,7 @@ class TypeDistributions:
         self._check_dense(self.agents)
         return np.repeat(self.block_probabilities, self.counts, axis=0)
 
-    @property
+    @cached_property
     def sparse(self) -> Sparse:
         """The four arrays that kernels take, in their order."""
         return self.counts, self.starts, self.entry_types, self.entry_probabilities

@@ -21,7 +21,7 @@ LARGEST_NUMBER = 1e250
 def frozen(array: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     """A read-only contiguous view. Kernels compile once if they are only handed these."""
     view: NDArray[Any] = np.ascontiguousarray(array, dtype=dtype).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -24,6 +24,7 @@ def command(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     tolerance: o.Tolerance = 1e-6,
+    width: Annotated[float | None, o.text("W", "Narrow the bracket to this width.")] = None,
     out: o.Out = None,
     certificate: o.Certificate = None,
     plot: o.Plot = None,
@@ -39,7 +40,9 @@ def command(
     """
     reading = o.reading(locals())
     with working(out, certificate, plot=plot, reads=file):
-        result = tightness.guarantee(tightness.load(file, **reading), policy, benchmark)
+        result = tightness.guarantee(
+            tightness.load(file, **reading), policy, benchmark, width=width
+        )
     show(result, as_json)
     with working():
         if out:

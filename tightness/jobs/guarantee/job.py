@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from adversary.contenders import resolve
-from adversary.dual.valuations import promised_width, solve
+from adversary.dual.valuations import EFFORT, promised_width, solve
 from policies.protocols import PolicyLike
 from simulate.arrivals.playing import play, way_of
 from simulate.exact.benchmarks import benchmark_coverage
@@ -20,7 +21,7 @@ from simulate.model.orders import ByRemaining, Tour
 from simulate.model.rules import Rule, Threshold, components
 from simulate.model.schedules import Schedule
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputWarning
+from simulate.support.errors import InputError, InputWarning
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.guarantee.charts import coverage_chart, valuations_chart
@@ -165,22 +166,30 @@ def _part(rule: Any) -> dict[str, Any]:
 
 
 def guarantee(
-    instance: Instance, policy: PolicyLike = "dp", benchmark: str = "prophet"
+    instance: Instance,
+    policy: PolicyLike = "dp",
+    benchmark: str = "prophet",
+    *,
+    width: float | None = None,
 ) -> Guarantee:
     """The worst ratio of `policy` over all valuations of the types of `instance`.
 
     The values of `instance` give only the ranking. `policy` is ``"dp"``, ``"static"`` or any
     oblivious policy. The bracket is at most 1e-8 wide (1e-6 with streams), or a warning says that
-    it is wider.
+    it is wider. Ask for a `width` to stop sooner, or to go on for longer.
     """
     check_instance(instance)
     contender = resolve(policy, benchmark)
-    found = solve(instance, contender, benchmark)
+    if width is not None and not (isinstance(width, numbers.Real) and 1e-10 <= width <= 1):
+        raise InputError(f"width must be from 1e-10 to 1, but it is {width!r:.40}.")
+    found = solve(instance, contender, benchmark, EFFORT * (10 if width else 1), width)
+    remedy = "" if width else " Ask for a narrower one with --width."
+    width = width or promised_width(instance.distributions)
     kind = "exact" if contender.kind == "oblivious" else "bounded"
-    if found and found.upper - found.lower > (width := promised_width(instance.distributions)):
+    if found and found.upper - found.lower > width:
         warnings.warn(
             f"The instance is large, so the bracket is {found.upper - found.lower:.1e} wide rather "
-            f"than {width:g}. Both of its sides hold.",
+            f"than {width:g}. Both of its sides hold.{remedy}",
             InputWarning,
             stacklevel=2,
         )
