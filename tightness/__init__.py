@@ -12,6 +12,7 @@ TYPE_CHECKING = False  # typing is slow to import
 if TYPE_CHECKING:
     from typing import Any
 
+    from adversary.dual.reduced.steps import reduce_instance as reduce_instance
     from policies.crossing import by_demand as by_demand
     from policies.protocols import PolicyError as PolicyError
     from policies.protocols import oblivious as oblivious
@@ -64,6 +65,7 @@ _NAMES_BY_MODULE = {
     "simulate.model.instance": ["Instance"],
     "simulate.sampling.callbacks": ["Offer"],
     "simulate.model.rules": ["Mixture", "Table", "Threshold", "posted_price"],
+    "adversary.dual.reduced.steps": ["reduce_instance"],
     "policies.crossing": ["by_demand"],
     "policies.protocols": ["PolicyError", "oblivious", "online"],
     "tightness.formats.histories": ["load_history"],

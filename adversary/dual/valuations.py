@@ -6,10 +6,11 @@ for static thresholds it is a mixture, and an oblivious policy's own rule is alr
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
+from adversary.dual.atomless import Solution, on_true_laws
 from adversary.dual.game import solve_game
 from policies.built_in import dp
 from policies.declaration import Declaration
@@ -18,6 +19,7 @@ from simulate.arrivals.playing import play, way_of, worst_ratio
 from simulate.arrivals.way import Way
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.model.instance import Instance, assemble
+from simulate.model.prices import priced, prices_in, reranked
 from simulate.model.rules import Rule, Threshold, ranks_only
 from simulate.model.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats
@@ -29,16 +31,6 @@ EFFORT = 1e10
 MOST_STATES = 2**21
 MOST_TYPES = 2 * 10**5
 _SMALLEST_TARGET = 1e-240  # valuations are w / Q, and must not overflow
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """`rule` earns at least `lower` on any valuations; the policy earns `upper` on `witness`."""
-
-    lower: float
-    upper: float
-    witness: Instance
-    rule: Rule
 
 
 def solve(
@@ -58,9 +50,20 @@ def solve(
         return None
     if policy.kind == "oblivious":
         return of_rule(instance, policy.rule(instance), benchmark)
-    return _solve_class(
-        instance.distributions, policy.offers, benchmark, effort, instance.names, width
-    )
+
+    inner = width / 2 if width and instance.sources else width
+
+    def on_types(types: Instance) -> Solution:
+        share = effort / 8 if instance.sources else effort
+        return _solve_class(
+            types.distributions, policy.offers, benchmark, share, types.names, inner
+        )
+
+    if instance.sources:
+        return on_true_laws(
+            instance, on_types, benchmark, width or promised_width(instance.distributions)
+        )
+    return replace(on_types(instance), grid_alone=bool(instance.error_bound))
 
 
 def promised_width(distributions: TypeDistributions) -> float:
@@ -74,6 +77,18 @@ def _has_ratio(distributions: TypeDistributions) -> bool:
 
 def of_rule(instance: Instance, rule: Rule, benchmark: str) -> Solution:
     """A fixed rule's guarantee. Its worst valuations are 1 down to one type, and 0 below."""
+    posted = priced(instance, rule)
+    prices = prices_in(posted) if instance.sources else np.zeros(0)
+    if not 0 < len(prices) * instance.distributions.blocks <= MOST_STATES:
+        return replace(_of_ranks(instance, rule, benchmark), grid_alone=bool(instance.error_bound))
+
+    def on_types(types: Instance) -> Solution:
+        return _of_ranks(types, reranked(types, posted), benchmark)
+
+    return on_true_laws(instance, on_types, benchmark, WIDTH / 100, prices)
+
+
+def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> Solution:
     distributions = instance.distributions
     target = benchmark_coverage(distributions, benchmark)
     ratio, worst = worst_ratio(play(distributions, rule).coverage, target)

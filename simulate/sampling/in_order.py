@@ -9,7 +9,7 @@ from simulate.model.instance import Instance
 from simulate.model.rules import Rule, Threshold, components
 from simulate.sampling.callbacks import Callback, play_paths
 from simulate.sampling.monte_carlo import Players
-from simulate.sampling.paths import Play, draw, draw_and_see, see
+from simulate.sampling.paths import DRAW, SEE, Play, advance
 from simulate.sampling.sampler import Sampler
 from simulate.support.arrays import Floats, Ints
 
@@ -57,21 +57,22 @@ class InOrder(Players):
         step = max((_FOR_PYTHON if in_python else _PER_CALL) // paths, 1)
         rows = step if in_python else max(_IN_CACHE // paths, 2)
         quantiles, values = np.empty((2, min(rows, instance.agents), paths))
+        room = quantiles, values, np.empty((2, paths), np.uint32)
         seen: list[tuple[Floats, Ints]] = []
         for first in range(0, instance.agents, step):
             if abandoned.is_set():
                 return play.totals
             blocks = sampler.blocks(first, min(first + step, instance.agents))
+            given = sampler.tables, luck, play, first, blocks, room
+            advance(*given, DRAW if in_python else DRAW | SEE)
             if not in_python:
-                draw_and_see(sampler.tables, luck, play, first, blocks, quantiles, values)
                 continue
-            draw(sampler.tables, luck, first, blocks, quantiles, values)
             drawn, worth = quantiles[: len(blocks)], values[: len(blocks)]
             sampler.restore_true_values(blocks, drawn, worth)
             if self.online:
                 seen.append((worth.copy(), sampler.types(blocks, drawn)))
             sampler.judge_by_value(blocks, drawn, worth)
-            see(play, first, blocks, quantiles, values)
+            advance(*given, SEE)
 
         if seen:
             offers, types = (np.concatenate(slabs) for slabs in zip(*seen, strict=True))

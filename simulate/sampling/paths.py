@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulate.support.arrays import Floats, Ints
-from simulate.support.kernels import kernel
+from simulate.support.kernels import kernel, step
 
 LANES = 128
+DRAW, SEE = 1, 2
+_Lists = NDArray[np.uint32]
+Room = tuple[Floats, Floats, _Lists]  # quantiles and values, agents by paths; two lists of paths
 
 
 class Tables(NamedTuple):
@@ -50,60 +53,49 @@ class Play(NamedTuple):
 
 
 @kernel
-def draw_and_see(
-    tables: Tables,
-    luck: Luck,
-    play: Play,
-    first: int,
-    blocks: Ints,
-    quantiles: Floats,
-    values: Floats,
+def advance(
+    tables: Tables, luck: Luck, play: Play, first: int, blocks: Ints, room: Room, stages: int
 ) -> None:
-    """Both steps, a few agents at a time. The last two arrays are room to work in."""
+    """Take the agents from `first` on through DRAW, SEE or both, as many at a time as have room."""
+    quantiles, values, lists = room
+    forced, rare_sums, layout = luck.forced_agents, luck.rare_sums, play.layout
     for done in range(0, len(blocks), len(values)):
-        few = blocks[done : done + len(values)]
-        draw(tables, luck, first + done, few, quantiles, values)
-        see(play, first + done, few, quantiles, values)
-
-
-@kernel
-def draw(
-    tables: Tables, luck: Luck, first: int, blocks: Ints, quantiles: Floats, values: Floats
-) -> None:
-    """Fill a row of `quantiles` and of `values` for each of the agents from `first` on."""
-    forced, forced_quantiles, rare_sums = luck.forced_agents, luck.forced_quantiles, luck.rare_sums
-    for row in range(len(blocks)):
-        draws, found = quantiles[row], values[row]
-        uniforms(luck.lanes, draws)
-        for path in range(len(forced)):
-            if forced[path] == first + row:
-                draws[path] = forced_quantiles[path]
-        _look_up(tables, blocks[row], draws, found)
-        for path in range(len(rare_sums)):
-            rare_sums[path] += found[path] * (found[path] > luck.rare_above)
-
-
-@kernel
-def see(play: Play, first: int, blocks: Ints, quantiles: Floats, values: Floats) -> None:
-    """Show the agents from `first` on to every rule and to the prophet."""
-    layout = play.layout
-    for rule in range(len(layout)):
-        width, static = layout[rule, 1], layout[rule, 2]
-        left, totals = play.left[rule], play.totals[layout[rule, 3]]
-        for row in range(len(blocks)):
-            at = layout[rule, 0] + width * (blocks[row] if static else first + row)
-            if static:
-                _accept_static(play.bars[at + 1], quantiles[row], values[row], left, totals)
-            else:
-                _accept(play.bars[at : at + width], quantiles[row], values[row], left, totals)
-    if play.sorts:
-        _keep_sorted(values[: len(blocks)], play.best, play.scratch)
-    elif play.best.size:
-        _keep_heaps(values[: len(blocks)], play.best, play.scratch[0])
+        rows, agent = min(len(values), len(blocks) - done), first + done
+        for row in range(rows if stages & DRAW else 0):
+            draws, found = quantiles[row], values[row]
+            _uniforms(luck.lanes, draws)
+            for path in range(len(forced)):
+                if forced[path] == agent + row:
+                    draws[path] = luck.forced_quantiles[path]
+            _look_up(tables, blocks[done + row], draws, found, lists)
+            for path in range(len(rare_sums)):
+                rare_sums[path] += found[path] * (found[path] > luck.rare_above)
+        if not stages & SEE:
+            continue
+        for rule in range(len(layout)):
+            width, static = layout[rule, 1], layout[rule, 2]
+            left, totals = play.left[rule], play.totals[layout[rule, 3]]
+            for row in range(rows):
+                at = layout[rule, 0] + width * (blocks[done + row] if static else agent + row)
+                draws, found = quantiles[row], values[row]
+                if static:
+                    _accept_static(play.bars[at + 1], draws, found, left, totals)
+                else:
+                    _accept(play.bars[at : at + width], draws, found, left, totals, lists[0])
+        if play.sorts:
+            _keep_sorted(values[:rows], play.best, play.scratch)
+        elif play.best.size:
+            _keep_heaps(values[:rows], play.best, play.scratch[0])
 
 
 @kernel
 def uniforms(lanes: NDArray[np.uint64], out: Floats) -> None:
+    """Fill `out` with uniform numbers."""
+    _uniforms(lanes, out)
+
+
+@step
+def _uniforms(lanes: NDArray[np.uint64], out: Floats) -> None:
     """Fill `out` from the lanes in turn. Each gives the very numbers of NumPy's SFC64.
 
     NumPy steps one generator at a time, which would be a third of a simulation's work.
@@ -121,11 +113,11 @@ def uniforms(lanes: NDArray[np.uint64], out: Floats) -> None:
             draws[lane] = np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
-def _look_up(tables: Tables, b: int, draws: Floats, found: Floats) -> None:
+@step
+def _look_up(tables: Tables, b: int, draws: Floats, found: Floats, lists: _Lists) -> None:
     """Most draws land in a settled cell. The rest are listed without a branch, then sought."""
     one = np.uint64(1)  # unsigned indices spare the check for negative ones
-    cells, doubtful = np.empty(len(draws), np.uint32), np.empty(len(draws), np.uint32)
+    cells, doubtful = lists[0], lists[1]
     entry, cell = tables.starts[b], tables.guide_starts[b]
     firsts, known = tables.guide[cell:], tables.settled[cell:]
     edges, worth = tables.through[entry:], tables.values[entry:]
@@ -144,7 +136,7 @@ def _look_up(tables: Tables, b: int, draws: Floats, found: Floats) -> None:
         found[at] = worth[e]
 
 
-@kernel
+@step
 def _accept_static(
     bar: float, draws: Floats, worth: Floats, left: NDArray[np.int32], totals: Floats
 ) -> None:
@@ -154,12 +146,16 @@ def _accept_static(
         totals[path] += taken * worth[path]
 
 
-@kernel
+@step
 def _accept(
-    bars: Floats, draws: Floats, worth: Floats, left: NDArray[np.int32], totals: Floats
+    bars: Floats,
+    draws: Floats,
+    worth: Floats,
+    left: NDArray[np.int32],
+    totals: Floats,
+    hopeful: _Lists,
 ) -> None:
     """Few draws clear even the loosest bar, so list those first."""
-    hopeful = np.empty(len(draws), np.uint32)
     loosest, count = 0.0, np.uint64(0)
     for bar in bars:
         loosest = max(loosest, bar)
@@ -172,7 +168,7 @@ def _accept(
         totals[at] += taken * worth[at]
 
 
-@kernel
+@step
 def _keep_sorted(values: Floats, best: Floats, carried: Floats) -> None:
     """Sift two agents at a time down each path's list, which halves the passes over memory."""
     first, second = carried[0], carried[1]
@@ -191,7 +187,7 @@ def _keep_sorted(values: Floats, best: Floats, carried: Floats) -> None:
                 kept[path] = high if high > b else b
 
 
-@kernel
+@step
 def _keep_heaps(values: Floats, heaps: Floats, least: Floats) -> None:
     k = heaps.shape[1]
     for row in range(len(values)):

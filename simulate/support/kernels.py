@@ -39,5 +39,5 @@ def kernel(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """A named step of a kernel. It may allocate nothing, and compiles far sooner than a kernel."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     return cast(_Function, register_jitable(**options)(function))

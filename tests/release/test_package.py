@@ -21,7 +21,8 @@ RELEASED = """
     LiveRule Mixture Offer PolicyError RatioTable SearchResult Simulation Table Threshold
     TightRatio TypeDistributions Validation Verification backtest by_demand certify compare
     expected_value fit from_agents guarantee live_rule load load_history monte_carlo oblivious
-    ocrs online posted_price ratio_table save search tight_ratio validate verify
+    ocrs online posted_price ratio_table
+    reduce_instance save search tight_ratio validate verify
 """
 
 

@@ -52,6 +52,9 @@ class Guarantee(Result):
         The dual solution. It earns at least `lower` of the benchmark, whatever the valuations.
     kind : str
         ``"bounded"`` for dp and static, and ``"exact"`` for an oblivious policy.
+    grid_alone : bool
+        Whether a law was discretised, and the bracket is known to hold only for valuations that
+        are constant on each type of `instance`.
     """
 
     policy: str
@@ -62,6 +65,7 @@ class Guarantee(Result):
     instance: Instance
     rule: Rule
     _optimal_in_class: bool
+    grid_alone: bool = False
 
     @property
     def x(self) -> Floats | None:
@@ -104,7 +108,7 @@ class Guarantee(Result):
             dual = {"threshold": self.rule.ranks}
         else:
             dual = {"mixture": [{"weight": w, **_part(p)} for w, p in components(self.rule)]}
-        plain = ("policy", "benchmark", "lower", "upper", "kind")
+        plain = ("policy", "benchmark", "lower", "upper", "kind", "grid_alone")
         return {
             **{key: getattr(self, key) for key in plain},
             "instance": instance_json.to_dict(self.instance),
@@ -118,6 +122,8 @@ class Guarantee(Result):
             return
         figure = ratio(self.upper, 9) if self.kind == "exact" else bracket(self.lower, self.upper)
         yield f"Guarantee of {self.policy} against {self.benchmark}: {figure} ({self.kind})"
+        if self.grid_alone:
+            yield "This is for the grid alone: valuations that vary within a type may do worse."
         distributions = self.instance.distributions
         target = benchmark_coverage(distributions, self.benchmark)
         coverage = play(distributions, self.rule).coverage
@@ -185,11 +191,13 @@ def guarantee(
     found = solve(instance, contender, benchmark, EFFORT * (10 if width else 1), width)
     remedy = "" if width else " Ask for a narrower one with --width."
     width = width or promised_width(instance.distributions)
-    kind = "exact" if contender.kind == "oblivious" else "bounded"
+    closed = not found or found.upper - found.lower <= 1e-10
+    kind = "exact" if contender.kind == "oblivious" and closed else "bounded"
     if found and found.upper - found.lower > width:
         warnings.warn(
-            f"The instance is large, so the bracket is {found.upper - found.lower:.1e} wide rather "
-            f"than {width:g}. Both of its sides hold.{remedy}",
+            f"The instance is {'continuous' if instance.sources else 'large'}, so the bracket is "
+            f"{found.upper - found.lower:.1e} wide rather than {width:g}. Both of its sides "
+            f"hold.{remedy}",
             InputWarning,
             stacklevel=2,
         )
@@ -202,4 +210,5 @@ def guarantee(
         instance=found.witness if found else instance,
         rule=found.rule if found else Threshold(0, 0.0),
         _optimal_in_class=bool(found and contender.offers.best_of),
+        grid_alone=bool(found and found.grid_alone),
     )
