@@ -260,15 +260,13 @@ def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
         return found(lower=ratio, upper=ratio, kind="exact", method=name, limit=limit)
     if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
-        solved = iid_limit.solve(k)
+        solved, guess = iid_limit.solve(k), np.dot([1, -6, 8], ratios) / 3
         return found(
             lower=floor(cell),
             upper=ratios[-1],
             kind="open",
             method=f"Poisson formula, and the LP at n={n}",
-            extrapolation=float(
-                np.clip(np.dot([1, -6, 8], ratios) / 3, solved.lower, solved.upper)
-            ),
+            extrapolation=float(np.clip(guess, solved.lower, solved.upper)),
             limit=Limit(lower=float(solved.lower), upper=float(solved.upper)),
         )
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"

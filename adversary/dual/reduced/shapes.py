@@ -69,7 +69,8 @@ def redrawn(shape: Shape, random: np.random.Generator) -> Iterator[Shape]:
     counts = np.bincount(_best_levels(shape), minlength=k)[::-1] + shape.counts
     unit = np.eye(k, dtype=np.int64)
     rising = np.add.outer(range(size[0]), range(k - 1)) >= k - 2
-    for source, to in cycle(random.permutation(list(product(np.flatnonzero(counts), range(k))))):
+    moves = np.array(list(product(np.flatnonzero(counts), range(k))))
+    for source, to in cycle(random.permutation(moves)):
         moved = counts - unit[source] + unit[to]
         chances = np.where(shape.counts > 5, shape.chances, 1 / moved.clip(1.7))
         steps = freed(Shape(shape.head[:0], shape.levels, moved, chances), size[0])

@@ -100,7 +100,7 @@ def reduce_instance(instance: Instance) -> Instance:
         raise InputError("The reduction is for counted agents in a given order. Use such agents.")
     if not ex_ante_value(instance):
         raise InputError("The benchmark is zero, so there is no ratio. Give a slot and a value.")
-    entries = own.counts @ (np.diff(own.starts) + float(own.capacity))
+    entries = float(own.counts @ (np.diff(own.starts) + float(own.capacity)))
     within_limit("Agents × (slots + values)", entries, MOST_ENTRIES, "Use fewer agents.")
     game = split(capped(with_bonus(own.capacity, laws_of(instance))))
     return as_instance(game).with_slots(instance.slots)
