@@ -8,7 +8,7 @@ import numpy as np
 from policies.crossing import at_demand
 from simulate.arrivals.playing import chooses_order, way_of
 from simulate.exact.queueing import available_in_turn, by_falling_mean
-from simulate.model.cells import cut_at, prices_at
+from simulate.model.cells import atoms_of, cut_at, laws_of, prices_at
 from simulate.model.instance import Instance
 from simulate.model.prices import demand_of, reranked_threshold
 from simulate.model.rules import Rule, Threshold
@@ -17,6 +17,7 @@ from simulate.support.arrays import Floats
 
 _BRANCHES = 8
 _ROUNDS = 16
+_MOST_CELLS = 10**5
 _ROUNDING = 1e-14
 
 
@@ -108,10 +109,12 @@ def sharpened(instance: Instance, rule: Rule, choose: Callable[[TypeDistribution
     demand = demand_of(instance.distributions, rule)
     if not 0 < demand < total * (1 - _ROUNDING):
         return rule
+    stride = 1 + instance.types * len(laws_of(instance)) // _MOST_CELLS
+    marks = np.append(atoms_of(instance)[1], instance.values[::stride])
     steps = 2.0 ** -np.arange(1, 44)
     for _ in range(4):
         levels = demand * np.concatenate([steps, 1 - steps, 1 + steps, 1 / steps, [1.0]])
-        cuts = np.append(prices_at(instance, levels.clip(max=total), weights)[0], instance.values)
+        cuts = np.append(prices_at(instance, levels.clip(max=total), weights)[0], marks)
         cells = cut_at(instance, cuts).distributions
         chosen = choose(cells)
         assert isinstance(chosen, Threshold)
