@@ -73,7 +73,8 @@ def _shift_agents(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     counts = sketch.counts.copy()
     if len(counts) == 1:
         return _split_block(problem, sketch, rng)
-    source = rng.choice(len(counts), p=np.sqrt(counts) / np.sqrt(counts).sum())
+    odds = np.sqrt(counts).cumsum()
+    source = odds.searchsorted(rng.random() * odds[-1])
     target = (source + rng.integers(1, len(counts))) % len(counts)
     moved = _some(rng, counts[source])
     counts[source] -= moved

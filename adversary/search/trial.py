@@ -32,6 +32,7 @@ class Task:
     seed: int
     parameters: dict[str, Any]
     parent: Sketch | None = None
+    known: tuple[float, ...] = ()  # the ratios of the best instances so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,10 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     elif not problem.smooth:
         start = worst_valuations(problem, sketch)[1] if rng.random() < 0.5 else sketch
         sketch = tweak(problem, start, partial(_as_it_is, problem), _TWEAKS, 1e-5, rng)[1]
+    else:  # most descents come back to a known instance, whose values the LP has already set
+        ratio = exact_ratio(problem, sketch)
+        if any(0 <= ratio - known + 1e-9 < 1e-7 for known in task.known):
+            return ratio, sketch.ranked()
     return _score(problem, sketch, rng)
 
 

@@ -88,6 +88,9 @@ def offline(
     r, work, by_type = sheet[blocks], np.empty((blocks + 2, k)), np.zeros((m + 1, blocks))
     clears, total, previous = by_type[m], 0.0, 0.0
     for j in range(m):
+        slopes[blocks, j] = 0.0
+        if r[j] == 0:  # it stays 0, so its slope is not needed
+            continue
         for b in range(blocks):
             clears[b] += sheet[b, j]
         if ex_ante:

@@ -23,7 +23,7 @@ from simulate.support.kernels import kernel
 POINT, GRADIENT, DIRECTION, TRIAL, FRESH, _PRODUCT, _MOVED, _BENT = range(8)
 _MOST_STEPS = 400  # at one temperature
 _MOST_WORK = 1e8  # the same, in arithmetic
-_PATIENCE = 4  # a descent goes on if this many rounds like its last would pass the bar
+_PATIENCE = 6  # a descent goes on if this many laps like its last would pass the bar
 _EXACT = 1e-200  # the unit that leaves a policy unsmoothed, for use as a benchmark
 
 
@@ -89,8 +89,10 @@ class Descent:
         return ratio, _pull_back(walk, below, sheets, ranks, span)
 
     def run(self, temperature: float, bar: float = math.inf) -> float:
-        """The smoothed ratio, once eight steps gain next to nothing, or too little for `bar`."""
-        tolerance = max(temperature * 1e-3, 1e-10)
+        """The smoothed ratio, once a few steps gain next to nothing, or too little for `bar`."""
+        # Where a colder descent will follow, a rough answer is enough.
+        warm = temperature > 1e-4
+        tolerance, lap = max(temperature * (4e-3 if warm else 1e-3), 1e-10), 5 if warm else 8
         probe, walk, inverse = self.probe, self.walk, self._inverse
         ratio = earlier = probe(0.0, temperature)[0]
         slope = _turn(walk, 0.0, inverse)
@@ -110,7 +112,7 @@ class Descent:
             else:
                 break
             ratio, slope = found, _turn(walk, length, inverse)
-            if step % 8 == 0:
+            if step % lap == 0:
                 if earlier - ratio < max(tolerance, (ratio - bar) / _PATIENCE):
                     break
                 earlier = ratio
