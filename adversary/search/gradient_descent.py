@@ -42,4 +42,4 @@ class Polisher:
             return None
         for temperature in _COLD:
             self._leader.run(temperature)
-        return self._problem.confine(Sketch(*self._leader.instance).compact(self._problem.slots))
+        return Sketch(*self._leader.instance)

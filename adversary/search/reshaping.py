@@ -40,11 +40,11 @@ def fresh(
     return sketch if problem.spread is not None else _long_shots_at_floor(problem, sketch)
 
 
-def outline(problem: Problem, sketch: Sketch) -> Sketch:
-    """The gist of a sketch, to make moves from. Spare types would slow every later descent."""
+def outline(problem: Problem, sketch: Sketch, tolerance: float = 1e-3) -> Sketch:
+    """The gist of a sketch. Spare types and blocks would slow every later descent."""
     if problem.spread is None and not problem.min_probability:
         sketch = sketch.with_one_long_shot(problem.slots)
-    return sketch.compact(problem.slots, 1e-3)
+    return sketch.compact(problem.slots, tolerance)
 
 
 def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:

@@ -115,7 +115,7 @@ def _wander(
         name = list(reshaping.MOVES)[rng.integers(len(reshaping.MOVES)) * (rng.random() < 0.7)]
         candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
         found = polisher.attempt(candidate, 10 ** rng.uniform(-3.5, -1.5))
-    return polisher.finished() or sketch
+    return problem.confine(reshaping.outline(problem, polisher.finished() or sketch, 1e-5))
 
 
 def _score(problem: Problem, sketch: Sketch, rng: Generator) -> tuple[float, Sketch]:

@@ -122,7 +122,7 @@ def test_a_policy_that_workers_cannot_load_or_survive_ends_the_run_and_spares_th
 def test_a_lost_scheduler_ends_the_run_and_spares_the_study(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("adversary.search.cluster.CONNECT_SECONDS", 1)
     with cluster(threads=1) as running:
-        once(lambda: trials(tmp_path) > 2, lambda: running.sync(running.scheduler.close))
+        once(lambda: trials(tmp_path) > 2, running.close)
         flags = *SMALL, "--study", tmp_path, "--trials"
         run = cli(*flags, 10**6, "--scheduler", running.scheduler_address)
     assert (run.status, "was lost" in run.err) == (2, True), run.err

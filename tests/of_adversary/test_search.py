@@ -42,7 +42,10 @@ def test_a_cold_start_meets_the_tight_ratio(size, cell):
     ],
 )
 def test_a_cold_start_meets_the_records_of_the_open_cells(slots, agents, benchmark, record):
-    assert search(slots, agents, benchmark=benchmark).ratio <= record + 1e-5
+    """The default runs these trials first, and then more."""
+    assert (
+        search(slots, agents, benchmark=benchmark, trials=24 * (slots - 1)).ratio <= record + 1e-5
+    )
 
 
 @pytest.mark.parametrize("size", RECORDS)

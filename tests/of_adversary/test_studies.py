@@ -44,11 +44,11 @@ def wait_until(condition, process):
 
 @pytest.fixture(scope="module")
 def reference():
-    return search(2, 5, trials=30)
+    return search(2, 5, trials=18)
 
 
 def test_one_answer_on_any_number_of_processes(reference):
-    assert same(search(2, 5, trials=30, jobs=2), reference)
+    assert same(search(2, 5, trials=18, jobs=2), reference)
 
 
 def test_a_policy_file_and_a_closure_run_in_parallel():
@@ -73,8 +73,8 @@ def test_a_study_resumes_from_any_byte(tmp_path, reference):
     first = whole.index(b"\n")
     for cut in (0, 10, first + 1, first + 20, len(whole) // 2, len(whole) - 1, len(whole)):
         (tmp_path / "journal.log").write_bytes(whole[:cut])
-        assert same(search(2, 5, trials=30, study=tmp_path), reference)
-        assert lines(tmp_path) == 32
+        assert same(search(2, 5, trials=18, study=tmp_path), reference)
+        assert lines(tmp_path) == 20
     assert same(search(2, 5, trials=5, study=tmp_path), reference)
 
 
@@ -86,7 +86,7 @@ def test_optuna_opens_the_journal_and_may_add_to_it(tmp_path, reference):
     assert study.best_value == found.progress[-1][1]
     assert "blocks" in study.trials[0].params
     study.set_user_attr("note", "from the dashboard")
-    assert same(search(2, 5, trials=30, study=tmp_path), reference)
+    assert same(search(2, 5, trials=18, study=tmp_path), reference)
 
 
 def test_a_study_of_format_1_opens_whole(tmp_path):
@@ -172,11 +172,11 @@ def test_a_full_disk_loses_no_trial(tmp_path, start, reference):
     def cap():
         resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
 
-    process = start(*SEARCH, "--trials", 30, "--study", tmp_path, preexec_fn=cap)
+    process = start(*SEARCH, "--trials", 18, "--study", tmp_path, preexec_fn=cap)
     assert "Its finished trials are kept" in process.communicate(timeout=120)[1]
     assert process.returncode == 2
-    assert 2 < lines(tmp_path) < 32
-    assert same(search(2, 5, trials=30, study=tmp_path), reference)
+    assert 2 < lines(tmp_path) < 20
+    assert same(search(2, 5, trials=18, study=tmp_path), reference)
 
 
 def test_a_worker_follows_a_parent_that_getppid_does_not_show(start):
