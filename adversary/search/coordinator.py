@@ -3,7 +3,9 @@
 import math
 import os
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,6 +15,9 @@ from adversary.search.study import open_study
 from adversary.search.workers import workers
 from simulate.support.errors import InputError
 from simulate.support.progress import report
+
+# Called when a search has heard Ctrl-C, and needs a moment to report its best so far.
+on_interrupt: ContextVar[Callable[[], None]] = ContextVar("on_interrupt", default=lambda: None)
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,8 @@ def explore(
             return True
         return strategy.finished > 0 and time.monotonic() >= deadline
 
-    try:
-        with ExitStack() as stack:
+    with ExitStack() as stack:
+        try:
             study = None
             if folder is not None:
                 study = stack.enter_context(open_study(folder, _settings(problem, plan)))
@@ -64,10 +69,11 @@ def explore(
                         _report(strategy, budget)
                         if strategy.finished in numbers and spent():
                             break
-    except KeyboardInterrupt:
-        if not strategy.elites:
-            raise
-        return strategy, True
+        except KeyboardInterrupt:
+            if not strategy.elites:
+                raise
+            on_interrupt.get()()
+            return strategy, True
     return strategy, False
 
 

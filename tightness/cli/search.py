@@ -51,6 +51,9 @@ def command(
       tightness search --slots 2 --agents 6 --policy mine.py:my_rule --benchmark dp
     """
     with working(out, certificate, plot=plot):
+        from adversary.search.coordinator import on_interrupt
+
+        on_interrupt.set(winding_up.set)
         if certificate:
             from tightness.jobs.certify import check_certifiable
 
@@ -76,8 +79,6 @@ def command(
             order=order,
             batch=batch,
         )
-    if result.interrupted:
-        winding_up.set()
     show(result, as_json)
     with working():
         if out:

@@ -11,7 +11,7 @@ from typing import Any
 from adversary.contenders import resolve
 from adversary.search.bounds import SLACK, known_bounds
 from adversary.search.conclusion import conclude
-from adversary.search.coordinator import Budget, explore
+from adversary.search.coordinator import Budget, explore, on_interrupt
 from adversary.search.problem import MOST_TYPES, Problem
 from adversary.search.sketch import Sketch
 from adversary.search.strategy import MOST_BATCH, SAMPLERS, Plan
@@ -104,6 +104,7 @@ def search(
     try:
         best = conclude(problem, found.elites, seed, stopped)
     except KeyboardInterrupt:
+        on_interrupt.get()()
         best, stopped = conclude(problem, found.elites, seed, True), True
     failures = []
     if tight.lower is not None and not problem.simulated and best.ratio < tight.lower - SLACK:
