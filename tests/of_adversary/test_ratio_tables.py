@@ -62,7 +62,8 @@ def test_the_command_saves_an_instance_in_its_order(cli, tmp_path):
     asked = "ratio", "--slots", 1, "--agents", 5, "--order"
     run = cli(*asked, "random", "--policy", "static", "--out", tmp_path / "i.json")
     assert "random order" in run.out and tightness.load(tmp_path / "i.json").order == "random"
-    assert "needs the values" in cli(*asked, "chosen").out
+    both = cli(*asked, "chosen", "--benchmark", "prophet", "--benchmark", "ex-ante").out
+    assert both.count("needs the values") == 1 and "oblivious/prophet and 1 more" in both
     assert cli(*asked, "chosen", "--policy", "oblivious").status == 2
     assert "Did you mean 'random'" in cli(*asked, "randon").err
 

@@ -175,7 +175,8 @@ def test_validate_can_fail(cli, monkeypatch):
 
     true = ratios.iid_threshold_ratio
     monkeypatch.setattr(ratios, "iid_threshold_ratio", lambda k, n: true(k, n) + 1e-7)
-    monkeypatch.setattr(two_slots, "_against_prophet", two_slots._against_ex_ante)
+    least = two_slots._against_prophet
+    monkeypatch.setattr(two_slots, "_against_prophet", lambda r: least(r)._replace(ratio=0.63))
     run = cli("validate")
     assert run.status == 1
     paper, new = run.out.split("New results")

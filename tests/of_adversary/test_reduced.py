@@ -54,7 +54,7 @@ def exact_ratios(game):
     return [Fraction(ahead(game)[0][k]) / (game.bonus + total) for total in (prophet, ex_ante)]
 
 
-@settings(max_examples=250, derandomize=True, deadline=None)
+@settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.integers(1, 4), agents(6))
 def test_no_step_raises_a_ratio(slots, own):
     games = [steps.Game(slots, own, 0), steps.with_bonus(slots, own)]

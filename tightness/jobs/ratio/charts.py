@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from tightness.jobs.ratio.tables import Missing, setting
+from tightness.jobs.ratio.tables import Missing, reasons, setting
 from tightness.views.charts import Axis, Band, Chart, Level, Line, Mark
 
 
@@ -51,8 +51,8 @@ def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Char
 
 
 def _footnote(missing: Sequence[Missing]) -> list[str]:
-    """Lines that say why the first cell is not drawn, and how many others are not."""
+    """Lines that give the first reason for which cells are not drawn."""
     if not missing:
         return []
-    others = f" The table lists {len(missing) - 1:,} more." * (len(missing) > 1)
-    return ["", *textwrap.wrap(f"{missing[0]}{others}", 64)]
+    first, *others = reasons(missing)
+    return ["", *textwrap.wrap(first + " The table explains the rest." * bool(others), 64)]

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,10 +34,6 @@ class Missing:
         """What the command prints with ``--json``."""
         return plain(self, (*CELL_KEYS, "order", "reason"))
 
-    def __str__(self) -> str:
-        cell = f"k={self.slots}, n={self.agents}, {self.policy}/{self.benchmark}"
-        return f"Not given for {cell}: {self.reason}"
-
 
 def plain(row: Any, keys: Sequence[str]) -> dict[str, Any]:
     """These attributes of a row, as JSON can hold them."""
@@ -48,6 +45,18 @@ def setting(row: Any, noun: str = "") -> str:
     """``IID``, or ``Non-IID agents, random order``."""
     order = f", {row.order} order" * (row.order != "given")
     return f"{'IID' if row.iid else 'Non-IID'} {noun}".rstrip() + order
+
+
+def reasons(missing: Sequence[Missing]) -> list[str]:
+    """A sentence for each distinct reason, which names the first cell that it holds for."""
+    by_reason = defaultdict(list)
+    for each in missing:
+        by_reason[each.reason].append(each)
+    return [
+        f"Not given for k={first.slots}, n={first.agents}, {first.policy}/{first.benchmark}"
+        f"{f' and {len(others):,} more' if others else ''}: {reason}"
+        for reason, (first, *others) in by_reason.items()
+    ]
 
 
 def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
@@ -63,7 +72,7 @@ def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
     if limits:
         notes.append("At n=inf that is the infimum over n. Whether it is the limit is unproved.")
     notes += [f"For k={r.slots}, the limit is in {_limit(r)} (bounded)." for r in limits]
-    notes += [str(r) for r in rows if isinstance(r, Missing)]
+    notes += reasons([r for r in rows if isinstance(r, Missing)])
     if notes:
         yield "\n".join(notes)
 
