@@ -75,7 +75,8 @@ def _continuous(
 ) -> tuple[Discrete | Continuous, float]:
     """The law, and its mass below zero. The mean of what is above is the mean, plus that below."""
     frozen = hasattr(given, "sf")
-    survival, inverse = (given.sf, given.isf) if frozen else (given.ccdf, given.iccdf)
+    survival = given.sf if frozen else given.ccdf
+    inverse = given.isf if frozen else partial(_inverted, given.iccdf, given.icdf)
     if not math.isfinite(mean) and low > -math.inf and high == math.inf:
         raise infinite_mean(place)
     below = float(given.cdf(0.0)) if low < 0 else 0.0
@@ -84,7 +85,7 @@ def _continuous(
     curves = Curves(survival, inverse, given.pdf, low, high)
     slack = _MEAN_ROUNDING * abs(mean)
     if below > 1e-200 and math.isfinite(mean):
-        quantile = given.ppf if frozen else given.icdf
+        quantile = given.ppf if frozen else partial(_inverted, given.icdf, given.iccdf)
         cdf, pdf = (partial(_mirrored, function) for function in (given.cdf, given.pdf))
         try:
             left = Continuous(place, Curves(cdf, lambda q: -quantile(q), pdf, -high, -low))
@@ -93,6 +94,14 @@ def _continuous(
             mean = math.nan  # the lower tail, which counts for nothing, cannot be integrated
     known = (mean, slack) if math.isfinite(mean) else ()
     return Continuous(place, curves, *known), below
+
+
+def _inverted(inverse: Any, opposite: Any, chances: Any) -> Any:
+    """A law of the newer kind that has a formula for one inverse alone may fail in the other."""
+    try:
+        return inverse(chances)
+    except TypeError:
+        return opposite(1 - chances)
 
 
 def _mirrored(function: Any, points: Any) -> Any:

@@ -132,6 +132,7 @@ def mean_of(law):
         (stats.make_distribution(stats.fisk)(c=1.05) * 2 + 1, 1 + 2 * 20.0747954267),
         (stats.Mixture([stats.Normal(mu=9, sigma=1), stats.Normal(mu=1e6, sigma=1e-3)]), 500004.5),
         (stats.rv_histogram(([1, 0, 3], [0, 1, 50, 51]), density=False), 38.0),
+        (stats.make_distribution(stats.pearson3)(skew=1.0) * 3 + 500, 500.0),
         (stats.gamma(0.01), 0.01),
     ],
 )
