@@ -189,7 +189,7 @@ def _grid_html(grid: Grid) -> str:
 
 def _held(cell: str, side: str) -> str:
     """HTML drops the spaces that line figures up, but keeps those as wide as a digit."""
-    return re.sub("(?<= ) |(?<=^/) ", "\u2007", cell) if side == "right" else cell
+    return re.sub("(?<= ) ", "\u2007", cell).replace("/ ", "/\xa0") if side == "right" else cell
 
 
 def _escaped(text: str) -> str:

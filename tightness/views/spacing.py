@@ -119,10 +119,11 @@ def _clear_legend(axes: Axes) -> bool:
 def _drop_hidden_notes(axes: Axes) -> None:
     """A note keeps within its chart's width. Of two in one place, the first stays."""
     taken: list[Bbox] = []
+    point = axes.figure.dpi / 72
     for note in [text for text in axes.texts if isinstance(text, Annotation)]:
-        beyond = max(note.get_window_extent().x1 - axes.bbox.x1, 0) * 72 / axes.figure.dpi
+        beyond = max((note.get_window_extent().x1 - axes.bbox.x1) / point - _GAP, 0)
         note.xyann = note.xyann[0] - beyond, note.xyann[1]
-        box = note.get_window_extent()
+        box = note.get_window_extent().padded(1.5 * point, 0)
         if any(box.overlaps(other) for other in taken):
             note.remove()
         else:

@@ -88,7 +88,7 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
         name = short(instance.names[block], 16) if instance.names and not shown.typical else ""
         times = np.linspace(0, 1, min(max(12 // given.blocks, 1), 5), endpoint=False)
         for time in times if streams[block] else [0.0]:
-            gone = f"{name or f'stream {agent + 1:,}'}, {percent(time, 0)} gone"
+            gone = f"{name or f'stream {agent + 1:,}'} at {percent(time, 0)}"
             alone = f"{noun} " * bool(streams.any()) + f"{agent + 1:,}" + f" ({name})" * bool(name)
             labels.append(gone if streams[block] else alone)
             prices = found.prices[found.row(agent, time)]
@@ -101,7 +101,7 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
             )
     write = money_like(price for row in table for price in row)
     rows = [[label, *map(write, row)] for label, row in zip(labels, table, strict=True)]
-    header = ["when" if streams.any() else noun, *(f"{left:,} left" for left in lefts)]
+    header = ["stream, time" if streams.any() else noun, *(f"{left:,} left" for left in lefts)]
     what = "Mean thresholds" if shown.typical else "Thresholds"
     return Grid(header, rows, f"{what} of {short(shown.name)}: the offer to beat")
 
