@@ -12,12 +12,12 @@ _CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
 _CHEAP_IID_STATES, _CHEAP_SLOTS = 5000, 200
 
 
-def rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> tuple[float, float]:
-    """The guarantee of a rule that does not look at the values."""
+def rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> tuple[float, float] | None:
+    """The guarantee of a rule that does not look at the values, if it holds on the true laws."""
     from adversary.dual import valuations
 
     found = valuations.of_rule(instance, rule, benchmark)
-    return found.lower, found.upper
+    return None if instance.sources and found.grid_alone else (found.lower, found.upper)
 
 
 def class_guarantee(
