@@ -73,7 +73,8 @@ def on_true_laws(
         worst = np.argsort(-short)[: np.count_nonzero(short > width / 2)]
         worst = worst[np.cumsum(parts[worst]) <= _MOST_ADDED]
         edges = np.append(0.0, np.cumsum(cells.distributions.demand))
-        levels = np.concatenate([np.linspace(*edges[j : j + 2], parts[j] + 1)[1:-1] for j in worst])
+        pieces = [np.linspace(edges[j], edges[j + 1], parts[j] + 1)[1:-1] for j in worst]
+        levels = np.concatenate(pieces)
     return min(rounds, key=lambda each: each.upper - each.lower)
 
 
@@ -82,7 +83,7 @@ def _as_types(instance: Instance, prices: Floats) -> tuple[Instance, np.ndarray]
     cuts, given, _ = cut_at(instance, prices)
     kept, types = np.unique(given.entry_types, return_inverse=True)
     values = np.column_stack([np.nextafter(cuts, np.inf), cuts]).ravel()[kept]
-    given = replace(given, types=len(kept), entry_types=types)
+    given = replace(given, types=len(kept), entry_types=np.asarray(types, np.int64))
     return assemble(given, values, instance.names), kept % 2 == 0
 
 
