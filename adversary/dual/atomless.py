@@ -81,9 +81,9 @@ def on_true_laws(
 def _as_types(instance: Instance, prices: Floats) -> tuple[Instance, np.ndarray]:
     """The cells that occur, each worth just over its lower end, and which are not atoms."""
     cuts, given, _ = cut_at(instance, prices)
-    kept, types = np.unique(given.entry_types, return_inverse=True)
+    kept = np.unique(given.entry_types)
     values = np.column_stack([np.nextafter(cuts, np.inf), cuts]).ravel()[kept]
-    given = replace(given, types=len(kept), entry_types=np.asarray(types, np.int64))
+    given = replace(given, types=len(kept), entry_types=kept.searchsorted(given.entry_types))
     return assemble(given, values, instance.names), kept % 2 == 0
 
 
