@@ -93,7 +93,7 @@ def _ratios(given: TypeDistributions, rule: Rule, benchmark: str) -> tuple[Float
         given,
         types=2 * given.types,
         starts=2 * given.starts,
-        entry_types=(2 * given.entry_types[:, None] + [0, 1]).ravel(),
+        entry_types=np.column_stack([2 * given.entry_types, 2 * given.entry_types + 1]).ravel(),
         entry_probabilities=np.repeat(given.entry_probabilities / 2, 2),
     )
     target = np.append(0.0, benchmark_coverage(halved, benchmark))
