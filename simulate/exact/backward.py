@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from simulate.model.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import kernel, soonest, step
 from simulate.support.progress import report
 
 _STATES_PER_CALL = 5 * 10**7  # keeps each kernel call short, so Ctrl-C is heard
@@ -29,9 +29,12 @@ def step_back(
     """The marginal values before the first agent. The cutoffs and prices go into `tables`."""
     n, k = distributions.agents, distributions.capacity
     marginals, stride = np.zeros(k), _STATES_PER_CALL // max(k, 1)
+    work = 2 * n * k + len(distributions.entry_types)
     for last in range(n if k else 0, 0, -stride):
         first = max(last - stride, 0)
-        _backward(distributions.sparse, frozen(values), n, first, last, marginals, *tables)
+        soonest(_backward, work)(
+            distributions.sparse, frozen(values), n, first, last, marginals, *tables
+        )
         if n > stride:
             report("Dynamic program", n - first, n)
     return marginals

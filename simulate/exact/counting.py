@@ -13,7 +13,7 @@ import numpy as np
 from simulate.model.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import kernel, soonest, step
 from simulate.support.progress import report
 
 MOST_CAPACITY = 10**5
@@ -82,7 +82,10 @@ def sweep(
         thresholds = frozen(cutoffs, np.int64), frozen(tie_breaks)
         states[:, 0] = 1.0
         rows, presence = _as_crowds(distributions)
-        _sweep(rows, frozen(values), *thresholds, found, states, np.empty((2, states.shape[1])))
+        work = len(rows[2]) + found[0].size * distributions.capacity * _STEPWISE
+        soonest(_sweep, work)(
+            rows, frozen(values), *thresholds, found, states, np.empty((2, states.shape[1]))
+        )
         if presence is not None:
             found[:2] /= presence
             found[2] *= presence

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from simulate.model.rules import Table
 from simulate.model.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import kernel, soonest, step
 
 _NO_TIES, _NO_RECORD = frozen(np.zeros((1, 1))), np.empty((2, 0, 0))
 
@@ -27,7 +27,10 @@ def play_table(
     x and y go into `record`, if it has room: 2 by n by min(k, n).
     """
     accepted = np.zeros(distributions.types)
-    full = _forward(distributions.sparse, *rule.reachable(distributions), accepted, record)
+    work = 2 * distributions.agents * distributions.capacity + len(distributions.entry_types)
+    full = soonest(_forward, work)(
+        distributions.sparse, *rule.reachable(distributions), accepted, record
+    )
     return accepted, full
 
 

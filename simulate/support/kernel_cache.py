@@ -4,6 +4,7 @@ A cache only saves time. So whatever cannot be read is compiled again and replac
 cannot be written is not kept. Machine code carries a checksum, since damaged code may still load.
 """
 
+import os
 import pickle
 import zlib
 from contextlib import suppress
@@ -35,6 +36,10 @@ class HealingCache(FunctionCache):
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def holds_any(self) -> bool:
+        """Whether the kernel was ever saved."""
+        return os.path.exists(self._cache_file._index_path)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

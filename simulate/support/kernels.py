@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -16,6 +17,8 @@ from simulate.support.kernel_cache import HealingCache
 from simulate.support.progress import COMPILING, report
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SMALL_WORK = 3000  # about ten milliseconds, uncompiled
+_spare_work = 60_000  # what this process may still leave uncompiled
 
 
 class _CompilationNotice(event.Listener):
@@ -41,3 +44,18 @@ def step(function: _Function) -> _Function:
     """A named step of a kernel. It may allocate nothing, and compiles far sooner than a kernel."""
     options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     return cast(_Function, register_jitable(**options)(function))
+
+
+def soonest(compiled: _Function, work: int) -> _Function:
+    """The kernel; or its plain Python, if it was never compiled and `work` inner steps are few.
+
+    Both give the same bits, so a small first job need not wait seconds for the compiler.
+    """
+    global _spare_work
+    dispatcher: Any = compiled
+    if dispatcher.overloads or work > min(_SMALL_WORK, _spare_work):
+        return compiled
+    if isinstance(dispatcher._cache, HealingCache) and dispatcher._cache.holds_any():
+        return compiled
+    _spare_work -= work + 50
+    return np.errstate(all="ignore")(dispatcher.py_func)

@@ -216,4 +216,4 @@ def _numbers(place: str, items: Any) -> Floats:
         raise InputError(f"{place} must be a list of numbers, but it is {items!r:.40}.")
     if not {*map(type, items)} <= {int, float}:
         items = [_number(f"{place}[{i}]", item) for i, item in enumerate(items)]
-    return nonnegative(place, items)
+    return nonnegative(place, items, "probability" if place.endswith("probabilities") else "number")
