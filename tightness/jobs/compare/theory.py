@@ -17,7 +17,7 @@ def rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> tuple[floa
     from adversary.dual import valuations
 
     found = valuations.of_rule(instance, rule, benchmark)
-    return None if instance.sources and found.grid_alone else (found.lower, found.upper)
+    return None if found.grid_alone else (found.lower, found.upper)
 
 
 def class_guarantee(
@@ -31,7 +31,7 @@ def class_guarantee(
         return None
     with quietly():
         solved = valuations.solve(instance, contender, benchmark, _CHEAP_EFFORT)
-    return (solved.lower, solved.upper) if solved else None
+    return (solved.lower, solved.upper) if solved and not solved.grid_alone else None
 
 
 def family(instance: Instance) -> tuple[float, bool]:
