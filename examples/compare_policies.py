@@ -11,7 +11,7 @@ instance = tightness.load(
     group="channel",
     arrivals={"tour": 15, "web": 30, "late": 5},
 )
-print(tightness.compare(instance, ["dp", "static", "balanced"]), end="\n\n")
+print(tightness.compare(instance, ["dp", "static", "balanced"]).details(), end="\n\n")
 
 rule = tightness.live_rule(instance, "dp")
 print("Accept 118.50 from the first agent?", rule.accepts(118.50, agent=0, slots_left=12))

@@ -11,7 +11,7 @@ from oracles import EXAMPLES
 
 SIX = EXAMPLES / "six_agents.json"
 PROGRAM = [sys.executable, "-m", "tightness"]
-COMMANDS = ["compare", "guarantee", "ratio", "search", "validate", "verify"]
+COMMANDS = ["backtest", "compare", "guarantee", "ratio", "search", "validate", "verify"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and resource limits")
 
 
@@ -88,7 +88,7 @@ def test_bad_arguments_exit_2_and_write_nothing(cli, tmp_path, monkeypatch, argu
         (10**6, 100, "compare FILE --policy magician"),
         (10, 1, f"compare FILE --paths {10**15}"),
         (10**8, 100, "guarantee FILE"),
-        (1, 1, "ratio --slots 1000 --agents 1000000 --iid"),
+        (1, 1, "ratio --slots 1000 --agents 1000000 --iid --policy dp"),
         (1, 1, "search --slots 50 --agents 100000"),
     ],
 )

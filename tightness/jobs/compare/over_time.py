@@ -26,6 +26,11 @@ class Course(NamedTuple):
     thresholds: Thresholds
     typical: bool = False
 
+    @property
+    def title(self) -> str:
+        """What a chart or a table of them is called."""
+        return f"{'Mean thresholds' if self.typical else 'Thresholds'} of {short(self.name)}"
+
 
 def course(found: Findings) -> Course | None:
     """That of the best policy whose thresholds go by the time and the slots left."""
@@ -60,7 +65,7 @@ def course_chart(instance: Instance, shown: Course) -> Chart:
         edges = np.cumsum(given.arrivals) - given.arrivals + (0.0 if streams else 0.5)
         marks += map(Note, (short(name, 16) for name in instance.names), edges)
     return Chart(
-        title=f"{'Mean thresholds' if shown.typical else 'Thresholds'} of {short(shown.name)}",
+        title=f"{shown.title} over time",
         caption="The offer to beat, by arrival and slots left. It falls as time runs out, and "
         "rises as slots grow scarce.",
         marks=marks,
@@ -102,8 +107,7 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
     write = money_like(price for row in table for price in row)
     rows = [[label, *map(write, row)] for label, row in zip(labels, table, strict=True)]
     header = ["stream, time" if streams.any() else noun, *(f"{left:,} left" for left in lefts)]
-    what = "Mean thresholds" if shown.typical else "Thresholds"
-    return Grid(header, rows, f"{what} of {short(shown.name)}: the offer to beat")
+    return Grid(header, rows, f"{shown.title}: the offer to beat")
 
 
 def _spread(first: int, last: int, count: int) -> list[int]:
