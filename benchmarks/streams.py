@@ -63,10 +63,10 @@ def _numpy_paths(instance, dp, price, tie, paths):
 
 def stream_dp():
     for name, instance in _cases():
-        truth = _scipy_dp(instance, 1e-11)
-        error = max(abs(tightness.expected_value(instance) / truth - 1), 1e-8)
+        truth = _scipy_dp(instance, 1e-12)
+        error = max(abs(tightness.expected_value(instance) / truth - 1), 1e-9)
         # The peer gets the loosest tolerance from which on it is as accurate.
-        tolerances = 10.0 ** -np.arange(3, 10.5, 0.5)
+        tolerances = 10.0 ** -np.arange(3, 11, 0.5)
         short = [t for t in tolerances if abs(_scipy_dp(instance, t) / truth - 1) > error]
         needed = min(short, default=1e-3) / 10**0.5
         ours, theirs = race(

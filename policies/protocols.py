@@ -30,7 +30,7 @@ from policies.declaration import Declaration, Kind
 from policies.true_prices import sharpened
 from simulate.arrivals.evaluation import evaluate, with_true_visits
 from simulate.model.instance import Instance
-from simulate.model.prices import priced, reranked
+from simulate.model.prices import priced, transferred
 from simulate.model.rules import Rule, check_fits, components
 from simulate.model.type_distributions import TypeDistributions
 from simulate.sampling.callbacks import Callback, Offer
@@ -176,7 +176,7 @@ class Contender:
                     f"it returned {rule!r:.80}, which is not a rule. Return a Threshold, a Table, "
                     "a Mixture or posted_price(instance, price)."
                 )
-            rule = reranked(instance, rule)  # its prices may come from another instance
+            rule = transferred(instance, rule)
             check_fits(rule, instance.distributions)
         return rule
 

@@ -11,7 +11,7 @@ is one Euler step of length 1. SciPy has the method, but without that term, and 
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,18 +20,20 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel, step
 from simulate.support.progress import report
 
-# A row for each stage after the first; the last is the step itself. Then the weights of its error.
+# A row for each stage after the first; the last is the step itself.
 _STAGES = np.array(
     [
-        [1 / 5, 0, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
-        [-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
+_ERRORS = (-71 / 57600, 0.0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40)
+_ONE = np.uint64(1)
+_Band = tuple[Any, Any]  # the states that move, unsigned, which spares the check for negative ones
 _STEPS_PER_CALL, _STATES_PER_CALL = 4096, 2 * 10**7  # short calls, so Ctrl-C is heard
 _NO_STOPS = np.zeros(0)
 # Rows of the working table. A state's g is linear, WORTH − MASS × d, while LOW ≤ d < HIGH.
@@ -113,11 +115,14 @@ def _advance(
     """
     now, wanted, stop, steps = clock[0], clock[1], int(clock[2]), 0
     k, counted = len(taken) - 1, wanted == 0
-    ceiling = law[0, 1] * (1 - 1e-12)  # no marginal value passes the top value from below
+    # No marginal value passes the top value from below. Those that have reached it stop moving.
+    first, ceiling = 1, law[0, 1] * (1 - (1e-15 if counted else tolerance / 10))
     for l in range(k + 1):
         taken[l], work[_LOW, l], work[_TRIAL, l] = 0, np.inf, work[_D, l]
-    first = 1  # the states before it have stopped moving
-    _rates(law, work, taken, first, _RATES)
+    _relocate(law, work, taken, (_ONE, np.uint64(k + 1)), _RATES)
+    bent, last = True, k
+    while last and not work[_D, last]:
+        last -= 1
     while True:
         while stop < len(stops) and stops[stop] <= now:
             stop += 1
@@ -127,113 +132,124 @@ def _advance(
             break
         while first <= k and work[_D, first] >= ceiling:
             first += 1
+        while last < k and work[_D, last + 1]:  # a step reaches seven states beyond the last
+            last += 1
         end = stops[stop] if stop < len(stops) else length
         if first > k:
             now = end
             continue
-        for l in range(first, k + 1):
-            work[_SLOPE, l] = work[_MASS, l]
-        h, error = 1.0, 0.0
-        if counted:
-            _try(law, work, taken, first, 0, 5.0)  # the first stage goes a fifth of the way
-        else:
-            while True:
-                h = min(wanted, end - now, 2.5 / max(work[_SLOPE, k], 1e-300))  # stays stable
-                for l in range(first, k + 1):
+        band, h = (np.uint64(first), np.uint64(min(max(last, first) + 8, k + 1))), 5.0
+        if bent:
+            for l in range(k + 1):
+                work[_SLOPE, l] = work[_MASS, l]
+        was_bent, bent = bent, False
+        while True:  # for a counted agent, the first stage alone, which goes a fifth of the way
+            if was_bent or bent:
+                for l in range(k + 1):
                     work[_KINK, l] = 0.0
-                for stage in range(6):
-                    _try(law, work, taken, first, stage, h)
-                error = _error(work, first, h) / tolerance
-                if error > 1 or h < end - now:
-                    wanted = h * min(max(0.8 * (error + 1e-10) ** -0.25, 0.2), 4.0)
-                if not error > 1:
-                    break
-        now = end if h >= end - now else now + h
-        log[steps, 0] = now
-        log[steps, 1] = h * _accept(
-            work, first, 5.0 if counted else h, ceiling, 1 if counted else 6
-        )
+            if not counted:
+                h = min(wanted, end - now, 2.5 / (work[_SLOPE, band[1] - _ONE] + 1e-300))
+            for stage in range(1 if counted else 6):
+                if _try(work, band, stage, h):
+                    _relocate(law, work, taken, band, _RATES + stage + 1)
+                    bent = True
+            if counted:
+                break
+            error = _error(work, band, h, tolerance)
+            if error > 1 or h < end - now:
+                wanted = h * min(max(0.85 * (error + 1e-10) ** -0.22, 0.2), 4.0)
+            if not error > 1:
+                break
+        now = now + 1 if counted else end if h >= end - now else now + h
+        log[steps, 0], log[steps, 1] = now, h * _motion(work, band) if bent else 0.0
+        _accept(work, band, h, ceiling, _RATES + (1 if counted else 6))
         steps += 1
     clock[0], clock[1], clock[2] = now, wanted, stop
     return steps
 
 
 @step
-def _rates(law: Floats, work: Floats, taken: Ints, first: int, row: int) -> None:
-    """g at the trial point. Few states leave their linear piece, so all are tried on it first."""
-    trial, low, high = work[_TRIAL, first:], work[_LOW, first:], work[_HIGH, first:]
-    mass, worth, rates = work[_MASS, first:], work[_WORTH, first:], work[row, first:]
-    strays = 0
-    for l in range(len(trial)):
-        strays += (trial[l] < low[l]) | (trial[l] >= high[l])
-        rates[l] = worth[l] - mass[l] * trial[l]
-    l = 0
-    while strays:
-        if trial[l] < low[l] or trial[l] >= high[l]:
-            e = taken[first + l] or taken[first + l - 1]
-            while law[0, e] <= trial[l]:
+def _try(work: Floats, band: _Band, stage: int, h: float) -> int:
+    """One stage: its trial point, and g there. Return how many states have left their piece."""
+    first, end = band
+    work[_SUM, first - _ONE], strays = 0.0, 0
+    _combine(work, band, stage)
+    total, trial, rates = work[_SUM], work[_TRIAL], work[_RATES + stage + 1]
+    for l in range(first, end):
+        trial[l] = work[_D, l] + h * (total[l] - total[l - _ONE])
+    for l in range(first, end):
+        strays += (trial[l] < work[_LOW, l]) | (trial[l] >= work[_HIGH, l])
+        rates[l] = work[_WORTH, l] - work[_MASS, l] * trial[l]
+    return strays
+
+
+@step
+def _combine(work: Floats, band: _Band, stage: int) -> None:
+    a, total = _STAGES[stage], work[_SUM]
+    a0, a1, a2, a3, a4, a5 = a[0], a[1], a[2], a[3], a[4], a[5]
+    if stage < 3:
+        for l in range(band[0], band[1]):
+            total[l] = a0 * work[_RATES, l] + a1 * work[_RATES + 1, l] + a2 * work[_RATES + 2, l]
+        return
+    for l in range(band[0], band[1]):
+        early = a0 * work[_RATES, l] + a1 * work[_RATES + 1, l] + a2 * work[_RATES + 2, l]
+        total[l] = (
+            early + a3 * work[_RATES + 3, l] + a4 * work[_RATES + 4, l] + a5 * work[_RATES + 5, l]
+        )
+
+
+@step
+def _relocate(law: Floats, work: Floats, taken: Ints, band: _Band, row: int) -> None:
+    """Move each state that has left its linear piece to the right one, and mend its g in `row`."""
+    for l in range(band[0], band[1]):
+        trial = work[_TRIAL, l]
+        if trial < work[_LOW, l] or trial >= work[_HIGH, l]:
+            e = taken[l] or taken[l - _ONE]
+            while law[0, e] <= trial:
                 e -= 1
-            while law[0, e + 1] > trial[l]:
+            while law[0, e + 1] > trial:
                 e += 1
-            passed = abs(law[1, e] - mass[l]) / max(abs(e - taken[first + l]), 1)
-            work[_KINK, first + l] = max(work[_KINK, first + l], passed)
-            taken[first + l], high[l], low[l] = e, law[0, e], law[0, e + 1]
-            mass[l], worth[l] = law[1, e], law[2, e]
-            rates[l] = worth[l] - mass[l] * trial[l]
-            strays -= 1
-        l += 1
+            passed = abs(law[1, e] - work[_MASS, l]) / max(abs(e - taken[l]), 1)
+            work[_KINK, l] = max(work[_KINK, l], passed)
+            taken[l], work[_HIGH, l], work[_LOW, l] = e, law[0, e], law[0, e + 1]
+            work[_MASS, l], work[_WORTH, l] = law[1, e], law[2, e]
+            work[row, l] = law[2, e] - law[1, e] * trial
 
 
 @step
-def _try(law: Floats, work: Floats, taken: Ints, first: int, stage: int, h: float) -> None:
-    """One stage: its trial point, and g there."""
-    total, trial, start = work[_SUM, first:], work[_TRIAL, first:], work[_D, first:]
-    _combine(work, first, stage, total)
-    work[_SUM, first - 1] = 0.0
-    before = work[_SUM, first - 1 :]
-    for l in range(len(total)):
-        trial[l] = start[l] + h * (total[l] - before[l])
-    _rates(law, work, taken, first, _RATES + stage + 1)
+def _error(work: Floats, band: _Band, h: float, tolerance: float) -> float:
+    """The largest error of a step in any V_l, as a share of the `tolerance` for it."""
+    a, scale = _ERRORS, h / tolerance
+    worst = np.int32(0)  # the largest of integers is found without a branch
+    for l in range(band[0], band[1]):
+        early = a[0] * work[_RATES, l] + a[2] * work[_RATES + 2, l] + a[3] * work[_RATES + 3, l]
+        late = a[4] * work[_RATES + 4, l] + a[5] * work[_RATES + 5, l] + a[6] * work[_RATES + 6, l]
+        kinks = _KINK_WEIGHT * work[_KINK, l] * abs(work[_TRIAL, l] - work[_D, l])
+        share = (
+            scale * (abs(early + late) + kinks) / (work[_V, l] + h * abs(work[_SUM, l]) + 1e-300)
+        )
+        worst = max(worst, np.int32(2**14 * min(share, 2.0**16)))
+    return worst / 2**14
 
 
 @step
-def _combine(work: Floats, first: int, stage: int, total: Floats) -> None:
-    rates, weight = work[_RATES, first:], _STAGES[stage, 0]
-    for l in range(len(total)):
-        total[l] = weight * rates[l]
-    for earlier in range(1, stage + 1):
-        rates, weight = work[_RATES + earlier, first:], _STAGES[stage, earlier]
-        for l in range(len(total)):
-            total[l] += weight * rates[l]
-
-
-@step
-def _error(work: Floats, first: int, h: float) -> float:
-    """The largest error of a step in any V_l, as a share of it."""
-    errors, values, gains = work[_RATES + 1, first:], work[_V, first:], work[_SUM, first:]
-    _combine(work, first, 6, errors)  # the second stage's rates have no weight in this
-    kinks, trial, start = work[_KINK, first:], work[_TRIAL, first:], work[_D, first:]
-    worst, scale = 0.0, 1.0
-    for l in range(len(errors)):
-        error = abs(errors[l]) + _KINK_WEIGHT * kinks[l] * abs(trial[l] - start[l])
-        value = values[l] + h * abs(gains[l])
-        if error * scale > worst * value:
-            worst, scale = error, value
-    return h * worst / scale
-
-
-@step
-def _accept(work: Floats, first: int, h: float, ceiling: float, last: int) -> float:
-    """Move to the trial point. Return Σ Δd × Δτ, which measures what one price would lose."""
-    d, values, trial = work[_D, first:], work[_V, first:], work[_TRIAL, first:]
-    gains, rates, ends = work[_SUM, first:], work[_RATES, first:], work[_RATES + last, first:]
-    slope, mass, moved = work[_SLOPE, first:], work[_MASS, first:], 0.0
-    for l in range(len(d)):
-        if slope[l] != mass[l]:
-            moved += abs((trial[l] - d[l]) * (slope[l] - mass[l]))
-    for l in range(len(d)):
-        new = max(d[l], min(trial[l], ceiling))
-        d[l] = new if new > 1e-100 * ceiling else 0.0  # subnormal numbers are slow
-        values[l] += h * gains[l]
-        rates[l] = ends[l]
+def _motion(work: Floats, band: _Band) -> float:
+    """Σ Δd × Δτ over a step, which measures what one price would lose in it."""
+    moved = 0.0
+    for l in range(band[0], band[1]):
+        if work[_SLOPE, l] != work[_MASS, l]:
+            moved += abs((work[_TRIAL, l] - work[_D, l]) * (work[_SLOPE, l] - work[_MASS, l]))
     return moved
+
+
+@step
+def _accept(work: Floats, band: _Band, h: float, ceiling: float, row: int) -> None:
+    """Move to the trial point, whose g is in `row`."""
+    d, values, rates, ends = work[_D], work[_V], work[_RATES], work[row]
+    negligible = 1e-15 * max(d[1], work[_TRIAL, 1])
+    for l in range(band[0], band[1]):
+        new = max(d[l], min(work[_TRIAL, l], ceiling))
+        d[l] = new if new > negligible else d[l]
+    for l in range(band[0], band[1]):
+        values[l] += h * work[_SUM, l]
+        rates[l] = ends[l]

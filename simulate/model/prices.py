@@ -15,6 +15,7 @@ from simulate.model.rules import (
     Table,
     Threshold,
     compact,
+    ranks_only,
     restated,
     tables_in,
 )
@@ -68,6 +69,29 @@ def reranked(instance: Instance, rule: Rule) -> Rule:
             instance, plain.prices, plain.at_prices, plain.cutoffs, plain.tie_breaks
         )
         return Table(cutoffs.astype(np.int32), ties, plain.prices, compact(plain.at_prices))
+
+    return restated(rule, change)
+
+
+def transferred(instance: Instance, rule: Rule) -> Rule:
+    """A rule that may come from another instance, for `instance`.
+
+    A posted price, which says what to do at the price, stays a price. Other prices only explain
+    their table's ranks, as the DP's do, and are dropped where they no longer agree with them.
+    """
+    values = np.concatenate([[np.inf], instance.values, [-np.inf]])
+
+    def change(plain: Threshold | Table) -> Rule:
+        explained = isinstance(plain, Table) and plain.at_prices is plain.tie_breaks
+        if not explained or instance.sources:
+            return reranked(instance, plain)
+        table: Any = plain
+        if table.prices is None or table.cutoffs.max(initial=0) > instance.types:
+            return ranks_only(table)
+        last, first = values[table.cutoffs], values[1:][table.cutoffs]
+        tied = first == table.prices
+        agree = (last > table.prices) & (tied | ((first < table.prices) & (table.tie_breaks == 0)))
+        return table if agree.all() else ranks_only(table)
 
     return restated(rule, change)
 

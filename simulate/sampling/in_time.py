@@ -24,7 +24,7 @@ from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel, step
 
 _AT_ONCE = 2**15  # offers, which then stay in the cache
-_CELLS = 4  # of a guide, for each row of a rule
+_CELLS = 8  # of a guide, for each row of a rule
 
 
 class _Prices(NamedTuple):
@@ -63,17 +63,23 @@ class InTime(Players):
         seed, picks = int(rng.integers(2**63)), rng.random(paths)
         own = {row: np.random.default_rng(seed) for row in range(len(self.plans) * self.online)}
         few = max(int(_AT_ONCE // (given.arrivals.sum() + given.blocks)), 1)
+        room = np.empty(8 * _AT_ONCE)  # fresh memory would cost as much as filling it
         for first in range(0, paths, few):
             if abandoned.is_set():
                 break
             part = totals[:, first : first + few]
-            offers, lengths, part[-1] = self._draw(part.shape[1], rng, lanes)
+            offers, lengths, part[-1] = self._draw(part.shape[1], rng, lanes, room)
             for row, parts in self._rules.items():
                 # On each path, only the part of a mixture that is drawn gets any slots.
                 edges = np.cumsum([weight for weight, _ in parts[:-1]])
                 drawn = edges.searchsorted(picks[first : first + few], "right")
                 for at, (_, rule) in enumerate(parts):
-                    _decide(*rule, offers, lengths, given.capacity * (drawn == at), part[row])
+                    slots = given.capacity * (drawn == at)
+                    if rule.prices.size == rule.ties.size == 1:
+                        _post(rule.prices.item(), rule.ties.item(), offers, slots, part[row])
+                    else:
+                        rows = np.empty(offers[0].shape, np.uint32)
+                        _decide(rule, offers, rows, slots, part[row])
             for row, plan in enumerate(self.plans):
                 if isinstance(plan, Callback):
                     part[row] = self._ask(plan, offers, lengths, own[row])
@@ -84,9 +90,9 @@ class InTime(Players):
         return totals
 
     def _draw(
-        self, paths: int, rng: np.random.Generator, lanes: NDArray[np.uint64]
+        self, paths: int, rng: np.random.Generator, lanes: NDArray[np.uint64], room: Floats
     ) -> tuple[Floats, Ints, Floats | float]:
-        """The offers' values, places, quantiles and coins; their number; the paths' weights."""
+        """The offers' values, places, quantiles and gaps' draws; their number; and the weights."""
         sizes = np.tile(self.instance.distributions.counts, (paths, 1))
         sizes[:, self._streams] = rng.poisson(
             self._means[self._streams], (paths, self._streams.sum())
@@ -94,9 +100,11 @@ class InTime(Players):
         forced = self._rare.force(rng, paths)
         sizes[forced.paths, forced.blocks] += self._streams[forced.blocks]
         ends = sizes.cumsum(axis=1)
-        offers = np.empty((4, paths, ends[:, -1].max() + 1))
-        uniforms(lanes, offers[1:].reshape(-1))
-        np.log(np.add(offers[1], 1e-300, out=offers[1]), out=offers[1])
+        size = 4 * paths * (ends[:, -1].max() + 1)
+        offers = (room[:size] if size <= len(room) else np.empty(size)).reshape(4, paths, -1)
+        uniforms(lanes, offers[2:].reshape(-1))
+        with np.errstate(divide="ignore"):
+            np.log(offers[3], out=offers[1])
         back = rng.integers(sizes[forced.paths, forced.blocks])
         offers[2, forced.paths, ends[forced.paths, forced.blocks] - 1 - back] = forced.quantiles
         _fill(
@@ -110,7 +118,7 @@ class InTime(Players):
         weights = rare.weights((values * (values > rare.above)).sum(axis=1)) if rare.share else 1.0
         for block, source in enumerate(self.instance.sources or ()):
             if source is not None:
-                ours = (offers[1] >= block) & (offers[1] < block + 1)
+                ours = (offers[1] > block) & (offers[1] < block + 1)
                 values[ours] = source.value_at(np.maximum(offers[2][ours], 1e-300))
         return offers, ends[:, -1].copy(), weights
 
@@ -119,7 +127,7 @@ class InTime(Players):
     ) -> list[float]:
         counts, blocks = self.instance.distributions.counts, offers[1].astype(int)
         types = np.zeros(blocks.shape, np.int64)
-        for block in np.unique(blocks[blocks >= 0]):
+        for block in np.unique(blocks):
             ours = blocks == block
             types[ours] = self._sampler.types(block[None], offers[2][ours][None])[0]
         shares = offers[1] - blocks
@@ -160,14 +168,14 @@ def _fill(
             _look_up(tables, b, offers[2, path, at:end], offers[0, path, at:end])
             places, elapsed = offers[1, path, at:end], 0.0 if streams[b] else -0.5
             for i in range(len(places)):
-                elapsed += -places[i] if streams[b] else 1.0
+                elapsed += min(-places[i], 40.0) if streams[b] else 1.0
                 places[i] = elapsed
             unit = (1 - 1e-9) / (elapsed + (last_gaps[path, b] if streams[b] else 0.5))
             for i in range(len(places)):
                 places[i] = b + places[i] * unit
             at = end
         for i in range(at, offers.shape[2]):
-            offers[0, path, i], offers[1, path, i] = 0.0, -1.0
+            offers[0, path, i], offers[1, path, i] = 0.0, 0.0
 
 
 @step
@@ -190,36 +198,61 @@ def _look_up(tables: Tables, b: int, draws: Floats, found: Floats) -> None:
 
 
 @kernel
-def _decide(
-    prices: Floats,
-    ties: Floats,
-    ends: Floats,
-    cell_starts: Ints,
-    guide: Ints,
-    offers: Floats,
-    lengths: Ints,
-    slots: Ints,
-    totals: Floats,
-) -> None:
-    """Add to `totals` what one rule collects with `slots` on each path."""
-    by_row, by_slots = len(prices) > 1, prices.shape[1] > 1
-    for path in range(len(lengths)):
-        values, places, coins = offers[0, path], offers[1, path], offers[3, path]
-        left, total, row = slots[path], 0.0, 0
-        for i in range(lengths[path]):
+def _post(price: float, tie: float, offers: Floats, slots: Ints, totals: Floats) -> None:
+    """Add to `totals` what one threshold collects with `slots` on each path."""
+    for path in range(len(slots)):
+        values, draws, left, total = offers[0, path], offers[3, path], slots[path], 0.0
+        for i in range(len(values)):
             if not left:
                 break
-            if places[i] >= ends[np.uint64(row)]:
-                b = int(places[i])
-                cells = cell_starts[b + 1] - cell_starts[b]
-                row = guide[cell_starts[b] + int((places[i] - b) * cells)]
-                while places[i] >= ends[row]:
-                    row += 1
-            price = prices[np.uint64(row * by_row), np.uint64((left - 1) * by_slots)]
-            tie = ties[
-                np.uint64(row * (len(ties) > 1)), np.uint64((left - 1) * (ties.shape[1] > 1))
-            ]
-            taken = (values[i] > price) | ((values[i] == price) & (coins[i] < tie))
+            taken = (values[i] > price) | ((values[i] == price) & (_coin(draws[i]) < tie))
             left -= taken
             total += taken * values[i]
         totals[path] += total
+
+
+@kernel
+def _decide(
+    rule: _Prices, offers: Floats, rows: NDArray[np.uint32], left: Ints, totals: Floats
+) -> None:
+    """The same for any rule. Paths take turns, so that none waits for its own last decision."""
+    prices, ties, ends, cell_starts, guide = rule
+    values, places = offers[0], offers[1]
+    for path in range(len(left)):
+        _find_rows(ends, cell_starts, guide, places[path], rows[path])
+    by_row, widest = np.uint32(len(prices) > 1), np.uint64(prices.shape[1] - 1)
+    for i in range(values.shape[1]):
+        for path in range(len(left)):
+            if left[path]:
+                value, row, column = values[path, i], rows[path, i], np.uint64(left[path] - 1)
+                price = prices[row * by_row, min(column, widest)]
+                taken = value > price
+                if value == price:
+                    tie = ties[row * (len(ties) > 1), (left[path] - 1) * (ties.shape[1] > 1)]
+                    taken = _coin(offers[3, path, i]) < tie
+                left[path] -= taken
+                totals[path] += taken * value
+
+
+@step
+def _coin(draw: float) -> float:
+    """The late digits of a gap's draw, on which the gap barely depends."""
+    return draw * 2.0**26 - np.int32(draw * 2.0**26)
+
+
+@step
+def _find_rows(
+    ends: Floats, cell_starts: Ints, guide: Ints, places: Floats, rows: NDArray[np.uint32]
+) -> None:
+    begin, end, first, cells = 0.0, -1.0, 0, 0.0
+    for i in range(len(places)):
+        place = places[i]
+        if not begin <= place < end:
+            block = int(place)
+            begin, end, first = block, block + 1.0, cell_starts[block]
+            cells = cell_starts[block + 1] - first
+        row = np.uint64(guide[np.uint64(first + int((place - begin) * cells))])
+        row += np.uint64(place >= ends[row])  # the usual step, with nothing to mispredict
+        while place >= ends[row]:
+            row += np.uint64(1)
+        rows[i] = row

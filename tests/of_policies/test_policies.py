@@ -181,3 +181,12 @@ def test_a_policy_file_may_be_called_policies_and_may_print(cli, tmp_path):
     assert run.status == 2
     assert json.loads(run.err.split("this instance:")[1])["slots"] == 1
     assert not (tmp_path / "o.json").exists()
+
+
+def test_on_other_values_the_dps_rule_goes_by_rank_and_a_posted_price_by_price(six_agents):
+    scaled = six_agents.with_values(100 * six_agents.values)
+    rule = tightness.live_rule(six_agents).ranked
+    assert expected_value(scaled, rule) == approx(555.7)
+    assert tightness.live_rule(six_agents, rule).threshold(0, 2)[0] == rule.prices[0, 1]
+    posted = tightness.posted_price(six_agents, [4] * 6)
+    assert expected_value(scaled, posted) == approx(200)

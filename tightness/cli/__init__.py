@@ -22,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
         run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
+        if arguments is None:
+            _leave()
         sys.exit(_INTERRUPTED)
 
 

@@ -14,7 +14,7 @@ from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
 from tightness.views.amounts import money, money_like
 from tightness.views.charts import short
-from tightness.views.display import Grid, counted, number
+from tightness.views.display import Grid, arrival_noun, counted, number
 from tightness.views.order_rules import (
     block_labels,
     count_rows,
@@ -70,7 +70,7 @@ def rule_in_words(instance: Instance, rule: Rule) -> str:
     found = describe_rule(instance, rule)
     price, tie = number(found["threshold"], 7), found["tie_break"]
     if not isinstance(rule, Threshold):
-        state = "time" if isinstance(rule, Schedule) else "agent"
+        state = "time" if isinstance(rule, Schedule) else arrival_noun(instance)
         return f"by {state} and slots left, from {money(found['threshold'])}"
     if rule.cutoff == instance.types or (rule.price is not None and rule.price < 0):
         return "every offer"
