@@ -14,6 +14,14 @@ from tightness import InputError, expected_value, search
 
 # The best of one large block, with seven middle values, and k sure agents.
 SIMPLER = {(1, 1000): 0.7227651, (2, 200): 0.8319594, (3, 200): 0.8718734}
+SHIPPED = {
+    (1, 1000): 0.7227526,
+    (1, 100_000): 0.7226372,
+    (2, 200): 0.8317726,
+    (2, 5000): 0.8308726,
+    (3, 200): 0.8716441,
+    (3, 2000): 0.8706229,
+}
 
 
 def ratio(instance, policy="dp"):
@@ -56,6 +64,17 @@ def test_a_cold_start_and_the_quick_descent_pass_the_simpler_shape():
         quick, instance = crowd.hard_instance(*size, "prophet", "random")
         assert (instance.slots, instance.agents, instance.order) == (*size, "random")
         assert quick == approx(ratio(instance), abs=1e-12) and quick < known
+
+
+@pytest.mark.parametrize("size", SHIPPED)
+def test_a_shipped_instance_and_its_certificate_have_the_listed_ratio(size):
+    name = EXAMPLES / "orders" / "k{}_n{}".format(*size)
+    instance, proof = tightness.load(f"{name}.json"), f"{name}_certificate.json"
+    assert (instance.slots, instance.agents, instance.order) == (*size, "random")
+    assert ratio(instance) == approx(SHIPPED[size], abs=5e-8)
+    verdict = tightness.verify(proof)
+    assert verdict.valid and verdict.lower <= ratio(instance) <= verdict.upper
+    assert tightness.load(proof).values == approx(instance.values, rel=1e-15)
 
 
 def test_a_users_price_is_driven_to_its_worst_case():
