@@ -6,7 +6,7 @@ from adversary.search.problem import Problem
 from adversary.search.sketch import Sketch
 from adversary.smooth.descent import Descent
 
-_COOLING = 8.0
+_COOLING = 10.0
 _MILD = 3e-5  # descents are compared here, and only the winner goes colder
 _COLD = (3e-6, 3e-7, 3e-8)
 _LEEWAY = 0.15  # how far behind a descent may lie, in temperatures, and go on
@@ -25,7 +25,7 @@ class Polisher:
         problem, leader = self._problem, self._leader
         scale, limits = sketch.scale(problem.slots), (problem.min_probability, problem.spread)
         descent = Descent(problem.slots, problem.order, self._sides, sketch, scale, *limits)
-        while temperature > 2 * _MILD:
+        while temperature > 6 * _MILD:
             bar = leader.probe(0.0, temperature)[0] + _LEEWAY * temperature if leader else math.inf
             if not descent.run(temperature, bar) < bar:
                 return None
@@ -36,10 +36,12 @@ class Polisher:
         self._leader, self._ratio = descent, ratio
         return Sketch(*descent.instance)
 
-    def finished(self) -> Sketch | None:
-        """The best instance, with next to no smoothing left."""
+    def finished(self) -> tuple[Sketch, bool] | None:
+        """The best instance, with next to no smoothing left, and whether it came to rest."""
         if not self._leader:
             return None
+        rested = not self._leader.cut_short
         for temperature in _COLD:
             self._leader.run(temperature)
-        return Sketch(*self._leader.instance)
+            rested &= not self._leader.cut_short
+        return Sketch(*self._leader.instance), rested

@@ -47,6 +47,13 @@ def outline(problem: Problem, sketch: Sketch, tolerance: float = 1e-3) -> Sketch
     return sketch.compact(problem.slots, tolerance)
 
 
+def some_move(problem: Problem, rng: Generator) -> str:
+    """The name of a move. Regrouping pays most and costs least; a new type slows what follows."""
+    odds = {"shift agents": 4.0, "split types": 1.0 if problem.iid or problem.reordered else 0.2}
+    steps = np.cumsum([odds.get(name, 1.0) for name in MOVES])
+    return list(MOVES)[steps.searchsorted(rng.random() * steps[-1])]
+
+
 def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
     sketch = MOVES[name](problem, sketch, rng)
@@ -87,7 +94,7 @@ def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     if problem.most_blocks == 1:
         return _split_types(problem, sketch, rng)
     b = int(rng.integers(len(sketch.counts)))
-    doubled = np.insert(np.arange(len(sketch.counts)), b, b)
+    doubled = np.array(sorted([*range(len(sketch.counts)), b]))
     counts, rows = sketch.counts[doubled], sketch.rows[doubled]
     if counts[b] > 1:
         part = _some(rng, counts[b] - 1)
@@ -107,7 +114,7 @@ def _remove_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     counts = sketch.counts.copy()
     if len(counts) == 1:
         return _shake(problem, sketch, rng)
-    gone, heir = rng.choice(len(counts), 2, replace=False)
+    gone, heir = rng.permutation(len(counts))[:2]
     counts[heir], counts[gone] = counts[heir] + counts[gone], 0
     return sketch.with_counts(counts)
 
@@ -116,7 +123,7 @@ def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     """Give a block a new type: a sure one, an uncertain one, or a long shot."""
     b = rng.integers(len(sketch.counts))
     value = sketch.scale(problem.slots) / problem.slots * np.exp(rng.normal(-0.5, 0.5))
-    chance = min(rng.choice([np.inf, rng.uniform(0.2, 2)]) / sketch.counts[b], 1.0)
+    chance = min((rng.uniform(0.2, 2) if rng.random() < 0.5 else np.inf) / sketch.counts[b], 1.0)
     if rng.random() < 0.2:
         chance = max(RARE / sketch.counts[b], problem.min_probability)
         value /= chance * sketch.counts[b]
@@ -135,9 +142,10 @@ def _split_types(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     """Give some types a neighbour, between them and the next worse."""
     counts, rows, values = sketch.ranked()
     room = min(max(problem.most_types - len(values), 1), len(values))
-    for j in rng.choice(len(values), rng.integers(room) + 1, replace=False):
+    ranked = values.tolist()
+    for j in rng.permutation(len(values))[: rng.integers(room) + 1].tolist():
         better = min(values[j - 1] if j else np.inf, 2 * values[j] or sketch.least_value)
-        worse = sketch.ranked().values[j + 1 : j + 2].sum()
+        worse = sum(ranked[j + 1 : j + 2])
         toward = better if rng.random() < 0.5 or not values[j] else worse
         share = rng.uniform(0.2, 0.8, len(rows))
         rows = np.column_stack([rows, rows[:, j] * share])

@@ -91,7 +91,7 @@ class Strategy:
         """Those trials, one by one, so that workers can start on the first at once."""
         with quiet_optuna():
             studies = [self._study(kind) for kind in range(len(self._spaces))]
-        known = tuple(parent.ratio for parent in self._parents)
+        record = self._parents[0].ratio if self._parents else math.inf
         for number in range(self._first, numbers.stop):
             if number < len(self._plan.starts):
                 task = Task(number, self._plan.seed, {}, self._plan.starts[number])
@@ -103,7 +103,7 @@ class Strategy:
                 if child:  # a low draw picks a better parent
                     rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
                     parent = self._parents[rank].sketch
-                task = Task(number, self._plan.seed, chosen, parent, known)
+                task = Task(number, self._plan.seed, chosen, parent, record)
             if number in numbers:
                 yield task
 

@@ -3,6 +3,7 @@
 A trial is a pure function of its arguments, so it gives the same result in any process.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -32,7 +33,7 @@ class Task:
     seed: int
     parameters: dict[str, Any]
     parent: Sketch | None = None
-    known: tuple[float, ...] = ()  # the ratios of the best instances so far
+    record: float = math.inf  # the best ratio of the earlier batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +71,12 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
         sketch = task.parent
     sketch = problem.confine(sketch)
     guide: Any = problem.policy.offers.gradient if problem.smooth else chosen.get("guide", "none")
+    rested = False
     if guide != "none" and chosen.get("move") != "stay":
         temperature = 0.05 if task.parent is None else chosen.get("temperature", 1e-4)
         # The first trials are short, so that a first answer comes quickly.
         further = min(task.number, 4 + 2 * min(problem.slots, 5) if problem.smooth else 2)
-        sketch = _wander(problem, sketch, guide, temperature, further, rng)
+        sketch, rested = _wander(problem, sketch, guide, temperature, further, rng)
     if problem.simulated:
         paths, seed = _paths(problem), int(rng.integers(2**62))
 
@@ -88,10 +90,8 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     elif not problem.smooth:
         start = worst_valuations(problem, sketch)[1] if rng.random() < 0.5 else sketch
         sketch = tweak(problem, start, partial(_as_it_is, problem), _TWEAKS, 1e-5, rng)[1]
-    else:  # most descents come back to a known instance, whose values the LP has already set
-        ratio = exact_ratio(problem, sketch)
-        if any(0 <= ratio - known + 1e-9 < 1e-7 for known in task.known):
-            return ratio, sketch.ranked()
+    elif rested and (ratio := exact_ratio(problem, sketch)) > task.record - 1e-9:
+        return ratio, sketch.ranked()  # the LP would gain only last digits, which a record needs
     return _score(problem, sketch, rng)
 
 
@@ -105,17 +105,18 @@ def _as_it_is(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
 
 def _wander(
     problem: Problem, sketch: Sketch, guide: str, temperature: float, further: int, rng: Generator
-) -> Sketch:
+) -> tuple[Sketch, bool]:
     """Polish, and then try `further` random moves, keeping those that polish to a lower ratio."""
     polisher = Polisher(problem, guide)
     found = polisher.attempt(sketch, temperature)
     for _ in range(further):
         if found:
             sketch = reshaping.outline(problem, found)
-        name = list(reshaping.MOVES)[rng.integers(len(reshaping.MOVES)) * (rng.random() < 0.7)]
+        name = reshaping.some_move(problem, rng)
         candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
         found = polisher.attempt(candidate, 10 ** rng.uniform(-3.5, -1.5))
-    return problem.confine(reshaping.outline(problem, polisher.finished() or sketch, 1e-5))
+    sketch, rested = polisher.finished() or (sketch, False)
+    return problem.confine(reshaping.outline(problem, sketch, 1e-5)), rested
 
 
 def _score(problem: Problem, sketch: Sketch, rng: Generator) -> tuple[float, Sketch]:

@@ -70,6 +70,7 @@ class Descent:
             for side, slopes in zip(sides, self._sheets[1:3], strict=True)
         )
         work = self._inverse.size + sum(_work(side, slots, counts, order, values) for side in sides)
+        self.cut_short = False  # whether the last run used up its steps
         self._steps = int(min(max(_MOST_WORK / work, 10), _MOST_STEPS))
 
     @property
@@ -95,7 +96,7 @@ class Descent:
         tolerance, lap = max(temperature * (4e-3 if warm else 1e-3), 1e-10), 5 if warm else 8
         probe, walk, inverse = self.probe, self.walk, self._inverse
         ratio = earlier = probe(0.0, temperature)[0]
-        slope = _turn(walk, 0.0, inverse)
+        slope, self.cut_short = _turn(walk, 0.0, inverse), False
         for step in range(1, self._steps + 1):
             if not -math.inf < slope < -1e-17:
                 break
@@ -116,6 +117,8 @@ class Descent:
                 if earlier - ratio < max(tolerance, (ratio - bar) / _PATIENCE):
                     break
                 earlier = ratio
+        else:
+            self.cut_short = True
         return ratio
 
 
@@ -131,11 +134,12 @@ def _bound(
     return partial(offline, k, counts, side == "ex-ante", sheet, slopes)
 
 
-def _work(side: str, k: int, counts: Ints, order: str, values: Floats) -> int:
+def _work(side: str, k: int, counts: Ints, order: str, values: Floats) -> float:
     """About the arithmetic in one evaluation."""
     if side == "dp":
         return 20 * k * len(graph(tuple(counts.tolist()), order)[1])
-    agents = int((counts if side == "static" and order != "random" else counts.clip(0, 50)).sum())
+    most = math.inf if side == "static" and order != "random" else 50  # then a block is one step
+    agents = sum(min(count, most) for count in counts.tolist())
     return agents * k * len(values) * (25 if side == "static" else 2)
 
 
