@@ -27,7 +27,7 @@ def optimum(agents: Agents) -> arb:
     unit, and a step does not widen the largest error. Agents worth nothing change no one's value.
     """
     if agents.order == "given":
-        return agents.optimum()
+        return agents.optimum(shortcut=True)
     k, at_random = agents.k, agents.order == "random"
     blocks = [block for block in agents.blocks if agents.exact_values[block.types[0]]]
     blocks.sort(key=lambda block: -block.count)  # the fewest states are then kept at a time
