@@ -47,13 +47,6 @@ def outline(problem: Problem, sketch: Sketch, tolerance: float = 1e-3) -> Sketch
     return sketch.compact(problem.slots, tolerance)
 
 
-def some_move(problem: Problem, rng: Generator) -> str:
-    """The name of a move. Regrouping pays most and costs least; a new type slows what follows."""
-    odds = {"shift agents": 4.0, "split types": 1.0 if problem.iid or problem.reordered else 0.2}
-    steps = np.cumsum([odds.get(name, 1.0) for name in MOVES])
-    return list(MOVES)[steps.searchsorted(rng.random() * steps[-1])]
-
-
 def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
     sketch = MOVES[name](problem, sketch, rng)

@@ -112,7 +112,7 @@ def _wander(
     for _ in range(further):
         if found:
             sketch = reshaping.outline(problem, found)
-        name = reshaping.some_move(problem, rng)
+        name = list(reshaping.MOVES)[rng.integers(len(reshaping.MOVES)) * (rng.random() < 0.7)]
         candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
         found = polisher.attempt(candidate, 10 ** rng.uniform(-3.5, -1.5))
     sketch, rested = polisher.finished() or (sketch, False)
