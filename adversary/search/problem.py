@@ -117,7 +117,8 @@ class Problem:
     def most_types(self) -> int:
         """The user's cap, or enough for an IID agent to have a type for each state."""
         if (self.iid or self.reordered) and self.policy.offers.tight_class == "dp":
-            return self.types or min(self.slots * self.agents + 2, 64 if self.iid else 32)
+            most = 32 if self.reordered and self.order == "random" else 64
+            return self.types or min(self.slots * self.agents + 2, most)
         return self.types or min(2 * self.slots + 6, 26)
 
     @property

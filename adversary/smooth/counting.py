@@ -143,7 +143,7 @@ def _slopes_in_turn(counts: Ints, turns: Ints, level: Floats, ahead: Floats, x: 
 def _shuffled(
     k: int, counts: Ints, level: Floats, absent: int, work: Floats
 ) -> tuple[float, float, float]:
-    """In random order, without one agent of block `absent`: the value, and its ∂/∂τ and ∂/∂W."""
+    """In random order, less an agent of block `absent`, if any: the value, and its ∂/∂τ, ∂/∂W."""
     demand = 0.0
     for b in range(len(counts)):
         demand += counts[b] * level[0, b]
@@ -179,7 +179,7 @@ def _threshold(scene: _Scene, j: int, rho: float) -> float:
         level[0, b] = above[j, 0, b] + rho * sheet[b, j]
         level[1, b] = above[j, 1, b] + rho * sheet[b, j] * sheet[len(counts), j]
     if visit == RANDOM:
-        return _shuffled(ahead.shape[1] - 1, counts, level, np.int64(-1), work)[0]
+        return _shuffled(ahead.shape[1] - 1, counts, level, len(counts), work)[0]
     for turn in range(1, len(counts) if visit == CHOSEN else 0):  # by falling W / τ
         while turn:
             a, b = turns[turn - 1], turns[turn]
