@@ -52,9 +52,20 @@ def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     sketch = MOVES[name](problem, sketch, rng)
     while len(sketch.counts) > problem.most_blocks:
         sketch = _remove_block(problem, sketch, rng)
+    if problem.min_probability and rng.random() < 0.4:
+        sketch = _drop_at_floor(problem, sketch, rng)
     rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(sketch.values, 1e-300), 1.0)
     stir = rng.exponential(10 ** rng.uniform(-5, -2), sketch.rows.shape)
     return sketch.with_rows(sketch.rows + stir * rarity / sketch.counts[:, None])
+
+
+def _drop_at_floor(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+    """Remove a probability that rests on the least allowed, since no descent can take it to 0."""
+    rows = sketch.rows.copy()
+    pinned = np.flatnonzero((rows > 0) & (rows < min(1.001 * problem.min_probability, 0.9)))
+    if len(pinned):
+        rows.flat[rng.choice(pinned)] = 0.0
+    return sketch.with_rows(rows)
 
 
 def _long_shots_at_floor(problem: Problem, sketch: Sketch) -> Sketch:

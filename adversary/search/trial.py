@@ -116,6 +116,8 @@ def _wander(
         candidate = problem.confine(reshaping.move(problem, sketch, name, rng))
         found = polisher.attempt(candidate, 10 ** rng.uniform(-3.5, -1.5))
     sketch, rested = polisher.finished() or (sketch, False)
+    # A smoothed static value may miss its best tie-break, and then it rests in the wrong place.
+    rested &= "static" not in (guide, problem.smooth_benchmark)
     return problem.confine(reshaping.outline(problem, sketch, 1e-5)), rested
 
 

@@ -191,12 +191,18 @@ def _threshold(scene: _Scene, j: int, rho: float) -> float:
 
 @kernel
 def _best_tie_break(scene: _Scene, j: int, top: float) -> tuple[float, float]:
-    """A coarse grid up to `top`, and then parabolas on finer and finer steps."""
+    """A coarse grid up to `top`, halved twice near its best, and then parabolas on finer steps."""
     best, at, gap = -1.0, 0.0, top / _GRID
     for point in range(_GRID + 1):
         found = _threshold(scene, j, point * gap)
         if found > best:
             best, at = found, point * gap
+    for _ in range(2):
+        gap, centre = gap / 2, at
+        for rho in (centre - gap, centre + gap):
+            found = _threshold(scene, j, rho) if 0 < rho < top else -1.0
+            if found > best:
+                best, at = found, rho
     for _ in range(3):
         gap /= 8
         middle = min(max(at, gap), top - gap)
