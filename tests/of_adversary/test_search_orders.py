@@ -85,8 +85,9 @@ def test_a_users_price_is_driven_to_its_worst_case():
     assert found.ratio == approx(1 / 3 + 2 / 3 / 3, abs=1e-3)
 
 
-def test_a_callback_meets_true_random_orders():
+def test_a_callback_meets_true_random_orders(monkeypatch):
     """The first to come is the one agent of any worth half the time. In a given order, never."""
+    monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 10**5)
     found = search(1, 2, policy=tightness.online(lambda offer: True), order="random", trials=3)
     assert found.ratio == approx(0.5, abs=0.01 + 4 * found.simulated.stderr)
     assert (found.kind, found.failures) == ("best found, estimated", ())
