@@ -95,17 +95,26 @@ def _step_back(
 @step
 def _poisson(mean: float, most: int, tail: Floats) -> None:
     """Fill in P(N ≥ n) for n up to `most`."""
-    tail[0] = 1.0
-    logarithm, ratio = -mean, math.log(mean + 1e-300)
-    for n in range(1, most + 1):
-        tail[n] = max(tail[n - 1] - math.exp(logarithm), 0.0)
-        logarithm += ratio - math.log(n)
+    logarithm, ratio, below = -mean, math.log(mean + 1e-300), 0.0
+    for n in range(most):
+        tail[n] = math.exp(logarithm)
+        below += tail[n]
+        logarithm += ratio - math.log(n + 1)
+    tail[most] = max(1 - below, 0.0)
+    if below > 0.999:  # add up the rest, to keep its relative accuracy
+        tail[most], term, n = 0.0, math.exp(logarithm), most
+        while term > 1e-17 * tail[most]:
+            tail[most] += term
+            n += 1
+            term *= mean / n
+    for n in range(most - 1, -1, -1):
+        tail[n] += tail[n + 1]
 
 
 @step
 def _at_least(left: int, counted: Floats, tail: Floats) -> float:
     """P(S ≥ left). `counted` has the chance of each number of counted offers; its last, of more."""
-    if counted[0] == 1:
+    if counted[0] == 1 and not counted[1]:
         return tail[left]
     total = 0.0
     for n in range(len(counted)):

@@ -19,6 +19,7 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 
 _DAY = dt.timedelta(days=1)
+_DAYS = {"day": 1, "week": 7, "month": 31}
 _TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
 _A_MONDAY_THE_1ST = dt.datetime(2001, 1, 1)
 
@@ -45,6 +46,15 @@ class Timeline:
     kind: Literal["number", "lead", "dated", "opened", "day", "week", "month"] = "number"
     column: str = "time"
     zone: dt.tzinfo | None = None
+    hours_ahead: float | None = None  # of UTC, give or take summer time
+
+    def keeps_time_with(self, hours_ahead: float | None) -> bool:
+        """Whether a clock that far ahead of UTC may be this one."""
+        return (
+            hours_ahead is None
+            or self.hours_ahead is None
+            or abs(hours_ahead - self.hours_ahead) <= 1
+        )
 
     @property
     def unit(self) -> str:
@@ -78,6 +88,11 @@ class Timeline:
         if isinstance(time, numbers.Real) and not isinstance(time, bool):
             if math.isnan(time):
                 raise InputError("A time is NaN. Give the time at which the offer came.")
+            if self.kind in _DAYS and not 0 <= float(time) <= _DAYS[self.kind]:
+                raise InputError(
+                    f"A number counts {self.unit}, so {time} is outside the {self.kind}. Give a "
+                    "timestamp, or text such as '2025-03-31 14:05'."
+                )
             return -float(time) if self.kind == "lead" else float(time)
         if self.kind in ("number", "lead"):
             raise InputError(
@@ -109,9 +124,15 @@ class Timeline:
                 moment = dt.datetime.combine(moment, dt.time())
             if moment.tzinfo and self.zone:
                 moment = moment.astimezone(self.zone)
-            return dt.datetime.combine(moment.date(), moment.time())
         except (TypeError, ValueError):
             raise InputError(
                 f"{time!r:.60} is not a time. Give a date, a datetime, text such as "
                 f"'2025-03-31 14:05', or a number of {self.unit}."
             ) from None
+        offset = moment.utcoffset()
+        if offset is not None and not self.keeps_time_with(offset / dt.timedelta(hours=1)):
+            raise InputError(
+                f"{time} is not on the history's clock. Give its local time, or load the history "
+                "with timezone=."
+            )
+        return dt.datetime.combine(moment.date(), moment.time())

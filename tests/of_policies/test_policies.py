@@ -190,3 +190,14 @@ def test_on_other_values_the_dps_rule_goes_by_rank_and_a_posted_price_by_price(s
     assert tightness.live_rule(six_agents, rule).threshold(0, 2)[0] == rule.prices[0, 1]
     posted = tightness.posted_price(six_agents, [4] * 6)
     assert expected_value(scaled, posted) == approx(200)
+
+
+def test_a_lucky_estimate_does_not_outrank_the_optimum(six_agents):
+    rule = tightness.live_rule(six_agents)
+    twin = tightness.online(lambda offer: rule.accepts(offer.value, offer.agent, offer.slots_left))
+    runs = [
+        tightness.compare(six_agents, {"twin": twin, "dp": "dp"}, paths=300, seed=s)
+        for s in range(6)
+    ]
+    assert any(run.policies["twin"].value > run.policies["dp"].value for run in runs)
+    assert all("Best: dp" in str(run) for run in runs)

@@ -185,6 +185,26 @@ def test_emsr_b_takes_the_least_value_that_its_rule_allows(instance):
         assert rule.threshold(0, left)[0] == approx(min(allowed), rel=1e-8, abs=1e-12)
 
 
+@pytest.mark.parametrize("top", [1e9, 1e17, 1e100])
+@pytest.mark.parametrize("policy", ["dp", "emsr-b"])
+def test_a_long_shot_counts_however_rare(policy, top):
+    # V' = 2 − V while ones are taken, and then 1. dp takes them until V = 1, emsr-b until t = 1.
+    value = expected_value(made(1, ({1: 1 - 1 / top, top: 1 / top}, 2.0)), policy)
+    assert value == approx(3 - (2 / math.e if policy == "emsr-b" else math.log(2)), rel=2e-7)
+    counted = made(1, ({1: 1}, 1), ({top: 2 / top, 0: 1 - 2 / top}, 1))
+    assert expected_value(counted, policy) == approx(2)
+
+
+def test_a_heavy_tail_has_its_closed_form():
+    # Below the support V' = 21 − V, and from 1 on V' = 20 V^−0.05.
+    instance = tightness.from_agents(1, stats.pareto(1.05), expected=2)
+    optimum = (1 + 21 * (2 - math.log(21 / 20))) ** (1 / 1.05)
+    for policy in ("dp", live_rule(instance).ranked):
+        assert (
+            abs(expected_value(instance, policy) - optimum) <= instance.error_bound + 1e-6 * optimum
+        )
+
+
 def test_a_uniform_stream_has_its_closed_form():
     instance = tightness.from_agents(1, stats.uniform(), expected=10)
     assert abs(expected_value(instance) - 10 / 12) <= instance.error_bound + 2e-7

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from simulate.model.instance import Instance
     from tightness.views.display import Result
 
-_MOST_SHOWN_ENTRIES = 1000
+_MOST_SHOWN_ENTRIES = 400  # as many as a search uses; more would scroll the error away
 
 
 def say(message: str) -> None:

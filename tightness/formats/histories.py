@@ -12,7 +12,8 @@ from simulate.model.timeline import Timeline
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, one_of, within_limit
 from tightness.formats.calendars.dates import ORDERS, possible_orders
-from tightness.formats.calendars.timestamps import DAY, Timestamps, time_zone
+from tightness.formats.calendars.periods import counts_down, in_time
+from tightness.formats.calendars.timestamps import DAY, HOUR, Timestamps, time_zone
 from tightness.formats.cells import label, missing_cells, picked, warn
 from tightness.formats.columns import Columns, Settings, find_columns
 from tightness.formats.grids.sources import opened
@@ -123,6 +124,7 @@ def _cut(
     if not stamps.dated:
         raise InputError(f"{times.quoted(0)} has no date, which --every needs. Use --season.")
     wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, None, order)), zone)
+    timeline = Timeline(every, times.title, zone, _hours_ahead(stamps, wall, instants, zone))
     wall, instants = wall[times.which], instants[times.which]
     if every == "month":
         periods = wall.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
@@ -137,7 +139,7 @@ def _cut(
     seasons = periods - each[0]
     days = (wall - starts.astype(np.int64)[seasons] * DAY) / DAY
     first = np.argsort(instants, kind="stable")
-    labels, timeline = np.datetime_as_string(starts).tolist(), Timeline(every, times.title, zone)
+    labels = np.datetime_as_string(starts).tolist()
     return History.of(seasons[first], days[first], values[first], labels, timeline, starts)
 
 
@@ -183,13 +185,16 @@ def _by_season(
         _check_overlap(history)
         return history
     wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, days, order)), zone)
+    ahead = _hours_ahead(stamps, wall, instants, zone)
+    if not stamps.dated:
+        _check_midnight(wall, times.title)
     wall, first = wall[times.which], np.argsort(instants[times.which], kind="stable")
     kind: Any = "day" if not stamps.dated else "opened" if dates is None else "dated"
     if kind == "opened":
         origins = np.full(len(labels), wall.max())
         np.minimum.at(origins, which, wall)
     rising = (wall if kind == "day" else wall - origins[which]) / DAY
-    timeline = Timeline(kind, times.title, zone)
+    timeline = Timeline(kind, times.title, zone, ahead)
     return History.of(which[first], rising[first], values[first], labels, timeline, dates)
 
 
@@ -214,6 +219,26 @@ def _numbers_as_dates(
     return of_seasons[0], of_times[0]
 
 
+def _hours_ahead(
+    stamps: Timestamps, wall: Ints, instants: Ints, zone: dt.tzinfo | None
+) -> float | None:
+    """How far the history's clock is ahead of UTC, if that is known."""
+    if zone is not None:
+        return (zone.utcoffset(dt.datetime(2025, 1, 1)) or dt.timedelta()).total_seconds() / 3600
+    return None if stamps.zones == [None] else float(np.median(wall - instants)) / HOUR
+
+
+def _check_midnight(clocks: Ints, column: str) -> None:
+    """Times of day alone cannot say that a night's small hours come after its evening."""
+    held = np.unique(clocks)
+    pause, across = np.diff(held).max(initial=0), DAY - held[-1] + held[0]
+    if pause > max(2 * across, 6 * HOUR):
+        warn(
+            f"The times in column {column!r} seem to run past midnight, but have no dates, so "
+            "each season is played from 00:00 on. Give full timestamps."
+        )
+
+
 def _check_overlap(history: History) -> None:
     """Times that run on from one season to the next say nothing of how far a season has come."""
     firsts, lasts = history.times[history.starts[:-1]], history.times[history.starts[1:] - 1]
@@ -225,10 +250,17 @@ def _check_overlap(history: History) -> None:
 
 
 def _named(seasons: Field) -> tuple[list[Any], Ints]:
-    """Labels by their numbers, or else by their first rows; and each distinct cell's label."""
+    """Labels by their numbers or periods, or else by their first rows; and each distinct cell's label."""
     names: list[Any] = [label(cell) for cell in seasons.cells]
     if (numbers := seasons.as_labels()) is not None:
         names = numbers
     labels = list(dict.fromkeys(names)) if numbers is None else sorted(set(names))
+    if numbers is None:
+        labels = in_time(labels) or labels
+        if counts_down(labels):
+            warn(
+                f"Named seasons go in the order of their first rows, so {labels[0]!r:.40} is taken "
+                f"to come before {labels[-1]!r:.40}. If it is later, give numbers or dates."
+            )
     places = {name: at for at, name in enumerate(labels)}
     return labels, np.array([places[name] for name in names])

@@ -23,6 +23,7 @@ _DRESSED = re.compile(
     rf"(?P<digits>[\d.,](?:[\d.,' /]*[\d.,])?{_EXPONENT})(?:(?<=[.,])[-–])? ?"
     rf"(?P<after>%|{SIGN})?(?P<trailing>-?)"
 )
+_ACCOUNTANTS_ZERO = re.compile(rf"({SIGN}) ?[-–]|[-–] ?({SIGN})")
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+) ?/ ?(\d+)")
 _BY_MARK = {
     mark: re.compile(
@@ -67,6 +68,8 @@ def read(cell: Any) -> Reading:
     if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
         return Reading(float(cell), None if "." in cell else float(cell))
     text = _tidied(cell)
+    if dash := _ACCOUNTANTS_ZERO.fullmatch(text):
+        return Reading(0.0, 0.0, dash[1] or dash[2])
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus sign
     if not (match := _DRESSED.fullmatch(text[1:-1] if bracketed else text)):
         return Reading(None, None)

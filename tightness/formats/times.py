@@ -99,6 +99,9 @@ class Field:
         names = [label(cell) for cell in self.cells]
         if all(re.fullmatch(r"-?\d+", name) for name in names):
             return [int(name) for name in names]  # a float would merge long ones
+        parts = {name for name in names if re.fullmatch(r"\d+\.\d*[1-9]\d*", name)}
+        if len({name.rstrip("0") for name in parts}) < len(parts):
+            return None  # 2025.1 and 2025.10 are two weeks
         numbers = np.empty(len(names))
         numbers[self.which] = self.table.numbers(self.name, self.rows, signed=True)
         return [int(number) if number.is_integer() else number for number in numbers.tolist()]

@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -161,7 +162,7 @@ class FittedRule(Result):
 
 
 def _value(name: str, value: Any) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, numbers.Real | Decimal) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, but it is {value!r:.60}.")
     return min(max(float(value), 0.0), LARGEST_NUMBER)
 
@@ -173,6 +174,11 @@ def check_alike(fitted_on: History, replayed: History) -> None:
         raise InputError(
             f"The fitted seasons tell the time by {ours.unit} ({ours.kind}), but those to replay "
             f"by {theirs.unit} ({theirs.kind}). Read both with the same options."
+        )
+    if not ours.keeps_time_with(theirs.hours_ahead):
+        raise InputError(
+            f"The fitted seasons are on the clock of UTC{ours.hours_ahead:+g}, but those to replay "
+            f"on UTC{theirs.hours_ahead:+g}. Read both with one --timezone."
         )
 
 

@@ -62,7 +62,8 @@ _HOURS_BY_NAME = {
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
 _CLOCK = re.compile(
-    r"(?<!\d)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?!\d)|(?= ?[AaPp]\.? ?[Mm]\b))"
+    r"(?<!\d)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?!\d)"
+    r"|(?<![-/.]\d)(?<![-/.]\d\d)(?= ?[AaPp]\.? ?[Mm]\b))"
     r"(?: ?([AaPp])\.? ?[Mm]\b\.?| Uhr)?"
     r" ?((?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?!\d)|[A-Z][a-z]+/[\w/-]+"
     r"|(?:[A-Z]{1,4}T|UTC|M?E?S?Z)\b)?"
@@ -107,6 +108,8 @@ def split(cell: Any) -> tuple[str, int | None, Any]:
         text = _DOTTED_CLOCK.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
         text = _COMPACT_ISO.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
     if not (match := _CLOCK.search(text)):
+        if half := re.fullmatch(r"(.*\d) ?([AaPp])\.?[Mm]\.?", text):  # half of a day
+            return half[1], 12 * HOUR * (half[2] in "Pp"), None
         return text, 0, None
     hours, minutes, seconds, fraction, half, zone = match.groups()
     day = _without_joints(text[: match.start()], text[match.end() :])

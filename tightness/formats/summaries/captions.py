@@ -35,7 +35,8 @@ _GENERAL = """all the of for by to in per and grand net gross general général 
     dev row sub last"""
 _HINTS = {"all", "alle", "tous", "todos", "summary", "combined", "tot", "σ", "ytd"}
 _FOOTING = """downloaded updated extracted retrieved prepared produced run copyright confidential
-    end row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources"""
+    end row record erstellt gedruckt stand quelle seite imprimé généré fuente as sources
+    carried brought übertrag"""
 _FOOTER = re.compile(
     r"(?:(?:this )?(?:report|data|file|last|date) (?:was )?)?"
     r"(?:printed|generated|exported|created|downloaded|updated|extracted|retrieved|prepared"
@@ -46,6 +47,7 @@ _FOOTER = re.compile(
     r"|\(?\d[\d,.]* (?:rows?|records?)(?:\(s\))?(?: \w+)*\W*$|(?:rows|records)(?: \w+)? ?:"
     r"|number of (?:rows|records)\W*$"
 )
+_RUNNING = re.compile(r"(?:(?:balance|total) )?(?:carried|brought) (?:forward|over)\W*|übertrag\W*")
 _WORD = re.compile(r"[^\W\d_]+")
 _LETTERS = bytes(code | 32 if bytes([code]).isalpha() else 32 for code in range(256))
 _JOINED = re.compile(r"\b(sub|grand|sous)[ -]?(totals?)\b")
@@ -93,6 +95,8 @@ def _caption(cell: str, titles: Collection[str]) -> Caption | None:
     text = " ".join(_composed(cell[:200].casefold()).split())
     if _FOOTER.match(text.lstrip("#*-= ")):
         return Caption("footer", "bare", "")
+    if _RUNNING.fullmatch(text):
+        return Caption("sum", "certain", "carried")
     text = _JOINED.sub(lambda match: "grandtotal" if match[1] == "grand" else "subtotal", text)
     words = _WORD.findall(text)
     if not words or _TELLING.isdisjoint(words):

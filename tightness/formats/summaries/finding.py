@@ -46,10 +46,23 @@ def find_summaries(layout: Layout, values: Floats, guess: bool) -> tuple[Mask, M
     if not same(values[totals], values[data].sum()).any():
         ends, unsure = unlabelled.at_the_ends(layout, values, data, guess)
         totals, doubt = totals | ends, doubt | unsure
+        if guess and not ends.any():
+            ends, unsure = unlabelled.by_arithmetic(layout, values, data)
+            totals, doubt = totals | ends, doubt | unsure
         if ends.any():
             notes |= footers(layout, values, totals | notes) & ~totals
+    totals |= _stacked(values, totals, doubt, captioned, numeric & ~totals & ~notes & ~doubt)
     doubt |= _after_the_total(values, totals, numeric & ~totals & ~notes)
     return totals, notes & ~totals, doubt & ~totals & ~notes
+
+
+def _stacked(values: Floats, totals: Mask, doubt: Mask, captioned: Mask, data: Mask) -> Mask:
+    """Rows in doubt that stand with totals at the foot, and say or show that they are sums too."""
+    foot = np.cumsum(data[::-1])[::-1] == 0
+    if not (data.any() and (totals & foot).any()):
+        return np.zeros(len(values), bool)
+    whole = values[data].sum()
+    return doubt & foot & (same(values, whole) | (captioned & (values > whole)))
 
 
 def _after_the_total(values: Floats, totals: Mask, data: Mask) -> Mask:

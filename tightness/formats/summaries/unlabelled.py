@@ -52,6 +52,35 @@ def uncounted(layout: Layout, values: Floats, data: Mask, totals: Floats) -> Mas
     return found
 
 
+def by_arithmetic(layout: Layout, values: Floats, data: Mask) -> tuple[Mask, Mask]:
+    """Subtotals that nothing marks, in a table that falls wholly into blocks; and those in doubt.
+
+    A last row that sums the subtotals settles it. Else the sums must be too long for chance.
+    """
+    found, doubt = np.zeros((2, len(values)), bool)
+    rows = np.flatnonzero(data)
+    if len(rows) < 6:
+        return found, doubt
+    grand = bool(same(3 * values[rows[-1]], values[rows].sum()))
+    for body in [rows[:-1]] * grand + [rows]:
+        ends = values[body], values[body[::-1]]
+        if not any(same(np.cumsum(end[1:])[1:], end[0]).any() for end in ends):
+            continue  # which spares most tables the walk
+        heads = block_totals(values, body)
+        if len(np.unique(values[heads])) < 2 or len(body) < 3 * len(heads):
+            continue
+        digits = sum(len(f"{v:.10g}".replace(".", "").strip("0")) for v in values[heads[:9]])
+        long = len(body) >= 4 * len(heads)
+        if len(body) < len(rows) and (long or (layout.empty and digits > len(heads))):
+            found[[*heads, rows[-1]]] = True
+        elif long and digits >= 7:
+            found[heads] = True
+        else:
+            doubt[heads] = long or digits >= 6
+        break
+    return found, doubt
+
+
 def at_the_ends(layout: Layout, values: Floats, data: Mask, guess: bool) -> tuple[Mask, Mask]:
     """A first or last row that sums all the others, and such a row that is in doubt.
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simulate.model.instance import Instance
-from tightness.jobs.compare.findings import Findings, fixed_threshold
+from tightness.jobs.compare.findings import Findings, PolicyResult, fixed_threshold
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent, prices_like, spans
 from tightness.views.charts import short
@@ -45,7 +45,7 @@ def verdict(found: Findings) -> str:
             f"CHECK FAILED: simulation disagrees with the exact value of "
             f"{', '.join(found.disagreements)}. Trust neither, and please report this."
         )
-    ranked = sorted(found.policies.items(), key=lambda item: -float(f"{item[1].value:.12g}"))
+    ranked = sorted(found.policies.items(), key=lambda item: -_secured(item[1]))
     name, best = ranked[0]
     if not best.value:
         return "No policy earns anything here."
@@ -65,6 +65,12 @@ def verdict(found: Findings) -> str:
         low = write(best.simulated.quantiles[LEVELS[0]])
         lines.append(f"One time in 20, {name} collects {low} or less (estimated).")
     return "\n".join(lines)
+
+
+def _secured(result: PolicyResult) -> float:
+    """A value to rank by: an estimate leads only by more than its noise."""
+    noise = result.simulated.stderr if result.simulated and result.kind == "estimated" else 0.0
+    return float(f"{result.value - 4 * noise:.12g}")
 
 
 def totals(found: Findings) -> dict[str, float]:
