@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import peers
-from timing import agree, command, race, random_instance, show, side_by_side
+from timing import agree, command, once, race, random_instance, show, side_by_side
 
 import tightness
 from adversary.dual import full_lps
@@ -123,4 +123,26 @@ def startup():
     show("A small compare", ours[0], "loading one numba kernel", theirs[0], slower=True)
 
 
-JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify, startup)
+def first_run():
+    """With an empty cache, as after installing."""
+    program = str(Path(sys.executable).with_name("tightness"))
+    examples = Path(__file__).parents[1] / "examples"
+    columns = ["--slots", "8", "--value", "price", "--season", "night", "--lead", "days_before"]
+
+    def cold(*arguments):
+        times = []
+        for _ in range(2):
+            with tempfile.TemporaryDirectory() as cache:
+                times.append(once(command(*arguments, NUMBA_CACHE_DIR=cache))[0])
+        return min(times)
+
+    one = cold(sys.executable, "-c", _ONE_KERNEL.replace("(cache=True)", ""))
+    for name, *arguments in [
+        ("compare", "compare", examples / "six_agents.json"),
+        ("compare, streams", "compare", examples / "five_fares.json"),
+        ("backtest", "backtest", examples / "synthetic_nights.csv", *columns),
+    ]:
+        show(f"First {name}", cold(program, *arguments), "compiling one small kernel", one, True)
+
+
+JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify, startup, first_run)

@@ -1,5 +1,6 @@
 """Timing two things in one run, and printing their ratio."""
 
+import os
 import subprocess
 import time
 
@@ -47,9 +48,10 @@ def side_by_side(executor, work, size):
         return list(pool.map(work, [size, size]))
 
 
-def command(*arguments):
+def command(*arguments, **environment):
     """A job that runs a program to its end."""
-    return lambda: subprocess.run(arguments, check=True, capture_output=True).stdout
+    options = {"check": True, "capture_output": True, "env": os.environ | environment}
+    return lambda: subprocess.run(arguments, **options).stdout
 
 
 def agree(ours, theirs, tolerance):

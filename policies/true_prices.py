@@ -1,7 +1,6 @@
 """Choosing a threshold on continuous laws themselves, where the grid is too coarse to trust."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -122,4 +121,4 @@ def sharpened(instance: Instance, rule: Rule, choose: Callable[[TypeDistribution
         if abs(demand - before) <= 1e-5 * demand:
             break
     price, tie = prices_at(instance, np.array([demand]), weights)
-    return replace(at_demand(instance.distributions, demand), price=price[0], at_price=tie[0])
+    return at_demand(instance.distributions, demand)._at(price[0], tie[0])

@@ -30,7 +30,7 @@ def way_of(distributions: TypeDistributions) -> Way:
             raise InputError(
                 f"Streams cannot come in {order} order: each has its own stretch of time, and no "
                 "list of agents to reorder. Use the given order, or counts in place of expected "
-                "numbers. For classes that arrive mixed, make them one stream."
+                "numbers. Classes that share one stream arrive mixed already."
             )
         return Streams(distributions)
     if order == "given" or distributions.iid:  # IID agents are numbered as they come

@@ -1,6 +1,5 @@
 """From a rule's ranks to its prices, and back."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from simulate.model.rules import (
     Table,
     Threshold,
     compact,
+    is_posted,
     ranks_only,
     restated,
     tables_in,
@@ -82,10 +82,9 @@ def transferred(instance: Instance, rule: Rule) -> Rule:
     values = np.concatenate([[np.inf], instance.values, [-np.inf]])
 
     def change(plain: Threshold | Table) -> Rule:
-        explained = isinstance(plain, Table) and plain.at_prices is plain.tie_breaks
-        if not explained or instance.sources:
+        if isinstance(plain, Threshold) or is_posted(plain) or instance.sources:
             return reranked(instance, plain)
-        table: Any = plain
+        table = plain
         if table.prices is None or table.cutoffs.max(initial=0) > instance.types:
             return ranks_only(table)
         last, first = values[table.cutoffs], values[1:][table.cutoffs]
@@ -101,7 +100,7 @@ def reranked_threshold(instance: Instance, rule: Threshold) -> Threshold:
     if rule.price is None:
         return rule
     cutoff, tie = _ranks(instance, rule.price, rule.at_price, rule.cutoff, rule.tie_break)
-    return replace(rule, cutoff=int(cutoff), tie_break=float(tie))
+    return Threshold(int(cutoff), float(tie), rule.price, rule.at_price)
 
 
 def prices_in(rule: Rule) -> Floats:
@@ -144,9 +143,9 @@ def _priced(instance: Instance, rows: Ints, rule: Threshold | Table) -> Threshol
         if rule.price is not None:
             return rule
         if rule.cutoff == instance.types:
-            return replace(rule, price=0.0, at_price=1.0)
+            return rule._at(0.0, 1.0)
         price, tie = prices_at(instance, np.array([demand_of(given, rule)]), given.arrivals)
-        return replace(rule, price=price[0], at_price=tie[0])
+        return rule._at(price[0], tie[0])
     if rule.prices is not None:
         return rule
     prices = np.append(instance.values, 0.0)[rule.cutoffs]

@@ -14,7 +14,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,30 +29,44 @@ from simulate.support.kernels import kernel
 MOST_STATES = 2 * 10**7
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Threshold:
     """A static rule: one cutoff type J and one tie-break ρ for every agent.
 
     With a `price`, it accepts an offer above the price, and one equal to it with the chance
-    `at_price`. Equality looks at the ranks alone.
+    `at_price`. Only the ranks are its fields: equality looks at them alone, and a copy made with
+    ``dataclasses.replace`` has no price, which would override the change.
     """
 
     cutoff: int
-    tie_break: float = 1.0
-    price: float | None = field(default=None, compare=False)
-    at_price: float = field(default=1.0, compare=False)
+    tie_break: float
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "cutoff", whole_number("A threshold's cutoff", self.cutoff))
-        for name in ("tie_break", "at_price"):
-            chance = getattr(self, name)
+    def __init__(
+        self, cutoff: int, tie_break: float = 1.0, price: float | None = None, at_price: float = 1.0
+    ) -> None:
+        for chance in (tie_break, at_price):
             if not isinstance(chance, numbers.Real) or not 0 <= float(chance) <= 1:
                 raise InputError(f"A tie-break must be from 0 to 1, but it is {chance!r}.")
-            object.__setattr__(self, name, float(chance))
-        if self.price is not None:
-            if not isinstance(self.price, numbers.Real) or math.isnan(self.price):
-                raise InputError(f"A threshold's price must be a number, not {self.price!r:.40}.")
-            object.__setattr__(self, "price", float(self.price))
+        if price is not None and (not isinstance(price, numbers.Real) or math.isnan(price)):
+            raise InputError(f"A threshold's price must be a number, not {price!r:.40}.")
+        rank = whole_number("A threshold's cutoff", cutoff)
+        vars(self).update(cutoff=rank, tie_break=float(tie_break))
+        if price is not None:
+            vars(self).update(_priced=(float(price), float(at_price)))
+
+    @property
+    def price(self) -> float | None:
+        """The threshold as a value, if the rule holds one."""
+        return vars(self).get("_priced", (None, 1.0))[0]
+
+    @property
+    def at_price(self) -> float:
+        """The chance of accepting an offer that equals `price`."""
+        return vars(self).get("_priced", (None, 1.0))[1]
+
+    def _at(self, price: float, at_price: float) -> Threshold:
+        """The same ranks, with this price."""
+        return Threshold(self.cutoff, self.tie_break, price, at_price)
 
     @property
     def ranks(self) -> dict[str, float]:
@@ -60,7 +74,9 @@ class Threshold:
         return {"cutoff": self.cutoff, "tie_break": self.tie_break}
 
     def __repr__(self) -> str:
-        shown = self.ranks if self.price is None else vars(self)
+        shown = self.ranks
+        if self.price is not None:
+            shown |= {"price": self.price, "at_price": self.at_price}
         return f"Threshold({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
 
@@ -201,6 +217,13 @@ def tables_in(rule: Rule) -> list[Threshold | Table]:
 
     restated(rule, note)
     return found
+
+
+def is_posted(plain: Threshold | Table) -> bool:
+    """Whether a price is the rule itself. The DP's prices only explain its ranks."""
+    if isinstance(plain, Threshold):
+        return plain.price is not None
+    return plain.at_prices is not plain.tie_breaks
 
 
 def ranks_only(rule: Rule) -> Rule:

@@ -177,3 +177,9 @@ def test_too_many_states_are_refused_at_once(path):
 
     with pytest.raises(InputError, match="number of states"):
         verify(tampered(path, FIXTURES / "certificate_random_v2.json", many))
+
+
+def test_a_ratio_in_chosen_order_says_that_its_proof_is_not_refereed(tmp_path):
+    for order, source in [("chosen", "not refereed"), ("given", "published")]:
+        tightness.tight_ratio(1, 3, policy="static", order=order).certify(tmp_path / "c.json")
+        assert source in tightness.verify(tmp_path / "c.json").rests_on

@@ -1,5 +1,6 @@
 """One suite that every policy passes, the classic guarantees, and users' own policies."""
 
+import dataclasses
 import json
 import math
 
@@ -201,3 +202,18 @@ def test_a_lucky_estimate_does_not_outrank_the_optimum(six_agents):
     ]
     assert any(run.policies["twin"].value > run.policies["dp"].value for run in runs)
     assert all("Best: dp" in str(run) for run in runs)
+
+
+def test_a_posted_price_can_be_edited_and_its_guarantee_is_for_its_ranks(six_agents):
+    posted = tightness.posted_price(six_agents, 4)
+    assert dataclasses.asdict(posted) == {"cutoff": 1, "tie_break": 1}
+    edited = dataclasses.replace(posted, tie_break=0.5)
+    assert expected_value(six_agents, edited) == expected_value(six_agents, Threshold(1, 0.5))
+    with pytest.warns(tightness.InputWarning, match="for the ranks"):
+        assert guarantee(six_agents, posted).lower == guarantee(six_agents, Threshold(1)).lower
+
+
+def test_a_rule_that_only_simulates_is_not_swept_from_no_slots(six_agents):
+    shuffled = six_agents.with_slots(0).with_order("random")
+    found = tightness.compare(shuffled, ["magician", "dp"]).to_dict()
+    assert found["policies"]["magician"]["value"] == 0 and "dp" in found["sweep"][0]["values"]

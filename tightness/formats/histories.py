@@ -250,7 +250,7 @@ def _check_overlap(history: History) -> None:
 
 
 def _named(seasons: Field) -> tuple[list[Any], Ints]:
-    """Labels by their numbers or periods, or else by their first rows; and each distinct cell's label."""
+    """Labels by number, period or else first row; and each distinct cell's label."""
     names: list[Any] = [label(cell) for cell in seasons.cells]
     if (numbers := seasons.as_labels()) is not None:
         names = numbers

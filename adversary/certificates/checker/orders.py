@@ -20,14 +20,14 @@ _UNIT_BITS = 90  # the DP counts in units this far below the ex-ante value
 _DECAY = 50  # an integral is cut off where its integrand is below about exp(−50)
 
 
-def optimum(agents: Agents) -> arb:
+def optimum(agents: Agents, shortcut: bool = False) -> arb:
     """The DP's value, in whole numbers of a tiny unit.
 
     A step rounds down four times: values, chances, the gain and the average. Each loses under one
     unit, and a step does not widen the largest error. Agents worth nothing change no one's value.
     """
     if agents.order == "given":
-        return agents.optimum(shortcut=True)
+        return agents.optimum(shortcut)
     k, at_random = agents.k, agents.order == "random"
     blocks = [block for block in agents.blocks if agents.exact_values[block.types[0]]]
     blocks.sort(key=lambda block: -block.count)  # the fewest states are then kept at a time

@@ -66,7 +66,12 @@ def formula(item: Any, claim: Claim) -> str | None:
         _enclose(claim, partial(formulas.ocrs_limit, k))
     else:
         _enclose(claim, partial(formulas.static_balance, k, n, rational(field(item, "mean"))))
-    return f"The checker bounds a formula. That it is the tight ratio rests on {_THEOREM}."
+    source = _source(claim, alike)
+    return f"The checker bounds a formula. That it is the tight ratio rests on {source}."
+
+
+def _source(claim: Claim, alike: bool) -> str:
+    return _WRITTEN if claim.order == "chosen" and not alike else _THEOREM
 
 
 def bracket(item: Any, claim: Claim) -> str | None:
@@ -82,7 +87,7 @@ def bracket(item: Any, claim: Claim) -> str | None:
         floor = partial(formulas.ocrs_limit, k)
     _enclose(claim._replace(upper=None), floor)
     _upper_by_instance(item, claim)
-    return _parts(claim, "a formula is at least the lower side", _THEOREM)
+    return _parts(claim, "a formula is at least the lower side", _source(claim, alike))
 
 
 def two_slot(item: Any, claim: Claim) -> str | None:
@@ -148,7 +153,9 @@ def _upper_by_instance(item: Any, claim: Claim) -> None:
     if claim.upper is not None:
         agents, _, total = witness(item, claim)
         require(len(agents.blocks) == 1 or not item["iid"], "An IID instance is one block.")
-        prove_upper(agents, claim, total, orders.optimum(agents) if claim.policy == "dp" else None)
+        prove_upper(
+            agents, claim, total, orders.optimum(agents, True) if claim.policy == "dp" else None
+        )
 
 
 def _enclose(claim: Claim, sign: Callable[[fmpq], arb]) -> None:

@@ -108,8 +108,8 @@ def split(cell: Any) -> tuple[str, int | None, Any]:
         text = _DOTTED_CLOCK.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
         text = _COMPACT_ISO.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
     if not (match := _CLOCK.search(text)):
-        if half := re.fullmatch(r"(.*\d) ?([AaPp])\.?[Mm]\.?", text):  # half of a day
-            return half[1], 12 * HOUR * (half[2] in "Pp"), None
+        if halved := re.fullmatch(r"(.*\d) ?([AaPp])\.?[Mm]\.?", text):  # half of a day
+            return halved[1], 12 * HOUR * (halved[2] in "Pp"), None
         return text, 0, None
     hours, minutes, seconds, fraction, half, zone = match.groups()
     day = _without_joints(text[: match.start()], text[match.end() :])

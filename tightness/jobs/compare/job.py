@@ -207,12 +207,14 @@ def _repeatable(
     A user's policy may be slow, fit one number of slots only, or fail to pickle. Any but the DP
     that fills a table may look at every type in every state.
     """
+    one_slot = instance.distributions.with_slots(instance.slots or 1)
     small = way_of(instance.distributions).states * instance.types <= most
     return {
         label: contender
         for label, contender in contenders.items()
         if contender.built_in and not contender.offers.costly
         if small or contender.offers.marginal_values or fixed_threshold(rules.get(label))
+        if label not in rules or has_exact_value(one_slot, rules[label])
     }
 
 

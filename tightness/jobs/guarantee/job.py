@@ -18,7 +18,7 @@ from simulate.arrivals.playing import play, way_of
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.model.instance import Instance, check_instance
 from simulate.model.orders import ByRemaining, Tour
-from simulate.model.rules import Rule, Threshold, components
+from simulate.model.rules import Rule, Threshold, components, is_posted, tables_in
 from simulate.model.schedules import Schedule
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
@@ -189,6 +189,14 @@ def guarantee(
     if width is not None and not (isinstance(width, numbers.Real) and 1e-10 <= width <= 1):
         raise InputError(f"width must be from 1e-10 to 1, but it is {width!r:.40}.")
     found = solve(instance, contender, benchmark, EFFORT * (10 if width else 1), width)
+    own = not contender.built_in and not instance.sources
+    if found and own and any(map(is_posted, tables_in(contender.rule(instance)))):
+        warnings.warn(
+            f"{contender.name} posts a price, which other values can put out of reach. The "
+            "guarantee is for the ranks that the price comes to here.",
+            InputWarning,
+            stacklevel=2,
+        )
     remedy = "" if width else " Ask for a narrower one with --width."
     width = width or promised_width(instance.distributions)
     closed = not found or found.upper - found.lower <= 1e-10
