@@ -1,13 +1,12 @@
 """Random and chosen order: the DP beside a memoised recursion, and twenty distinct agents."""
 
 import multiprocessing
-import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
 import numpy as np
-from timing import agree, once, race, random_instance, show
+from timing import agree, once, peak_megabytes, race, random_instance, show
 
 import tightness
 
@@ -71,8 +70,7 @@ def _distinct(order, slots):
     instance = random_instance(20, slots, 10).with_order(order)
     seconds, result = once(lambda: tightness.compare(instance))
     assert not result.disagreements
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    return seconds, peak_megabytes()
 
 
 def twenty_agents():

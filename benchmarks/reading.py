@@ -2,6 +2,7 @@
 
 import csv
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ def _write(path):
 def reading():
     """The peers are told where the total is, and check nothing."""
     import pandas as pd
+
+    warnings.simplefilter("ignore", tightness.InputWarning)  # of the total
 
     with tempfile.TemporaryDirectory() as folder:
         _write(path := Path(folder, "offers.csv"))

@@ -4,15 +4,12 @@ Each case runs in a process of its own, after a small run that loads the kernels
 """
 
 import multiprocessing
-import re
-import resource
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from timing import once, random_instance
+from timing import once, peak_megabytes, random_instance
 
 import tightness
 
@@ -81,10 +78,7 @@ _CASES = {
 def _measure(case, sizes):
     case(**{next(iter(_CASES[case][0])): 12})()
     seconds = once(case(**sizes))[0]
-    if sys.platform == "linux":  # there, getrusage would count the parent's peak too
-        status = Path("/proc/self/status").read_text()
-        return seconds, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 2**10
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return seconds, peak_megabytes()
 
 
 def scale():

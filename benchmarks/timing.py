@@ -1,8 +1,12 @@
 """Timing two things in one run, and printing their ratio."""
 
 import os
+import re
+import resource
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -52,6 +56,13 @@ def command(*arguments, **environment):
     """A job that runs a program to its end."""
     options = {"check": True, "capture_output": True, "env": os.environ | environment}
     return lambda: subprocess.run(arguments, **options).stdout
+
+
+def peak_megabytes():
+    """The most memory that this process has held."""
+    if sys.platform == "linux":  # there, getrusage would count the parent's peak too
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def agree(ours, theirs, tolerance):

@@ -96,6 +96,8 @@ class History:
     def __getitem__(self, chosen: slice | ArrayLike) -> History:
         """The history of some seasons, chosen by a slice, by numbers or by a mask."""
         picked = np.atleast_1d(np.arange(len(self))[chosen])  # type: ignore[index]
+        if np.array_equal(picked, np.arange(len(self))):
+            return self
         sizes = self.sizes[picked]
         starts = np.append(0, np.cumsum(sizes))
         offers = np.repeat(self.starts[picked] - starts[:-1], sizes) + np.arange(starts[-1])

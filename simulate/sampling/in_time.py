@@ -61,6 +61,10 @@ class InTime(Players):
             rng.bit_generator.random_raw((4, LANES)),
         )
         seed, picks = int(rng.integers(2**63)), rng.random(paths)
+        picked = {
+            row: np.cumsum([weight for weight, _ in parts[:-1]]).searchsorted(picks, "right")
+            for row, parts in self._rules.items()
+        }
         own = {row: np.random.default_rng(seed) for row in range(len(self.plans) * self.online)}
         few = max(int(_AT_ONCE // (given.arrivals.sum() + given.blocks)), 1)
         room = np.empty(8 * _AT_ONCE)  # fresh memory would cost as much as filling it
@@ -71,8 +75,7 @@ class InTime(Players):
             offers, lengths, part[-1] = self._draw(part.shape[1], rng, lanes, room)
             for row, parts in self._rules.items():
                 # On each path, only the part of a mixture that is drawn gets any slots.
-                edges = np.cumsum([weight for weight, _ in parts[:-1]])
-                drawn = edges.searchsorted(picks[first : first + few], "right")
+                drawn = picked[row][first : first + few]
                 for at, (_, rule) in enumerate(parts):
                     slots = given.capacity * (drawn == at)
                     if rule.prices.size == rule.ties.size == 1:
@@ -105,8 +108,9 @@ class InTime(Players):
         uniforms(lanes, offers[2:].reshape(-1))
         with np.errstate(divide="ignore"):
             np.log(offers[3], out=offers[1])
-        back = rng.integers(sizes[forced.paths, forced.blocks])
-        offers[2, forced.paths, ends[forced.paths, forced.blocks] - 1 - back] = forced.quantiles
+        if len(forced.paths):
+            back = rng.integers(sizes[forced.paths, forced.blocks])
+            offers[2, forced.paths, ends[forced.paths, forced.blocks] - 1 - back] = forced.quantiles
         _fill(
             self._sampler.tables,
             sizes,

@@ -15,7 +15,7 @@ import numpy as np
 
 from simulate.seasons.clock import Clock
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel
+from simulate.support.kernels import kernel, step
 
 LONGEST_STRIDE = 0.5  # keeps the marginal values in order, and below the best value
 
@@ -29,35 +29,33 @@ def marginal_values(
     values. One move expects at most `stride` offers above any threshold.
     """
     law = np.zeros((len(counts), 3, counts.shape[1] + 1))
-    law[:, 0, :-1] = np.where(counts > 0, values * (1 - 1e-9), np.inf)  # d stops short of the best
+    held = np.where(counts > 0, values * (1 - 1e-9), np.inf)  # d stops short of the best
+    law[:, 0, :-1] = np.minimum.accumulate(held, axis=1)
     law[:, 0, -1] = -np.inf
     law[:, 1, 1:], law[:, 2, 1:] = counts.cumsum(axis=1), (counts * values).cumsum(axis=1)
     table = np.empty((len(clock.starts), slots))
     if slots:
         phases, work = frozen(clock.phases, np.int64), np.zeros((2, slots))
-        _descend(law, phases, clock.parts / 2, stride, work, table)
+        _descend(law, phases, clock.parts / 2, stride, work, np.zeros(slots, np.int64), table)
     return table.clip(min=0)
 
 
 @kernel
 def _descend(
-    law: Floats, phases: Ints, halves: Floats, stride: float, d: Floats, table: Floats
+    law: Floats, phases: Ints, halves: Floats, stride: float, d: Floats, taken: Ints, table: Floats
 ) -> None:
     """`law` has, by phase: each type's value, and the number and worth of the offers before it."""
     k = table.shape[1]
     for half in range(2 * len(halves) - 1, 0, -1):
         phase, rest = phases[half // 2], halves[half // 2]
         while rest > 0:
-            above, h = 0, rest
-            while law[phase, 0, above] > d[0, k - 1]:
-                above += 1
+            above, h = _above(law[phase, 0], d[0, k - 1], taken[k - 1]), rest
             if h * law[phase, 1, above] > stride:
                 h = stride / law[phase, 1, above]
             for stage in range(2):
-                above, earlier = 0, 0.0
+                earlier = 0.0
                 for l in range(k):
-                    while law[phase, 0, above] > d[stage, l]:
-                        above += 1
+                    taken[l] = above = _above(law[phase, 0], d[stage, l], taken[l])
                     gain = law[phase, 2, above] - law[phase, 1, above] * d[stage, l]
                     moved, earlier = d[stage, l] + h * (gain - earlier), gain
                     d[1 - stage, l] = (d[0, l] + moved) / 2 if stage else moved
@@ -65,6 +63,16 @@ def _descend(
         if half % 2:
             for l in range(k):
                 table[half // 2, l] = d[0, l]
+
+
+@step
+def _above(values: Floats, price: float, count: int) -> int:
+    """How many of the falling `values` are above `price`, starting from a `count` that is near."""
+    while values[count] > price:
+        count += 1
+    while count and values[count - 1] <= price:
+        count -= 1
+    return count
 
 
 def table_value(
@@ -86,11 +94,11 @@ def table_value(
 @kernel
 def _evaluate(masses: Floats, worths: Floats, moves: Ints, work: Floats) -> None:
     """Each move adds four terms of Taylor's series to V, in `work[0]`; `work[1]` has the term."""
-    for step in range(len(moves) - 1, -1, -1):
-        for _ in range(moves[step]):
+    for row in range(len(moves) - 1, -1, -1):
+        for _ in range(moves[row]):
             for order in range(1, 5):
-                last, h = int(order > 1), 1 / (moves[step] * order)
+                last, h = int(order > 1), 1 / (moves[row] * order)
                 for l in range(masses.shape[1], 0, -1):
-                    term = masses[step, l - 1] * (work[last, l - 1] - work[last, l])
-                    work[1, l] = h * (term if last else term + worths[step, l - 1])
+                    term = masses[row, l - 1] * (work[last, l - 1] - work[last, l])
+                    work[1, l] = h * (term if last else term + worths[row, l - 1])
                     work[0, l] += work[1, l]
