@@ -23,8 +23,8 @@ from simulate.sampling.sampler import Sampler
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel, step
 
-_AT_ONCE = 2**15  # offers, which then stay in the cache
-_CELLS = 8  # of a guide, for each row of a rule
+_AT_ONCE = 2**16  # offers, which then stay in the cache
+_CELLS = 2**16  # of a guide, beyond one for each row of a rule
 
 
 class _Prices(NamedTuple):
@@ -154,7 +154,7 @@ def _prices(instance: Instance, rule: Threshold | Table | Schedule) -> _Prices:
         starts, firsts = found.starts, np.cumsum(counts) - counts
         blocks = firsts.searchsorted(starts, "right") - 1
         ends = np.append((blocks + (starts - firsts[blocks]) / counts[blocks])[1:], np.inf)
-        cells = _CELLS * np.bincount(blocks)
+        cells = min(1 + _CELLS // len(blocks), 32) * np.bincount(blocks)
     cell_starts, owners = np.append(0, np.cumsum(cells)), np.repeat(np.arange(len(cells)), cells)
     places = owners + (np.arange(len(owners)) - cell_starts[owners]) / cells[owners]
     return _Prices(prices, ties, ends, cell_starts, ends.searchsorted(places, "right"))
@@ -204,14 +204,18 @@ def _look_up(tables: Tables, b: int, draws: Floats, found: Floats) -> None:
 @kernel
 def _post(price: float, tie: float, offers: Floats, slots: Ints, totals: Floats) -> None:
     """Add to `totals` what one threshold collects with `slots` on each path."""
+    clears, worth = np.empty(offers.shape[2], np.int64), np.empty(offers.shape[2])
     for path in range(len(slots)):
         values, draws, left, total = offers[0, path], offers[3, path], slots[path], 0.0
+        for i in range(len(values)):  # apart from the count, this goes several at a time
+            tied = (values[i] == price) & (_coin(draws[i]) < tie)
+            clears[i] = (values[i] > price) | tied
+            worth[i] = values[i] if clears[i] else 0.0
         for i in range(len(values)):
             if not left:
                 break
-            taken = (values[i] > price) | ((values[i] == price) & (_coin(draws[i]) < tie))
-            left -= taken
-            total += taken * values[i]
+            left -= clears[i]
+            total += worth[i]
         totals[path] += total
 
 
@@ -241,7 +245,7 @@ def _decide(
 @step
 def _coin(draw: float) -> float:
     """The late digits of a gap's draw, on which the gap barely depends."""
-    return draw * 2.0**26 - np.int32(draw * 2.0**26)
+    return draw * 2.0**26 - np.floor(draw * 2.0**26)
 
 
 @step
@@ -256,7 +260,6 @@ def _find_rows(
             begin, end, first = block, block + 1.0, cell_starts[block]
             cells = cell_starts[block + 1] - first
         row = np.uint64(guide[np.uint64(first + int((place - begin) * cells))])
-        row += np.uint64(place >= ends[row])  # the usual step, with nothing to mispredict
         while place >= ends[row]:
             row += np.uint64(1)
         rows[i] = row
