@@ -118,9 +118,12 @@ class _Spacing:
         # Positions must stay distinct once an agent's number is added to them.
         self._grain = 2.0 ** (math.ceil(math.log2(distributions.agents + 1)) - 50)
         arrivals = distributions.arrivals
+        later = np.cumsum(arrivals)[-1] - np.cumsum(arrivals)
         for block, log in motion.items():
             times = np.concatenate([[0.0], log[:, 0] / (arrivals[block] or 1.0), [1.0]])
-            need = np.cumsum(np.concatenate([[0.0], np.cbrt(log[:, 1]), [0.0]]))
+            # With t offers to come, the slots left are spread over about √t states.
+            loss = log[:, 1] / np.sqrt(1 + later[block] + log[:, 0])
+            need = np.cumsum(np.concatenate([[0.0], np.cbrt(loss), [0.0]]))
             # A part goes evenly, for losses that this measure misses.
             self._curves[block] = times, need + (0.3 * need[-1] + 1e-100) * times
         self._total = sum(need[-1] for _, need in self._curves.values())

@@ -248,7 +248,7 @@ def _accept(work: Floats, band: _Band, h: float, ceiling: float, row: int) -> No
     d, values, rates, ends = work[_D], work[_V], work[_RATES], work[row]
     negligible = 1e-15 * max(d[1], work[_TRIAL, 1])
     for l in range(band[0], band[1]):
-        new = max(d[l], min(work[_TRIAL, l], ceiling))
+        new = min(work[_TRIAL, l], max(d[l], ceiling))  # errors must be free to cancel
         d[l] = new if new > negligible else d[l]
     for l in range(band[0], band[1]):
         values[l] += h * work[_SUM, l]

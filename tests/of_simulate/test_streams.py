@@ -195,6 +195,13 @@ def test_a_long_shot_counts_however_rare(policy, top):
     assert expected_value(counted, policy) == approx(2)
 
 
+def test_errors_do_not_pile_up_where_many_slots_are_worth_one_fare():
+    law = {fare: mean / 280 for fare, mean in zip(FARES, MEANS, strict=True)}
+    instance = made(1800, (law, 2400.0))
+    earned = expected_value(instance, live_rule(instance).ranked)  # exact, and at most the optimum
+    assert expected_value(instance) == approx(earned, rel=5e-7)
+
+
 def test_a_heavy_tail_has_its_closed_form():
     # Below the support V' = 21 − V, and from 1 on V' = 20 V^−0.05.
     instance = tightness.from_agents(1, stats.pareto(1.05), expected=2)
