@@ -50,7 +50,7 @@ def command(
     Examples:
       tightness compare offers.json
       tightness compare past.csv --slots 20 --value price --agents 100 --report report.html
-      tightness compare fares.json --policy dp --policy emsr-b --details
+      tightness compare fares.json --policy dp --details
     """
     reading = o.reading(locals())
     with working(export, report, plot=plot, reads=file):

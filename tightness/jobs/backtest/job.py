@@ -61,7 +61,7 @@ def backtest(
     gap : int
         Leave so many seasons out, between those fitted on and those replayed.
     policies : optional
-        As for `compare`. By default first-come, static, emsr-b, dp and learning.
+        As for `compare`. By default five, from the simplest to one that learns.
     seed, jobs : int
         The seed of the tie-breaks, and the threads. The answer does not depend on `jobs`.
     """
