@@ -18,12 +18,15 @@ from tightness.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RUNS = [
+    "backtest synthetic_nights.csv --slots 2 --value price --season night --lead days_before",
+    "compare five_fares.json --policy dp --paths 0",
     "compare six_agents.json --paths 500 --sweep 1-2",
     "compare synthetic_bookings.csv --slots 2 --value price --agents 5 --paths 0",
     "guarantee six_agents.json --policy dp",
     "guarantee six_agents.json --policy static",
     "guarantee six_agents.json --policy oblivious",
     "ratio --slots 2 --agents 4 --iid",
+    "ratio --slots 1 --agents inf --iid --policy dp",
     "ratio --slots 2 --active 0.5,0.5,1",
     "search --slots 1 --agents 2 --trials 2",
     "validate",

@@ -38,8 +38,8 @@ def command(
 ) -> None:
     """Fit policies on a history, and replay seasons that they have not seen.
 
-    Replays the later half of the seasons in stages, each fitted on earlier seasons alone. Shows five
-    policies, from the simplest to one that learns, unless you name others.
+    Replays the later half of the seasons in stages, each fitted on earlier seasons alone. Shows
+    five policies, from the simplest to one that learns, unless you name others.
 
     \b
     Examples:
