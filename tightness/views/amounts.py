@@ -6,6 +6,8 @@ sizes that no currency has take an exponent.
 
 import math
 from collections.abc import Callable, Iterable
+from decimal import ROUND_FLOOR, Decimal, localcontext
+from typing import cast
 
 PLAIN = 1e-6, 1e15  # the sizes that are written without an exponent
 _DIGITS = 5
@@ -48,6 +50,19 @@ def prices_like(values: Iterable[float | None]) -> Writer:
         if all(abs(v) < PLAIN[1] and round(v, places) == v for v in listed):
             return _writer(f"z,.{places}f")
     return money_like(listed)
+
+
+def thresholds_like(values: Iterable[float | None]) -> Writer:
+    """`money_like` for prices to beat. It rounds down, so that a fare of 100 beats 99.999."""
+    write = money_like(values)
+
+    def down(value: float | None) -> str:
+        if value is None or not math.isfinite(value):
+            return write(value)
+        with localcontext(rounding=ROUND_FLOOR):
+            return write(cast(float, Decimal(repr(float(value)))))
+
+    return down
 
 
 def percent(share: float | None, places: int = 1) -> str:

@@ -12,7 +12,7 @@ from simulate.model.prices import in_values
 from simulate.model.rules import Mixture, Rule, Table, Threshold, components
 from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
-from tightness.views.amounts import money, money_like
+from tightness.views.amounts import money, thresholds_like
 from tightness.views.charts import short
 from tightness.views.display import Grid, arrival_noun, counted, number
 from tightness.views.order_rules import (
@@ -96,7 +96,7 @@ def thresholds_grid(instance: Instance, found: Thresholds) -> Grid:
         for time in np.linspace(0, 1, max(8 // n, 1), endpoint=False) if moves else [0.0]:
             prices = found.prices[found.row(agent, time), columns]
             rows.append((f"{agent}" + f" at {time:.0%}" * moves, prices.tolist()))
-    write = money_like(price for _, prices in rows for price in prices)
+    write = thresholds_like(price for _, prices in rows for price in prices)
     cells = [[label, *map(write, prices)] for label, prices in rows]
     header = ["agent", *(f"{instance.slots - k + 1 + column} left" for column in columns)]
     return Grid(header, cells, "Some of the thresholds")

@@ -8,7 +8,7 @@ from simulate.model.timeline import Timeline
 from simulate.seasons.clock import MOST_STEPS, Clock
 from simulate.seasons.tariffs import Tariff
 from simulate.support.errors import within_limit
-from tightness.views.amounts import money_like
+from tightness.views.amounts import thresholds_like
 from tightness.views.display import Grid
 from tightness.views.spreadsheets import csv_file, csv_line
 from tightness.views.thresholds import MOST_EXPORTED_ROWS
@@ -52,7 +52,7 @@ def timetable_grid(timeline: Timeline, clock: Clock, tariff: Tariff) -> Grid:
     steps = np.unique(np.cumsum(clock.masses)[:-1].searchsorted(np.arange(6) / 6, "right"))
     lefts = np.unique(np.linspace(1, tariff.slots, 4).round().astype(int))[::-1]
     shown = prices[steps][:, lefts - 1].tolist()
-    write = money_like(price for row in shown for price in row)
+    write = thresholds_like(price for row in shown for price in row)
     rows = [
         [timeline.words(clock.starts[step]), *map(write, row)]
         for step, row in zip(steps, shown, strict=True)

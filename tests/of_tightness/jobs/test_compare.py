@@ -224,3 +224,13 @@ def test_the_report_states_its_inputs_warnings_and_thresholds(cli, tmp_path):
     assert run.err.partition("Warning: ")[2].splitlines()[0] in text and str(EXAMPLES) not in text
     stated = ("--value price", "--arrivals tour=15,web=30,late=5", "Seed 77", "458 of 460 rows")
     assert all(words in text for words in (*stated, "90% interval", "1 (tour) 130.09"))
+
+
+@pytest.mark.parametrize("policy", ["dp", "emsr-b"])
+def test_the_top_fare_beats_every_threshold_that_the_report_shows(tmp_path, policy):
+    fares = tightness.load(EXAMPLES / "five_fares.json")
+    tightness.compare(fares, [policy], paths=0, sweep=[]).report(tmp_path / "r.html")
+    table = (
+        (tmp_path / "r.html").read_text("utf-8").split("the offer to beat")[1].split("</table>")[0]
+    )
+    assert max(map(float, re.findall(r">\W*(\d+\.\d+)<", table))) == 99.99

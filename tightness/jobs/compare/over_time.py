@@ -11,7 +11,7 @@ from simulate.model.rules import Table
 from simulate.model.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.arrays import Floats
 from tightness.jobs.compare.findings import Findings
-from tightness.views.amounts import money_like, percent
+from tightness.views.amounts import percent, thresholds_like
 from tightness.views.charts import Axis, Chart, Line, Mark, Note, short
 from tightness.views.display import Grid, arrival_noun
 
@@ -96,7 +96,9 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
             gone = f"{name or f'stream {agent + 1:,}'} at {percent(time, 0)}"
             alone = f"{noun} " * bool(streams.any()) + f"{agent + 1:,}" + f" ({name})" * bool(name)
             labels.append(gone if streams[block] else alone)
-            prices = found.prices[found.row(agent, time)]
+            at = found.row(agent, time)
+            taken = (found.ties[at] == 1) & (found.prices[at] > 0)  # the price itself is accepted
+            prices = np.where(taken, np.nextafter(found.prices[at], 0), found.prices[at])
             used = instance.slots if streams[: block + 1].any() else agent
             table.append(
                 [
@@ -104,7 +106,7 @@ def course_grid(instance: Instance, shown: Course) -> Grid:
                     for l in lefts
                 ]
             )
-    write = money_like(price for row in table for price in row)
+    write = thresholds_like(price for row in table for price in row)
     rows = [[label, *map(write, row)] for label, row in zip(labels, table, strict=True)]
     header = ["stream, time" if streams.any() else noun, *(f"{left:,} left" for left in lefts)]
     return Grid(header, rows, f"{shown.title}: the offer to beat")
