@@ -214,7 +214,7 @@ def test_the_table_of_thresholds_is_the_live_rule():
     for label, *cells in grid.rows:
         stream, gone = map(int, re.findall(r"\d+", label))
         prices = [rule.threshold(stream - 1, left, gone / 100)[0] for left in (3, 2, 1)]
-        assert list(map(float, cells)) == pytest.approx(prices, abs=0.005)
+        assert list(map(float, cells)) == [math.floor(100 * price) / 100 for price in prices]
 
 
 def test_the_report_states_its_inputs_warnings_and_thresholds(cli, tmp_path):
