@@ -119,7 +119,7 @@ def test_the_size_limit_holds_once_unpacked(tmp_path, monkeypatch, pack):
 
 def test_without_its_reader_parquet_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"pip install 'tightness\[parquet\]'"):
+    with pytest.raises(InputError, match="pip install pyarrow"):
         loaded(tmp_path, PACKED["parquet"], **SAMPLES)
 
 

@@ -40,7 +40,7 @@ def parquet_sheet(data: bytes) -> Sheet:
         from pyarrow import parquet
     except ImportError:
         raise InputError(
-            "Reading Parquet needs pyarrow. Install it with pip install 'tightness[parquet]', or "
+            "Reading Parquet needs the parquet extra. Get it with pip install pyarrow, or "
             "save the table as CSV."
         ) from None
 
