@@ -20,6 +20,7 @@ def new_solver(**options: float | str) -> Any:
     solver = highspy.Highs()
     settings = {
         "output_flag": False,
+        "threads": 1,
         "primal_feasibility_tolerance": 1e-10,
         "dual_feasibility_tolerance": 1e-10,
         "small_matrix_value": 1e-12,
@@ -35,15 +36,7 @@ def run(solver: Any) -> bool:
     HiGHS keeps a pool for each calling thread, and refuses a solve that asks for another size. On a
     thread of its own, ours neither meets the caller's pool nor leaves one behind.
     """
-
-    def solve() -> None:
-        solver.setOptionValue("threads", 1)
-        solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            solver.clearSolver()  # a warm start can go stale
-            solver.run()
-
-    worker = threading.Thread(target=solve, daemon=True)
+    worker = threading.Thread(target=solver.run, daemon=True)
     worker.start()
     worker.join()
     return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
