@@ -12,8 +12,8 @@ from policies.declaration import Tuning
 from policies.protocols import Contender, PolicyLike
 from policies.user_files import PolicyFile
 from simulate.exact.benchmarks import BENCHMARKS
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule
 from simulate.support.errors import InputError, one_of, unknown
 
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]

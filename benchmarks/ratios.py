@@ -3,13 +3,13 @@
 from timing import once, race, show
 
 import tightness
-from adversary.dual.reduced import descent
+from adversary.dual.reduced import minimisation
 
 SLOTS, AGENTS = 5, 20
 
 
 def _ours():
-    descent.hard_instance.cache_clear()
+    minimisation.hard_instance.cache_clear()
     return tightness.tight_ratio(SLOTS, AGENTS).upper
 
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from timing import agree, race, show
 
 import tightness
-from simulate.model.schedules import thresholds_of
+from simulate.rules.schedules import thresholds_of
 
 FARES, MEANS = np.array([15.0, 35, 40, 60, 100]), np.array([120.0, 55, 50, 40, 15])
 

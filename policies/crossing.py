@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 
 from simulate.arrivals.playing import play
-from simulate.model.instance import Instance
-from simulate.model.rules import Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Threshold
 from simulate.support.errors import InputError
 from simulate.support.roots import rising_root
 

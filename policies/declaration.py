@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule
 from simulate.support.arrays import Floats
 
 Kind = Literal["informed", "oblivious", "online"]

@@ -2,18 +2,22 @@
 
 from policies.protocols import Contender
 from simulate.sampling.callbacks import Callback
-from simulate.seasons.callbacks import Consulted
-from simulate.seasons.model import Model
-from simulate.seasons.tariffs import Tariff
+from simulate.seasons.callback_adapter import CallbackAdapter
+from simulate.seasons.demand_model import Model
+from simulate.seasons.threshold_tables import ThresholdTable
 
 LADDER = ("first-come", "static", "emsr-b", "dp", "learning")  # to backtest, simplest first
 
 
-def fitted(contender: Contender, model: Model) -> Tariff | Consulted:
+def fitted(contender: Contender, model: Model) -> ThresholdTable | CallbackAdapter:
     """What decides real offers for this policy."""
     if learns := contender.offers.learns:
         return learns(model)
     if contender.offers.marginal_values:  # they are its thresholds, so no rule need be made
-        return Tariff.optimal(model)
+        return ThresholdTable.optimal(model)
     plan = contender.plan(model.instance)
-    return Consulted(plan, model) if isinstance(plan, Callback) else Tariff.of(model, plan)
+    return (
+        CallbackAdapter(plan, model)
+        if isinstance(plan, Callback)
+        else ThresholdTable.of(model, plan)
+    )

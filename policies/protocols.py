@@ -29,10 +29,10 @@ from policies.catalogue import declaration
 from policies.declaration import Declaration, Kind
 from policies.true_prices import sharpened
 from simulate.arrivals.evaluation import evaluate, with_true_visits
-from simulate.model.instance import Instance
-from simulate.model.prices import priced, transferred
-from simulate.model.rules import Rule, check_fits, components
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.prices import priced, transferred
+from simulate.rules.rule import Rule, check_fits, components
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.support.errors import InputError
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from policies.crossing import at_demand
-from simulate.arrivals.playing import chooses_order, way_of
-from simulate.exact.queueing import available_in_turn, by_falling_mean
-from simulate.model.cells import atoms_of, cut_at, laws_of, prices_at
-from simulate.model.instance import Instance
-from simulate.model.prices import demand_of, reranked_threshold
-from simulate.model.rules import Rule, Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.arrivals.playing import arrival_model, chooses_order
+from simulate.exact.availability import available_in_turn, by_falling_mean
+from simulate.instances.instance import Instance
+from simulate.instances.price_intervals import atoms_of, cut_at, laws_of, prices_at
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.prices import demand_of, reranked_threshold
+from simulate.rules.rule import Rule, Threshold
 from simulate.support.arrays import Floats
 
 _BRANCHES = 8
@@ -87,7 +87,7 @@ def _values(instance: Instance, prices: Floats, ties: Floats) -> tuple[Floats, F
     if chooses_order(instance.distributions):
         available, earlier = _visited(given, clears, worth), _visited(given, clears, surplus[1:])
     else:
-        available = way_of(given).sweep(np.zeros(given.types), cutoffs, ties).available
+        available = arrival_model(given).sweep(np.zeros(given.types), cutoffs, ties).available
         earlier = available[:-1]
     bounds = prices[1:] * (available * clears)[1:].sum(axis=1) + (earlier * surplus[1:]).sum(axis=1)
     return (available * worth).sum(axis=1), bounds

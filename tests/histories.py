@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from simulate.model.history import History
+from simulate.histories.history import History
 
 
 def drawn(seasons, mean=20, volume=0.0, level=0.0, drift=0.0, seed=0, grain=0.01):

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from policies.protocols import PolicyError as PolicyError
     from policies.protocols import oblivious as oblivious
     from policies.protocols import online as online
-    from simulate.model.instance import Instance as Instance
-    from simulate.model.rules import Mixture as Mixture
-    from simulate.model.rules import Table as Table
-    from simulate.model.rules import Threshold as Threshold
-    from simulate.model.rules import posted_price as posted_price
-    from simulate.model.type_distributions import TypeDistributions as TypeDistributions
+    from simulate.instances.instance import Instance as Instance
+    from simulate.instances.type_distributions import TypeDistributions as TypeDistributions
+    from simulate.rules.rule import Mixture as Mixture
+    from simulate.rules.rule import Table as Table
+    from simulate.rules.rule import Threshold as Threshold
+    from simulate.rules.rule import posted_price as posted_price
     from simulate.sampling.callbacks import Offer as Offer
     from simulate.support.errors import CheckError as CheckError
     from simulate.support.errors import InputError as InputError
@@ -61,10 +61,10 @@ __version__ = VERSION
 
 _NAMES_BY_MODULE = {
     "simulate.support.errors": ["CheckError", "InputError", "InputWarning"],
-    "simulate.model.type_distributions": ["TypeDistributions"],
-    "simulate.model.instance": ["Instance"],
+    "simulate.instances.type_distributions": ["TypeDistributions"],
+    "simulate.instances.instance": ["Instance"],
     "simulate.sampling.callbacks": ["Offer"],
-    "simulate.model.rules": ["Mixture", "Table", "Threshold", "posted_price"],
+    "simulate.rules.rule": ["Mixture", "Table", "Threshold", "posted_price"],
     "adversary.dual.reduced.steps": ["reduce_instance"],
     "policies.crossing": ["by_demand"],
     "policies.protocols": ["PolicyError", "oblivious", "online"],

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from simulate.arrivals.playing import play
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Lattice, Tour
-from simulate.model.rules import Rule, Table, Threshold, components
+from simulate.instances.instance import Instance
+from simulate.rules.reordered_rules import ByRemaining, Lattice, Tour
+from simulate.rules.rule import Rule, Table, Threshold, components
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 

@@ -23,14 +23,14 @@ from adversary.certificates.evidence import (
 )
 from adversary.contenders import resolve
 from adversary.dual import iid, iid_limit
-from adversary.dual.cells import Answer, Cell
+from adversary.dual.tight_ratio_cases import Answer, Cell
 from adversary.dual.witnesses import two_slot_witness
 from policies.theory.closed_forms import static_balance
 from simulate.exact.benchmarks import benchmark_value
-from simulate.model.instance import Instance
-from simulate.model.orders import Tour
-from simulate.model.rules import Rule, Threshold
-from simulate.model.type_distributions import MOST_AGENTS
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import MOST_AGENTS
+from simulate.rules.reordered_rules import Tour
+from simulate.rules.rule import Rule, Threshold
 from simulate.support.arrays import Floats
 from simulate.support.errors import CheckError, InputError
 from simulate.support.progress import report

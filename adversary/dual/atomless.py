@@ -16,10 +16,10 @@ import numpy as np
 
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.cells import atoms_of, cut_at, laws_of, prices_at
-from simulate.model.instance import Instance, assemble
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.price_intervals import atoms_of, cut_at, laws_of, prices_at
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule
 from simulate.support.arrays import Floats
 
 _ROUNDS = 5

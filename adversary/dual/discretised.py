@@ -11,7 +11,7 @@ import numpy as np
 
 from adversary.dual.iid import IidSolution
 from policies.theory.closed_forms import capped_mean
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 from simulate.support.roots import rising_root

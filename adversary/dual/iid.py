@@ -26,9 +26,9 @@ import numpy as np
 from adversary.dual.tangents import tangents
 from policies.built_in.dp import dp
 from simulate.exact.benchmarks import benchmark_value
-from simulate.model.instance import Instance, assemble
-from simulate.model.rules import Table
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Table
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel

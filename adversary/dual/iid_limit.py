@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from adversary.dual import iid
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel, step

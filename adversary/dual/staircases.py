@@ -9,9 +9,9 @@ With the Magician's slots these valuations solve the dual of the OCRS LP.
 import numpy as np
 
 from adversary.dual.witnesses import RARE
-from policies.theory.contention import best_magician
-from simulate.model.instance import Instance, assemble
-from simulate.model.type_distributions import TypeDistributions
+from policies.theory.magician_rule import best_magician
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel
 

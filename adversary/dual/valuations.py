@@ -15,13 +15,13 @@ from adversary.dual.game import solve_game
 from policies.built_in import dp
 from policies.declaration import Declaration
 from policies.protocols import Contender
-from simulate.arrivals.playing import play, way_of, worst_ratio
-from simulate.arrivals.way import Way
+from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.playing import arrival_model, play, worst_ratio
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.instance import Instance, assemble
-from simulate.model.prices import priced, prices_in, reranked
-from simulate.model.rules import Rule, Threshold, ranks_only
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.prices import priced, prices_in, reranked
+from simulate.rules.rule import Rule, Threshold, ranks_only
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 
@@ -68,7 +68,7 @@ def solve(
 
 def promised_width(distributions: TypeDistributions) -> float:
     """The width that a bracket closes to, unless the effort runs out."""
-    return max(WIDTH, way_of(distributions).tolerance)
+    return max(WIDTH, arrival_model(distributions).tolerance)
 
 
 def _has_ratio(distributions: TypeDistributions) -> bool:
@@ -173,7 +173,7 @@ def _solve_class(
     width: float | None = None,
 ) -> Solution:
     assert policy.response
-    way, adaptive = way_of(distributions), policy.marginal_values is not None
+    way, adaptive = arrival_model(distributions), policy.marginal_values is not None
     if adaptive:
         way.check_work()
     remedy = "Use a smaller instance, or an oblivious policy, whose guarantee needs no LP."
@@ -189,7 +189,7 @@ def _solve_class(
     found = solve_game(game.ratios, game.even_weights(), aim, effort, cost, enough)
 
     parts = ((share, policy.rule(game.instance(weights))) for share, weights in found.mixture)
-    rule = ranks_only(way.merged(parts) if adaptive else Way.merged(way, parts))
+    rule = ranks_only(way.merged(parts) if adaptive else ArrivalModel.merged(way, parts))
     witness = assemble(distributions, game.instance(found.weights).values, names)
     best = play(distributions, policy.rule(witness)).value(witness)
     upper = min(best * (1 + slack / 2) / float(witness.gains @ target), 1.0)

@@ -16,8 +16,8 @@ from policies.theory.closed_forms import (
     served_in_random_order,
     static_balance,
 )
-from simulate.model.instance import Instance, assemble
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.type_distributions import TypeDistributions
 
 RARE = 1e-10
 

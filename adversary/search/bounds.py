@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from adversary.dual import cells, iid
+from adversary.dual import iid, tight_ratio_cases
 from adversary.search.problem import Problem
 from policies.declaration import Setting
 
@@ -23,10 +23,12 @@ def known_bounds(problem: Problem) -> Bounds:
     # No policy beats the prophet, so a floor against the prophet is a floor against any policy.
     benchmark = problem.benchmark if isinstance(problem.benchmark, str) else "prophet"
     if policy.tight_class:
-        cell = cells.Cell(k, n, problem.iid, policy.tight_class, benchmark, problem.order)
+        cell = tight_ratio_cases.Cell(
+            k, n, problem.iid, policy.tight_class, benchmark, problem.order
+        )
         if cell.semi_infinite and k * n > iid.QUICK_STATES:
-            return Bounds(cells.floor(cell), None, "lower bound")
-        found = cells.answer(cell)
+            return Bounds(tight_ratio_cases.floor(cell), None, "lower bound")
+        found = tight_ratio_cases.answer(cell)
         lower = found.lower - policy.shortfall
         if isinstance(problem.benchmark, str):
             return Bounds(lower, found.upper, found.kind)

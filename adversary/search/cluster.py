@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from adversary.search.sending import Results, Runner, run_packed
+from adversary.search.pickling import Results, Runner, run_packed
 from adversary.search.trial import Finished, Task
 from simulate.support.errors import InputError
 

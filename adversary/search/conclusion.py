@@ -10,8 +10,8 @@ from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio
 from adversary.search.simplify import simplify
 from adversary.search.trial import Finished
-from simulate.arrivals.playing import way_of
-from simulate.model.instance import Instance
+from simulate.arrivals.playing import arrival_model
+from simulate.instances.instance import Instance
 from simulate.sampling.monte_carlo import Estimate
 from simulate.support.errors import InputError
 from simulate.support.progress import quietly
@@ -44,7 +44,7 @@ def conclude(problem: Problem, elites: list[Finished], seed: int, hurried: bool)
     if not problem.simulated and not hurried:
         costly = (
             problem.policy.offers.costly
-            or way_of(problem.instance(sketch).distributions).states > 5000
+            or arrival_model(problem.instance(sketch).distributions).states > 5000
         )
         sketch = simplify(
             problem, sketch, partial(exact_ratio, problem), tries=300 if costly else 4000

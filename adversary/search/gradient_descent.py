@@ -2,9 +2,9 @@
 
 import math
 
+from adversary.search.candidate import Candidate
 from adversary.search.problem import Problem
-from adversary.search.sketch import Sketch
-from adversary.smooth.descent import Descent
+from adversary.smooth.bfgs import Bfgs
 
 _COOLING = 10.0
 _MILD = 3e-5  # descents are compared here, and only the winner goes colder
@@ -17,14 +17,14 @@ class Polisher:
 
     def __init__(self, problem: Problem, guide: str) -> None:
         self._problem, self._sides = problem, (guide, problem.smooth_benchmark)
-        self._leader: Descent | None = None
+        self._leader: Bfgs | None = None
         self._ratio = math.inf
 
-    def attempt(self, sketch: Sketch, temperature: float) -> Sketch | None:
+    def attempt(self, sketch: Candidate, temperature: float) -> Candidate | None:
         """Descend from `sketch`. Gives up, with None, once the best so far is out of reach."""
         problem, leader = self._problem, self._leader
         scale, limits = sketch.scale(problem.slots), (problem.min_probability, problem.spread)
-        descent = Descent(problem.slots, problem.order, self._sides, sketch, scale, *limits)
+        descent = Bfgs(problem.slots, problem.order, self._sides, sketch, scale, *limits)
         while temperature > 6 * _MILD:
             bar = leader.probe(0.0, temperature)[0] + _LEEWAY * temperature if leader else math.inf
             if not descent.run(temperature, bar) < bar:
@@ -34,9 +34,9 @@ class Polisher:
         if not ratio < self._ratio - 1e-7:
             return None
         self._leader, self._ratio = descent, ratio
-        return Sketch(*descent.instance)
+        return Candidate(*descent.instance)
 
-    def finished(self) -> tuple[Sketch, bool] | None:
+    def finished(self) -> tuple[Candidate, bool] | None:
         """The best instance, with next to no smoothing left, and whether it came to rest."""
         if not self._leader:
             return None
@@ -44,4 +44,4 @@ class Polisher:
         for temperature in _COLD:
             self._leader.run(temperature)
             rested &= not self._leader.cut_short
-        return Sketch(*self._leader.instance), rested
+        return Candidate(*self._leader.instance), rested

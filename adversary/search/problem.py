@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from adversary.search.sketch import Sketch
+from adversary.search.candidate import Candidate
 from policies.protocols import Contender
 from simulate.arrivals.playing import check_playable, has_exact_value
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import ORDERS
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import ORDERS
+from simulate.rules.rule import Rule
 from simulate.support.errors import InputError, one_of, whole_number, within_limit
 
 MOST_STATES = 10**5
@@ -88,7 +88,9 @@ class Problem:
         if not self.reordered:
             return self.callback
         rows = np.array([[0.0, 0.5, 0.5], [0.25, 0.25, 0.5]])
-        sample = self.instance(Sketch(np.array([self.agents - 1, 1]), rows, np.array([3.0, 1, 0])))
+        sample = self.instance(
+            Candidate(np.array([self.agents - 1, 1]), rows, np.array([3.0, 1, 0]))
+        )
         exact = not self.callback
         for side in self.contenders:
             plan = side.plan(sample)
@@ -143,11 +145,11 @@ class Problem:
             return max(min(wanted, 10**6 // (self.slots * self.most_nodes)), 16)
         return max(min(wanted, 1024, 2 * 10**5 // (self.slots * self.agents)), 16)
 
-    def instance(self, sketch: Sketch) -> Instance:
+    def instance(self, sketch: Candidate) -> Instance:
         """`sketch` with these slots, in this order."""
         return sketch.instance(self.slots, self.order)
 
-    def allows(self, sketch: Sketch) -> bool:
+    def allows(self, sketch: Candidate) -> bool:
         """Whether `sketch` is an instance of this size within the adversary's limits."""
         rows, values = sketch.rows, sketch.values
         return bool(
@@ -159,7 +161,7 @@ class Problem:
             and values.max() <= sketch.least_value * (self.spread or math.inf)
         )
 
-    def confine(self, sketch: Sketch) -> Sketch:
+    def confine(self, sketch: Candidate) -> Candidate:
         """A nearby sketch within the adversary's limits."""
         if self.reordered:
             sketch = self._affordable(sketch)
@@ -179,13 +181,13 @@ class Problem:
             rows = least * held + free * spare / spare.sum(axis=1, keepdims=True)
         if not (rows @ values).any():  # a ratio needs something to be worth something
             values = np.ones(len(values))
-        return Sketch(sketch.counts, rows, np.minimum(values, 1e100))
+        return Candidate(sketch.counts, rows, np.minimum(values, 1e100))
 
-    def _affordable(self, sketch: Sketch) -> Sketch:
+    def _affordable(self, sketch: Candidate) -> Candidate:
         """The largest block first. It takes agents from the others until `most_nodes` is met."""
         by_size = (-sketch.counts).argsort(kind="stable")
         counts = sketch.counts[by_size]
-        sketch = Sketch(counts.copy(), sketch.rows[by_size], sketch.values)
+        sketch = Candidate(counts.copy(), sketch.rows[by_size], sketch.values)
         while (counts + 1.0).prod() > self.most_nodes:
             b = len(counts) - 1 - counts[:0:-1].argmax()
             moved = max(counts[b] // 4, 1)

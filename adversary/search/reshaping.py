@@ -9,13 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from adversary.search.candidate import RARE, Candidate
 from adversary.search.problem import Problem
-from adversary.search.sketch import RARE, Sketch
 
 
 def fresh(
     problem: Problem, rng: Generator, blocks: int, types: int, rare: bool, rising: bool, step: float
-) -> Sketch:
+) -> Candidate:
     """Blocks of random sizes, each at home in one type. Values grow by about `step` a type."""
     cuts = np.sort(rng.choice(problem.agents - 1, blocks - 1, replace=False)) + 1
     counts = np.diff(cuts, prepend=0, append=problem.agents)
@@ -36,18 +36,18 @@ def fresh(
         rows[:, 0] *= RARE
         holder = blocks - 1 if rising else rng.integers(blocks)
         rows[holder, 0] = RARE / counts[holder]
-    sketch = Sketch(counts, rows, values).with_rows(rows)
+    sketch = Candidate(counts, rows, values).with_rows(rows)
     return sketch if problem.spread is not None else _long_shots_at_floor(problem, sketch)
 
 
-def outline(problem: Problem, sketch: Sketch, tolerance: float = 1e-3) -> Sketch:
+def outline(problem: Problem, sketch: Candidate, tolerance: float = 1e-3) -> Candidate:
     """The gist of a sketch. Spare types and blocks would slow every later descent."""
     if problem.spread is None and not problem.min_probability:
         sketch = sketch.with_one_long_shot(problem.slots)
     return sketch.compact(problem.slots, tolerance)
 
 
-def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
+def move(problem: Problem, sketch: Candidate, name: str, rng: Generator) -> Candidate:
     """Apply one of the `MOVES`, and stir a little so that a zero may grow again."""
     sketch = MOVES[name](problem, sketch, rng)
     while len(sketch.counts) > problem.most_blocks:
@@ -59,7 +59,7 @@ def move(problem: Problem, sketch: Sketch, name: str, rng: Generator) -> Sketch:
     return sketch.with_rows(sketch.rows + stir * rarity / sketch.counts[:, None])
 
 
-def _drop_at_floor(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _drop_at_floor(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     """Remove a probability that rests on the least allowed, since no descent can take it to 0."""
     rows = sketch.rows.copy()
     pinned = np.flatnonzero((rows > 0) & (rows < min(1.001 * problem.min_probability, 0.9)))
@@ -68,7 +68,7 @@ def _drop_at_floor(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     return sketch.with_rows(rows)
 
 
-def _long_shots_at_floor(problem: Problem, sketch: Sketch) -> Sketch:
+def _long_shots_at_floor(problem: Problem, sketch: Candidate) -> Candidate:
     """Make a type likelier and smaller, keeping its mean, until the adversary may use it."""
     factor = np.maximum(problem.min_probability / sketch.rows.max(axis=0).clip(1e-300), 1.0)
     factor[sketch.values < 10 * sketch.scale(problem.slots)] = 1.0
@@ -80,7 +80,7 @@ def _some(rng: Generator, most: int) -> int:
     return int((most + 1) ** (rng.random() ** 2)) if most > 3 else 1
 
 
-def _shift_agents(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _shift_agents(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     counts = sketch.counts.copy()
     if len(counts) == 1:
         return _split_block(problem, sketch, rng)
@@ -93,7 +93,7 @@ def _shift_agents(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     return sketch.with_counts(counts)
 
 
-def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _split_block(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     """Cut a block in two, or copy a lone agent, and give one part a type of its own."""
     if problem.most_blocks == 1:
         return _split_types(problem, sketch, rng)
@@ -111,10 +111,10 @@ def _split_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     rows = np.column_stack([rows, np.zeros(len(rows))])
     rows[b, [j, -1]] = rows[b, [-1, j]]
     values = np.append(sketch.values, sketch.values[j] * np.exp(rng.normal(0, 0.1)))
-    return Sketch(counts[counts > 0], rows[counts > 0], values)
+    return Candidate(counts[counts > 0], rows[counts > 0], values)
 
 
-def _remove_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _remove_block(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     counts = sketch.counts.copy()
     if len(counts) == 1:
         return _shake(problem, sketch, rng)
@@ -123,7 +123,7 @@ def _remove_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     return sketch.with_counts(counts)
 
 
-def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _redraw_block(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     """Give a block a new type: a sure one, an uncertain one, or a long shot."""
     b = rng.integers(len(sketch.counts))
     value = sketch.scale(problem.slots) / problem.slots * np.exp(rng.normal(-0.5, 0.5))
@@ -139,10 +139,10 @@ def _redraw_block(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
         rows[b] = 0.0
         rows[b, -2:] = chance, 1 - chance
     values = np.append(sketch.values, [value, 0.0])
-    return Sketch(sketch.counts, rows, values).compact(problem.slots)
+    return Candidate(sketch.counts, rows, values).compact(problem.slots)
 
 
-def _split_types(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _split_types(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     """Give some types a neighbour, between them and the next worse."""
     counts, rows, values = sketch.ranked()
     room = min(max(problem.most_types - len(values), 1), len(values))
@@ -155,10 +155,10 @@ def _split_types(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
         rows = np.column_stack([rows, rows[:, j] * share])
         rows[:, j] *= 1 - share
         values = np.append(values, values[j] + (toward - values[j]) * rng.uniform(0.2, 0.6))
-    return Sketch(counts, rows, values)
+    return Candidate(counts, rows, values)
 
 
-def _shake(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
+def _shake(problem: Problem, sketch: Candidate, rng: Generator) -> Candidate:
     strength = 10 ** rng.uniform(-1.3, 0)
     values = sketch.values * np.exp(rng.normal(0, strength / 2, len(sketch.values)))
     rarity = np.minimum(sketch.scale(problem.slots) / np.maximum(values, 1e-300), 1.0)
@@ -167,7 +167,7 @@ def _shake(problem: Problem, sketch: Sketch, rng: Generator) -> Sketch:
     return sketch._replace(values=values).with_rows(rows)
 
 
-MOVES: dict[str, Callable[[Problem, Sketch, Generator], Sketch]] = {
+MOVES: dict[str, Callable[[Problem, Candidate, Generator], Candidate]] = {
     "shift agents": _shift_agents,
     "split a block": _split_block,
     "remove a block": _remove_block,

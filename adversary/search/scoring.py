@@ -7,12 +7,12 @@ import numpy as np
 
 from adversary.dual.game import solve_game
 from adversary.dual.valuations import ValuationGame
+from adversary.search.candidate import Candidate
 from adversary.search.problem import Problem
-from adversary.search.sketch import Sketch
 from policies.protocols import Contender
 from simulate.arrivals.playing import play, play_sampled
 from simulate.exact.benchmarks import benchmark_coverage, benchmark_value
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.sampling.monte_carlo import Estimate
 from simulate.support.arrays import Floats
 
@@ -24,7 +24,7 @@ def value_of(side: str | Contender, instance: Instance) -> float:
     return benchmark_value(instance, side) if isinstance(side, str) else side.value(instance)
 
 
-def exact_ratio(problem: Problem, sketch: Sketch) -> float:
+def exact_ratio(problem: Problem, sketch: Candidate) -> float:
     """The ratio; infinite if the benchmark is zero or the adversary may not use `sketch`."""
     if not problem.allows(sketch):
         return math.inf
@@ -33,7 +33,7 @@ def exact_ratio(problem: Problem, sketch: Sketch) -> float:
     return problem.policy.value(instance) / benchmark if benchmark > 1e-100 else math.inf
 
 
-def simulated_ratio(problem: Problem, sketch: Sketch, paths: int, seed: int) -> Estimate:
+def simulated_ratio(problem: Problem, sketch: Candidate, paths: int, seed: int) -> Estimate:
     """The ratio of the two sides' means on shared paths, which cancels much of the noise."""
     if not problem.allows(sketch):
         return Estimate(math.inf, 0.0)
@@ -50,7 +50,7 @@ def simulated_ratio(problem: Problem, sketch: Sketch, paths: int, seed: int) -> 
     return Estimate(above * factor, noise.stderr * factor, noise.resolution * factor)
 
 
-def worst_valuations(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
+def worst_valuations(problem: Problem, sketch: Candidate) -> tuple[float, Candidate]:
     """Let the LP set the values, unless the present ones are worse for the policy.
 
     The LP is exact for dp, static and oblivious policies against a benchmark. Otherwise it holds

@@ -5,29 +5,29 @@ from itertools import islice
 
 import numpy as np
 
+from adversary.search.candidate import RARE, Candidate
 from adversary.search.problem import Problem
 from adversary.search.scoring import worst_valuations
-from adversary.search.sketch import RARE, Sketch
 from simulate.support.progress import quietly, report
 
 ALLOWANCE = 9e-8  # what all the steps together may add to the ratio
 _REVALUED_TYPES = 12  # up to here the LP may make up for a type that is dropped
 
-Candidates = Callable[[Problem, Sketch], Iterator[Sketch]]
+Candidates = Callable[[Problem, Candidate], Iterator[Candidate]]
 
 
 def simplify(
     problem: Problem,
-    sketch: Sketch,
-    ratio_of: Callable[[Sketch], float],
+    sketch: Candidate,
+    ratio_of: Callable[[Candidate], float],
     allowance: float = ALLOWANCE,
     tries: int = 4000,
-) -> Sketch:
+) -> Candidate:
     """Drop idle types, group like agents, rescale, and round, in about `tries` evaluations."""
     sketch = sketch.ranked()
     ceiling, used = ratio_of(sketch) + allowance, 0
 
-    def first_good(candidates: Iterator[Sketch]) -> Sketch | None:
+    def first_good(candidates: Iterator[Candidate]) -> Candidate | None:
         nonlocal used
         report("Simplifying", used)
         with quietly(), np.errstate(all="ignore"):
@@ -59,7 +59,7 @@ def simplify(
     return sketch
 
 
-def _fewer_types(problem: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _fewer_types(problem: Problem, sketch: Candidate) -> Iterator[Candidate]:
     for j in range(len(sketch.values) - 1):
         yield sketch.without_type(j, j + 1)
         if problem.smooth and len(sketch.values) <= _REVALUED_TYPES:
@@ -72,7 +72,7 @@ def _fewer_types(problem: Problem, sketch: Sketch) -> Iterator[Sketch]:
             yield sketch._replace(values=values).without_type(j + 1, j)
 
 
-def _fewer_blocks(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _fewer_blocks(_: Problem, sketch: Candidate) -> Iterator[Candidate]:
     for b in range(len(sketch.counts) - 1):
         yield sketch.without_block(b, b + 1)
         yield sketch.without_block(b + 1, b)
@@ -81,7 +81,7 @@ def _fewer_blocks(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
         yield sketch.with_rows(rows).without_block(b + 1, b)
 
 
-def _fewer_entries(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _fewer_entries(_: Problem, sketch: Candidate) -> Iterator[Candidate]:
     weight = np.maximum(sketch.values / sketch.scale(1), 1.0)
     for b, j in np.argwhere((sketch.rows > 0) & (sketch.rows * weight < 1e-2)):
         rows = sketch.rows.copy()
@@ -90,11 +90,11 @@ def _fewer_entries(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
             yield sketch.with_rows(rows)
 
 
-def _rescaled(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _rescaled(_: Problem, sketch: Candidate) -> Iterator[Candidate]:
     yield sketch._replace(values=sketch.values / sketch.least_value)
 
 
-def _long_shots(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
+def _long_shots(_: Problem, sketch: Candidate) -> Iterator[Candidate]:
     """A vanishing type matters by its mean alone, so write it with one standard probability."""
     likeliest = sketch.rows.max(axis=0)
     rare = (likeliest > 0) & (likeliest < 1e-6) & (sketch.values > 1e3 * sketch.scale(1))
@@ -103,12 +103,12 @@ def _long_shots(_: Problem, sketch: Sketch) -> Iterator[Sketch]:
         yield sketch._replace(values=sketch.values / factor).with_rows(sketch.rows * factor)
 
 
-def _rest(sketch: Sketch, b: int) -> int:
+def _rest(sketch: Candidate, b: int) -> int:
     """The type that takes what the others leave: the worst one of any size."""
     return int(np.flatnonzero(sketch.rows[b] >= min(0.01, sketch.rows[b].max()))[-1])
 
 
-def _rounded(sketch: Sketch, b: int, j: int, rest: int, digits: int) -> Sketch:
+def _rounded(sketch: Candidate, b: int, j: int, rest: int, digits: int) -> Candidate:
     """Round one probability or, for b = −1, one value."""
     rows, values = sketch.rows.copy(), sketch.values.copy()
     numbers = values if b < 0 else rows[b]
@@ -116,4 +116,4 @@ def _rounded(sketch: Sketch, b: int, j: int, rest: int, digits: int) -> Sketch:
     if b >= 0:
         others = np.delete(rows[b], rest).sum()
         rows[b, rest] = float(f"{1 - others:.15f}")
-    return Sketch(sketch.counts, rows, values)
+    return Candidate(sketch.counts, rows, values)

@@ -21,9 +21,9 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from adversary.search.candidate import Candidate
 from adversary.search.problem import Problem
 from adversary.search.reshaping import MOVES
-from adversary.search.sketch import Sketch
 from adversary.search.trial import Finished, Task
 
 SAMPLERS = ("tpe", "cmaes", "random")
@@ -39,7 +39,7 @@ class Plan:
 
     seed: int = 0
     sampler: str = "tpe"
-    starts: Sequence[Sketch] = ()
+    starts: Sequence[Candidate] = ()
     batch: int | None = None
 
     def batch_size(self, first: int) -> int:

@@ -17,7 +17,7 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from adversary.search.sketch import Sketch
+from adversary.search.candidate import Candidate
 from adversary.search.strategy import quiet_optuna
 from adversary.search.trial import Finished
 from simulate.support.errors import InputError
@@ -182,4 +182,4 @@ def _trial(stored: dict[str, Any], expected: int) -> Finished:
     if stored["number"] != expected:
         raise ValueError("a trial is missing")
     ratio = math.inf if stored["ratio"] is None else float(stored["ratio"])
-    return Finished(expected, dict(stored["parameters"]), ratio, Sketch.from_lists(stored))
+    return Finished(expected, dict(stored["parameters"]), ratio, Candidate.from_lists(stored))

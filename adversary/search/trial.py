@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 
 from adversary.search import reshaping
-from adversary.search.blind_descent import tweak
+from adversary.search.candidate import Candidate
+from adversary.search.derivative_free import tweak
 from adversary.search.gradient_descent import Polisher
 from adversary.search.problem import Problem
 from adversary.search.scoring import exact_ratio, simulated_ratio, worst_valuations
-from adversary.search.sketch import Sketch
 from simulate.support.errors import InputError
 from simulate.support.progress import quietly
 
@@ -32,7 +32,7 @@ class Task:
     number: int
     seed: int
     parameters: dict[str, Any]
-    parent: Sketch | None = None
+    parent: Candidate | None = None
     record: float = math.inf  # the best ratio of the earlier batches
 
 
@@ -43,7 +43,7 @@ class Finished:
     number: int
     parameters: dict[str, Any]
     ratio: float
-    sketch: Sketch
+    sketch: Candidate
 
 
 def run_trial(problem: Problem, task: Task) -> Finished | InputError:
@@ -59,7 +59,7 @@ def run_trial(problem: Problem, task: Task) -> Finished | InputError:
         return error
 
 
-def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch]:
+def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Candidate]:
     chosen = task.parameters
     if task.parent is None:
         shape = (chosen[key] for key in ("blocks", "types", "rare", "rising"))
@@ -80,7 +80,7 @@ def _search(problem: Problem, task: Task, rng: Generator) -> tuple[float, Sketch
     if problem.simulated:
         paths, seed = _paths(problem), int(rng.integers(2**62))
 
-        def on_fixed_paths(each: Sketch) -> tuple[float, Sketch]:
+        def on_fixed_paths(each: Candidate) -> tuple[float, Candidate]:
             return simulated_ratio(problem, each, paths, seed).mean, each
 
         sketch = tweak(problem, sketch, on_fixed_paths, _SIMULATED_TWEAKS, 0.03, rng)[1]
@@ -99,13 +99,18 @@ def _paths(problem: Problem) -> int:
     return max((_CALLBACK_DRAWS if problem.callback else _RULE_DRAWS) // problem.agents, 100)
 
 
-def _as_it_is(problem: Problem, sketch: Sketch) -> tuple[float, Sketch]:
+def _as_it_is(problem: Problem, sketch: Candidate) -> tuple[float, Candidate]:
     return exact_ratio(problem, sketch), sketch
 
 
 def _wander(
-    problem: Problem, sketch: Sketch, guide: str, temperature: float, further: int, rng: Generator
-) -> tuple[Sketch, bool]:
+    problem: Problem,
+    sketch: Candidate,
+    guide: str,
+    temperature: float,
+    further: int,
+    rng: Generator,
+) -> tuple[Candidate, bool]:
     """Polish, and then try `further` random moves, keeping those that polish to a lower ratio."""
     polisher = Polisher(problem, guide)
     found = polisher.attempt(sketch, temperature)
@@ -121,7 +126,7 @@ def _wander(
     return problem.confine(reshaping.outline(problem, sketch, 1e-5)), rested
 
 
-def _score(problem: Problem, sketch: Sketch, rng: Generator) -> tuple[float, Sketch]:
+def _score(problem: Problem, sketch: Candidate, rng: Generator) -> tuple[float, Candidate]:
     """An estimate is made on new paths, with two standard errors against the instance."""
     if not problem.simulated:
         return worst_valuations(problem, sketch)

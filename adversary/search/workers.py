@@ -14,8 +14,8 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from adversary.search.cluster import on_cluster
+from adversary.search.pickling import Results, Runner, pack, run_packed
 from adversary.search.problem import Problem
-from adversary.search.sending import Results, Runner, pack, run_packed
 from adversary.search.trial import Task, run_trial
 from simulate.support.errors import InputError
 

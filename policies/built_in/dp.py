@@ -1,21 +1,21 @@
 """The optimal online rule."""
 
 from policies.declaration import Declaration, Response
-from simulate.arrivals.playing import way_of
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import TypeDistributions
+from simulate.arrivals.playing import arrival_model
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule
 from simulate.support.arrays import Floats
 
 
 def dp(instance: Instance) -> Rule:
     """Accept what is worth more than the slot's marginal value."""
-    return way_of(instance.distributions).best_rule(instance.values)
+    return arrival_model(instance.distributions).best_rule(instance.values)
 
 
 def marginal_values(instance: Instance) -> Floats:
     """What the first, second, ... of min(k, n) slots adds. No rule is stored."""
-    return way_of(instance.distributions).marginal_values(instance.values)
+    return arrival_model(instance.distributions).marginal_values(instance.values)
 
 
 def dp_value(instance: Instance) -> float:
@@ -24,11 +24,11 @@ def dp_value(instance: Instance) -> float:
 
 
 def _coverage(distributions: TypeDistributions, values: Floats) -> Floats:
-    return way_of(distributions).best_coverage(values)
+    return arrival_model(distributions).best_coverage(values)
 
 
 def _cost(distributions: TypeDistributions) -> float:
-    return 20.0 * (way_of(distributions).states + len(distributions.entry_types))
+    return 20.0 * (arrival_model(distributions).states + len(distributions.entry_types))
 
 
 POLICY = Declaration(

@@ -11,9 +11,9 @@ import numpy as np
 
 from policies.declaration import Declaration
 from simulate.exact.counting import MOST_WORK
-from simulate.model.instance import Instance
-from simulate.model.rules import MOST_STATES, Rule
-from simulate.model.schedules import Schedule, positions, priced_table
+from simulate.instances.instance import Instance
+from simulate.rules.rule import MOST_STATES, Rule
+from simulate.rules.schedules import Schedule, positions, priced_table
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 from simulate.support.kernels import kernel, step

@@ -6,8 +6,8 @@ For IID agents it meets the static tight ratio.
 from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
 from policies.theory.closed_forms import iid_threshold_ratio
-from simulate.model.rules import Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

@@ -1,8 +1,8 @@
 """Accept every offer while a slot is left."""
 
 from policies.declaration import Declaration
-from simulate.model.rules import Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

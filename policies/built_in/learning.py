@@ -9,9 +9,9 @@ from typing import NoReturn
 
 from policies.declaration import Declaration
 from policies.forecasting.validation import choose
-from simulate.model.instance import Instance
-from simulate.seasons.model import Model
-from simulate.seasons.tariffs import Tariff
+from simulate.instances.instance import Instance
+from simulate.seasons.demand_model import Model
+from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.errors import InputError
 
 
@@ -22,11 +22,11 @@ def _rule(instance: Instance) -> NoReturn:
     )
 
 
-def _learn(model: Model) -> Tariff:
+def _learn(model: Model) -> ThresholdTable:
     kinds, tariff, share = choose(model.history, model.clock, model.instance.slots)
     if tariff is None:
         remark = "found too little to learn from a season's first offers, and plays as dp does"
-        return replace(Tariff.optimal(model), remark=remark)
+        return replace(ThresholdTable.optimal(model), remark=remark)
     remark = "follows each season's volume and price level"
     if kinds > 1:
         remark += f", and tells {kinds} kinds of season apart"

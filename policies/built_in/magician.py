@@ -8,12 +8,12 @@ import numpy as np
 
 from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
-from policies.theory.contention import best_magician
+from policies.theory.magician_rule import best_magician
 from policies.theory.ocrs import ocrs_limit
 from simulate.arrivals.playing import check_counted
 from simulate.exact.counting import sweep
-from simulate.model.rules import Table, check_table_size, from_quantiles
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Table, check_table_size, from_quantiles
 
 
 def _rule(distributions: TypeDistributions) -> Table:

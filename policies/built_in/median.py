@@ -6,8 +6,8 @@ This is Samuel-Cahn's rule. It earns half of either benchmark.
 from policies.crossing import crossing
 from policies.declaration import Declaration
 from simulate.arrivals.playing import play
-from simulate.model.rules import Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

@@ -10,8 +10,8 @@ from policies.crossing import ROUNDING, first_tie_break, first_type
 from policies.declaration import Declaration, Tuning
 from simulate.arrivals.playing import play, worst_ratio
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.rules import Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Threshold
 
 
 def oblivious(distributions: TypeDistributions, tuning: Tuning) -> Threshold:

@@ -17,14 +17,14 @@ from functools import cache
 
 import numpy as np
 
+from policies.chosen_order_threshold import with_best_visits
 from policies.declaration import Declaration, Response
-from policies.touring import with_best_visits
 from policies.true_prices import best_price
 from simulate.arrivals.evaluation import with_true_visits
-from simulate.arrivals.playing import play, way_of
-from simulate.model.instance import Instance, assemble
-from simulate.model.rules import Rule, Threshold
-from simulate.model.type_distributions import TypeDistributions
+from simulate.arrivals.playing import arrival_model, play
+from simulate.instances.instance import Instance, assemble
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule, Threshold
 from simulate.support.arrays import Floats, Ints
 
 _BRANCHES = 6
@@ -77,7 +77,7 @@ def threshold_values(
     values, bounds = np.empty(len(cutoffs)), np.empty(len(cutoffs) - 1)
     for first in range(0, max(len(bounds), 1), step):
         part = slice(first, first + step + 1)
-        clears, worth, available, _ = way_of(distributions).sweep(
+        clears, worth, available, _ = arrival_model(distributions).sweep(
             instance.values, cutoffs[part], tie_breaks[part]
         )
         values[part] = (available * worth).sum(axis=1)
@@ -126,7 +126,7 @@ class _Search:
     def maximise_within(self, rank: int, low: float, high: float) -> None:
         tie_breaks = np.minimum(low + (high - low) * _NODES, high)
         ranks = np.full(len(_NODES), rank)
-        curve = way_of(self._instance.distributions).sweep(
+        curve = arrival_model(self._instance.distributions).sweep(
             self._instance.values, self._useful[ranks], tie_breaks
         )
         series = _interpolation() @ (curve.available * curve.worth).sum(axis=1)

@@ -1,8 +1,8 @@
 """The dual solution of the DP's guarantee: adaptive, and blind to values."""
 
 from policies.declaration import Declaration, Tuning
-from simulate.model.rules import Rule
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Rule
 
 
 def _rule(distributions: TypeDistributions, tuning: Tuning) -> Rule:

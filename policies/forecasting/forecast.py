@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from policies.forecasting.kinds import Kinds
+from policies.forecasting.features import Baseline, before
+from policies.forecasting.mixture_components import MixtureComponents
 from policies.forecasting.regression import Regression, by_step
-from policies.forecasting.signs import Usual, before
 from simulate.seasons.clock import Clock
-from simulate.seasons.model import pooled
+from simulate.seasons.demand_model import pooled
 from simulate.seasons.recursions import marginal_values
-from simulate.seasons.tariffs import Offers, Tariff
+from simulate.seasons.threshold_tables import Offers, ThresholdTable
 from simulate.support.arrays import Floats, Ints
 
 _MOST_ROWS = 4000  # of a regression: neighbours in a season say much the same
@@ -35,8 +35,8 @@ _DOUBT = 0.5  # the part of the volume's error to allow for; later offers will c
 class Forecast:
     """An `Outlook`. Coefficients go by sign and step. `volumes` has each layer's logarithm."""
 
-    usual: Usual
-    kinds: Kinds | None
+    usual: Baseline
+    kinds: MixtureComponents | None
     level: Floats
     volume: Floats
     volumes: Floats
@@ -50,13 +50,13 @@ class Forecast:
         return np.array([layers, self.usual.values[steps] * np.exp(levels), powers])
 
 
-class Lessons:
+class TrainingSet:
     """What followed each offer of some seasons, of which some offer is worth something."""
 
     def __init__(self, offers: Offers, clock: Clock, worths: Floats, slots: int) -> None:
         self._offers, self._clock, self._worths, self._slots = offers, clock, worths, slots
         self._columns = min(slots, _MOST_COLUMNS)
-        self._usual = Usual.of(offers, clock)
+        self._usual = Baseline.of(offers, clock)
         self._signs, pulls, premiums = self._usual.read(offers)
         self._signs[:2] += pulls * premiums
         both = np.array([premiums, offers.values > 0])
@@ -66,12 +66,14 @@ class Lessons:
         lasts = offers.starts[offers.starts.searchsorted(self._rows, "right")] - 1
         self._later_premiums, self._later = so_far[:, lasts] - so_far[:, self._rows]
 
-    def tariff(self, kinds: int) -> Tariff:
+    def tariff(self, kinds: int) -> ThresholdTable:
         """The tariff that tells this many kinds of season apart. With 0 it forecasts nothing."""
         if not kinds:
             return self._tariff(self._offers.values, np.zeros(1))
         offers, usual, later = self._offers, self._usual, self._later
-        found = Kinds.of(offers, self._clock, self._worths, kinds) if kinds > 1 else None
+        found = (
+            MixtureComponents.of(offers, self._clock, self._worths, kinds) if kinds > 1 else None
+        )
         signs, steps = _with_kinds(self._signs, found, offers), offers.steps[self._rows]
         rows, due = signs.take(self._rows, axis=1), usual.count * (1 - usual.shares[steps])
         regression = Regression(rows, usual.shares[steps], len(self._worths))
@@ -92,7 +94,7 @@ class Lessons:
         outlook = Forecast(usual, found, level, volume, volumes)
         return replace(tariff, prices=prices / usual.values[:, None], outlook=outlook)
 
-    def _tariff(self, values: Floats, volumes: Floats) -> Tariff:
+    def _tariff(self, values: Floats, volumes: Floats) -> ThresholdTable:
         types, means = pooled(values, _TYPES)
         shape, width = (self._clock.phases[-1] + 1, len(means)), self._slots / self._columns
         cells = self._clock.phases[self._offers.steps] * len(means) + types
@@ -105,10 +107,10 @@ class Lessons:
             marginal_values(self._clock, counts * scale, typical, self._columns)
             for scale in np.exp(volumes) / width
         ]
-        return Tariff(slots=self._slots, prices=np.array(layers), width=width)
+        return ThresholdTable(slots=self._slots, prices=np.array(layers), width=width)
 
 
-def _with_kinds(signs: Floats, kinds: Kinds | None, offers: Offers) -> Floats:
+def _with_kinds(signs: Floats, kinds: MixtureComponents | None, offers: Offers) -> Floats:
     chances = [] if kinds is None else [kinds.chances(offers)]
     return np.concatenate([np.ones((1, signs.shape[1])), signs, *chances])
 

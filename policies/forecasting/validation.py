@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.forecasting.forecast import Lessons
-from simulate.model.history import History
+from policies.forecasting.forecast import TrainingSet
+from simulate.histories.history import History
 from simulate.seasons.clock import Clock
 from simulate.seasons.differences import Differences
-from simulate.seasons.tariffs import Offers, Tariff, totals
+from simulate.seasons.threshold_tables import Offers, ThresholdTable, totals
 
 _FOLDS = 3
 # By the number of kinds, where the seasons differ clearly and where they do not.
@@ -30,7 +30,7 @@ class Choice(NamedTuple):
     """`kinds` is 0, and there is no `tariff`, if learning does not pay."""
 
     kinds: int
-    tariff: Tariff | None = None
+    tariff: ThresholdTable | None = None
     share: float | None = None  # of hindsight, on the seasons held out
 
 
@@ -48,7 +48,7 @@ def choose(history: History, clock: Clock, slots: int) -> Choice:
     earned = {kinds: np.zeros(len(history)) for kinds in (0, *_MARGINS) if kinds <= most_kinds}
     for held in (folds == fold for fold in range(_FOLDS)):
         if worths[~held].any():
-            lessons = Lessons(Offers.of(history[~held], clock, 0), clock, worths[~held], slots)
+            lessons = TrainingSet(Offers.of(history[~held], clock, 0), clock, worths[~held], slots)
             offers = Offers.of(history[held], clock, 0)
             for kinds, found in earned.items():
                 accepted = lessons.tariff(kinds).replay(offers).accepted
@@ -60,5 +60,5 @@ def choose(history: History, clock: Clock, slots: int) -> Choice:
             best = kinds
     if not best:
         return Choice(0)
-    tariff = Lessons(Offers.of(history, clock, 0), clock, worths, slots).tariff(best)
+    tariff = TrainingSet(Offers.of(history, clock, 0), clock, worths, slots).tariff(best)
     return Choice(best, tariff, min(float(earned[best].sum() * worths.max() / worths.sum()), 1.0))

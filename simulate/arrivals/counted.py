@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.arrivals.way import Way
+from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.exact.backward import step_back
 from simulate.exact.counting import MOST_WORK, Sweep, check_size, sweep
 from simulate.exact.forward import cutoff_coverage, play_table
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule, Table, check_table_size, from_quantiles
+from simulate.instances.instance import Instance
+from simulate.rules.rule import Rule, Table, check_table_size, from_quantiles
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.in_order import InOrder
 from simulate.sampling.monte_carlo import Players
@@ -19,7 +19,7 @@ from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
 
 
-class Counted(Way):
+class GivenOrder(ArrivalModel):
     """A state is an agent and the slots left, and an adaptive rule is a `Table`."""
 
     @property

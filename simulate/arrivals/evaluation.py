@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from simulate.arrivals.playing import check_playable, chooses_order, play, with_visits
-from simulate.model.cells import lumped_at
-from simulate.model.instance import Instance
-from simulate.model.orders import Tour
-from simulate.model.prices import first_rows, priced, reranked
-from simulate.model.rules import Mixture, Rule, Table, Threshold, components, tables_in
+from simulate.instances.instance import Instance
+from simulate.instances.price_intervals import lumped_at
+from simulate.rules.prices import first_rows, priced, reranked
+from simulate.rules.reordered_rules import Tour
+from simulate.rules.rule import Mixture, Rule, Table, Threshold, components, tables_in
 
 _CHEAP_PRICES = 2 * 10**5
 

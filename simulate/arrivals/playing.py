@@ -8,21 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulate.arrivals.counted import Counted
-from simulate.arrivals.reordered import Chosen, Shuffled
-from simulate.arrivals.streams import Streams
-from simulate.arrivals.way import Way
+from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.counted import GivenOrder
+from simulate.arrivals.reordered import ChosenOrder, RandomOrder
+from simulate.arrivals.streams import PoissonStreams
 from simulate.exact.counting import check_size
-from simulate.model.instance import Instance
-from simulate.model.rules import Mixture, Rule, Table, Threshold, check_fits, components
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import Mixture, Rule, Table, Threshold, check_fits, components
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run, run
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 
 
-def way_of(distributions: TypeDistributions) -> Way:
+def arrival_model(distributions: TypeDistributions) -> ArrivalModel:
     """The recursions and the sampler for these agents."""
     order = distributions.order
     if distributions.expected is not None:
@@ -32,23 +32,23 @@ def way_of(distributions: TypeDistributions) -> Way:
                 "list of agents to reorder. Use the given order, or counts in place of expected "
                 "numbers. Classes that share one stream arrive mixed already."
             )
-        return Streams(distributions)
+        return PoissonStreams(distributions)
     if order == "given" or distributions.iid:  # IID agents are numbered as they come
-        return Counted(distributions)
-    return Shuffled(distributions) if order == "random" else Chosen(distributions)
+        return GivenOrder(distributions)
+    return RandomOrder(distributions) if order == "random" else ChosenOrder(distributions)
 
 
 def chooses_order(distributions: TypeDistributions) -> bool:
     """Whether a rule must also say whom to see next, which an oblivious threshold cannot."""
-    return isinstance(way_of(distributions), Chosen)
+    return isinstance(arrival_model(distributions), ChosenOrder)
 
 
 def with_visits(instance: Instance, rule: Rule) -> Rule:
     """`rule`, where in chosen order each threshold gains its best order of visits."""
-    way = way_of(instance.distributions)
-    if isinstance(way, Chosen) and isinstance(rule, Mixture):
+    way = arrival_model(instance.distributions)
+    if isinstance(way, ChosenOrder) and isinstance(rule, Mixture):
         return Mixture([with_visits(instance, part) for part in rule.rules], rule.weights)
-    if isinstance(way, Chosen) and isinstance(rule, Threshold):
+    if isinstance(way, ChosenOrder) and isinstance(rule, Threshold):
         return way.tour(instance.values, rule)
     return rule
 
@@ -56,7 +56,9 @@ def with_visits(instance: Instance, rule: Rule) -> Rule:
 def has_exact_value(distributions: TypeDistributions, rule: Rule) -> bool:
     """Whether `play` can evaluate `rule`. If not, it can only be simulated."""
     by_agent = any(isinstance(plain, Table) for _, plain in components(rule))
-    return not (by_agent and distributions.slots and isinstance(way_of(distributions), Shuffled))
+    return not (
+        by_agent and distributions.slots and isinstance(arrival_model(distributions), RandomOrder)
+    )
 
 
 def check_counted(distributions: TypeDistributions, who: str) -> None:
@@ -114,7 +116,7 @@ def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
         )
     if distributions.slots == 0:
         return Outcome(np.zeros(distributions.types), 1.0)
-    accepted, full = way_of(distributions).forward(rule)
+    accepted, full = arrival_model(distributions).forward(rule)
     sellout = min(full, 1.0) if distributions.slots == distributions.capacity else 0.0
     return Outcome(np.cumsum(accepted), sellout)
 
@@ -142,5 +144,5 @@ def play_sampled(
     for plan in plans:
         if plan is not None:
             check_playable(instance.distributions, plan)
-    players = way_of(instance.distributions).players(instance, plans)
+    players = arrival_model(instance.distributions).players(instance, plans)
     return run(players, int(paths), int(seed), int(jobs))

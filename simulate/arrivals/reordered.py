@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simulate.arrivals.counted import Counted
-from simulate.arrivals.way import Way
+from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.counted import GivenOrder
+from simulate.exact.availability import available_at_random, available_in_turn, by_falling_mean
 from simulate.exact.counting import Sweep, check_size, sweep
-from simulate.exact.queueing import available_at_random, available_in_turn, by_falling_mean
-from simulate.exact.remaining import optimum_by_slots, play_optimum, solve
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Lattice, Tour, in_turn
-from simulate.model.rules import Rule, Threshold
+from simulate.exact.subset_dp import optimum_by_slots, play_optimum, solve
+from simulate.instances.instance import Instance
+from simulate.rules.reordered_rules import ByRemaining, Lattice, Tour, in_turn
+from simulate.rules.rule import Rule, Threshold
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Players
 from simulate.sampling.out_of_order import OutOfOrder
@@ -24,7 +24,7 @@ from simulate.support.errors import within_limit
 MOST_STATES = 25 * 10**6
 
 
-class Reordered(Way):
+class Reordered(ArrivalModel):
     """A state is who is still to come and the slots left. An optimal rule is a `ByRemaining`."""
 
     @cached_property
@@ -64,7 +64,7 @@ class Reordered(Way):
         return OutOfOrder(instance, plans)
 
 
-class Shuffled(Reordered):
+class RandomOrder(Reordered):
     """Every order is equally likely. The seller sees who has come, but not who comes next."""
 
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
@@ -72,7 +72,7 @@ class Shuffled(Reordered):
         return found._replace(available=available_at_random(self.distributions, found.clears))
 
 
-class Chosen(Reordered):
+class ChosenOrder(Reordered):
     """After each decision the seller picks who comes next. A static rule is a `Tour`."""
 
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
@@ -92,5 +92,5 @@ class Chosen(Reordered):
     def forward_adaptive(self, rule: Any) -> tuple[Floats, float]:
         if isinstance(rule, Tour):
             visited = in_turn(self.distributions, np.array(rule.visits))
-            return Counted(visited).forward(rule.threshold)
+            return GivenOrder(visited).forward(rule.threshold)
         return super().forward_adaptive(rule)

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulate.arrivals.way import Way
+from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.exact.counting import Sweep, check_size, sweep
-from simulate.exact.stream_backward import Descent, integrate
+from simulate.exact.stream_backward import OdeSolution, integrate
 from simulate.exact.stream_forward import play_steps
-from simulate.model.instance import Instance
-from simulate.model.rules import MOST_STATES, Rule, Table
-from simulate.model.schedules import Schedule, positions, priced_table
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.rule import MOST_STATES, Rule, Table
+from simulate.rules.schedules import Schedule, positions, priced_table
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.in_time import InTime
 from simulate.sampling.monte_carlo import Players
@@ -29,7 +29,7 @@ _MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has 
 _FIRST_STEPS, _USUAL_STEPS, _MOST_STEPS = 8, 500, 10**5
 
 
-class Streams(Way):
+class PoissonStreams(ArrivalModel):
     """A state is a position and the slots left."""
 
     tolerance = 1e-6
@@ -66,7 +66,7 @@ class Streams(Way):
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
         return InTime(instance, plans)
 
-    def _optimum(self, values: Floats) -> Descent:
+    def _optimum(self, values: Floats) -> OdeSolution:
         self.check_work()
         return integrate(self.distributions, values, self.tolerance / 300)
 

@@ -12,9 +12,9 @@ so one merge against an agent's sorted values gives them all in O(m + k).
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.type_distributions import Sparse, TypeDistributions
+from simulate.instances.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, soonest, step
+from simulate.support.kernels import interpret_or_compile, kernel, step
 from simulate.support.progress import report
 
 _STATES_PER_CALL = 5 * 10**7  # keeps each kernel call short, so Ctrl-C is heard
@@ -32,7 +32,7 @@ def step_back(
     work = 2 * n * k + len(distributions.entry_types)
     for last in range(n if k else 0, 0, -stride):
         first = max(last - stride, 0)
-        soonest(_backward, work)(
+        interpret_or_compile(_backward, work)(
             distributions.sparse, frozen(values), n, first, last, marginals, *tables
         )
         if n > stride:

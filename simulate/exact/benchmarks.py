@@ -7,8 +7,8 @@ ex-ante relaxation has Q_j = min(E N_j, k). A benchmark's value is Δ · Q.
 import numpy as np
 
 from simulate.exact.counting import capped_counts, check_size
-from simulate.model.instance import Instance
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats
 from simulate.support.errors import one_of
 

@@ -10,10 +10,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from simulate.model.type_distributions import Sparse, TypeDistributions
+from simulate.instances.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
-from simulate.support.kernels import kernel, soonest, step
+from simulate.support.kernels import interpret_or_compile, kernel, step
 from simulate.support.progress import report
 
 MOST_CAPACITY = 10**5
@@ -83,7 +83,7 @@ def sweep(
         states[:, 0] = 1.0
         rows, presence = _as_crowds(distributions)
         work = len(rows[2]) + found[0].size * distributions.capacity * _STEPWISE
-        soonest(_sweep, work)(
+        interpret_or_compile(_sweep, work)(
             rows, frozen(values), *thresholds, found, states, np.empty((2, states.shape[1]))
         )
         if presence is not None:

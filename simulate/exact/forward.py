@@ -11,10 +11,10 @@ C_j is the expected number of accepted agents of type j or better, and the rule'
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.rules import Table
-from simulate.model.type_distributions import Sparse, TypeDistributions
+from simulate.instances.type_distributions import Sparse, TypeDistributions
+from simulate.rules.rule import Table
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, soonest, step
+from simulate.support.kernels import interpret_or_compile, kernel, step
 
 _NO_TIES, _NO_RECORD = frozen(np.zeros((1, 1))), np.empty((2, 0, 0))
 
@@ -28,7 +28,7 @@ def play_table(
     """
     accepted = np.zeros(distributions.types)
     work = 2 * distributions.agents * distributions.capacity + len(distributions.entry_types)
-    full = soonest(_forward, work)(
+    full = interpret_or_compile(_forward, work)(
         distributions.sparse, *rule.reachable(distributions), accepted, record
     )
     return accepted, full

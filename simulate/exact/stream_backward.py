@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from simulate.model.type_distributions import TypeDistributions
+from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel, step
 from simulate.support.progress import report
@@ -43,7 +43,7 @@ _D, _V, _TRIAL, _SUM, _LOW, _HIGH, _MASS, _WORTH, _SLOPE, _KINK, _RATES = range(
 _KINK_WEIGHT = 0.025 / 20
 
 
-class Descent(NamedTuple):
+class OdeSolution(NamedTuple):
     """`motion` has each stream's steps: when each ends, and what one price would lose in it."""
 
     marginals: Floats
@@ -56,7 +56,7 @@ def integrate(
     tolerance: float,
     times: Mapping[int, Floats] | None = None,
     prices: Floats | None = None,
-) -> Descent:
+) -> OdeSolution:
     """Go back through all blocks, with each step's relative error below `tolerance`.
 
     The marginal values go into the rows of `prices`: after each counted agent, and at the rising
@@ -83,7 +83,7 @@ def integrate(
         if streams[b]:
             motion[b] = np.concatenate(logs)
         row, done = row - len(stops), done + length
-    return Descent(work[_D, 1:].copy(), motion)
+    return OdeSolution(work[_D, 1:].copy(), motion)
 
 
 def _sums(distributions: TypeDistributions, values: Floats, block: int) -> Floats:

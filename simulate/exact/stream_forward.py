@@ -12,8 +12,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.rules import Table
-from simulate.model.type_distributions import Sparse, TypeDistributions
+from simulate.instances.type_distributions import Sparse, TypeDistributions
+from simulate.rules.rule import Table
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel, step
 from simulate.support.progress import report

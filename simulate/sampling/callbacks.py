@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule, Threshold, components
+from simulate.instances.instance import Instance
+from simulate.rules.rule import Rule, Threshold, components
 from simulate.sampling.callbacks import Callback, play_paths
 from simulate.sampling.monte_carlo import Players
 from simulate.sampling.paths import DRAW, SEE, Play, advance

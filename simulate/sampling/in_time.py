@@ -12,9 +12,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule, Table, Threshold, components
-from simulate.model.schedules import Schedule, thresholds_of
+from simulate.instances.instance import Instance
+from simulate.rules.rule import Rule, Table, Threshold, components
+from simulate.rules.schedules import Schedule, thresholds_of
 from simulate.sampling.callbacks import Callback, play_path
 from simulate.sampling.monte_carlo import Players
 from simulate.sampling.paths import LANES, Tables, uniforms

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulate.model.instance import Instance, ex_ante_value
-from simulate.model.rules import Rule
+from simulate.instances.instance import Instance, ex_ante_value
+from simulate.rules.rule import Rule
 from simulate.sampling.callbacks import Callback
 from simulate.support.arrays import Floats
 from simulate.support.errors import whole_number, within_limit

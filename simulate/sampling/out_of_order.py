@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Tour
-from simulate.model.prices import in_values
-from simulate.model.rules import Rule, components
+from simulate.instances.instance import Instance
+from simulate.rules.prices import in_values
+from simulate.rules.reordered_rules import ByRemaining, Tour
+from simulate.rules.rule import Rule, components
 from simulate.sampling.callbacks import Callback, play_path
 from simulate.sampling.monte_carlo import Players
-from simulate.sampling.paths import Luck, Tables, uniforms
+from simulate.sampling.paths import RandomState, Tables, uniforms
 from simulate.sampling.sampler import Sampler
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
@@ -76,7 +76,7 @@ class OutOfOrder(Players):
         totals[-1] = self._sampler.weights(luck)
         return totals
 
-    def _draw(self, luck: Luck, first: int, paths: int) -> _Drawn:
+    def _draw(self, luck: RandomState, first: int, paths: int) -> _Drawn:
         sampler, shape = self._sampler, (paths, self.instance.agents)
         quantiles, coins, values = numbers = np.empty((3, *shape))
         types, arrivals = np.empty((2, *shape), np.int32)
@@ -149,7 +149,7 @@ def _look_up(
     tables: Tables,
     ranks: Ints,
     blocks: Ints,
-    luck: Luck,
+    luck: RandomState,
     first: int,
     quantiles: Floats,
     values: Floats,

@@ -30,7 +30,7 @@ class Tables(NamedTuple):
     settled: Floats  # by cell: that entry's value if it holds no other, and otherwise −1
 
 
-class Luck(NamedTuple):
+class RandomState(NamedTuple):
     """One chunk's randomness. The last three arrays go by path, or are empty if nothing is rare."""
 
     lanes: NDArray[np.uint64]  # 4 by LANES: the generators' states
@@ -54,7 +54,7 @@ class Play(NamedTuple):
 
 @kernel
 def advance(
-    tables: Tables, luck: Luck, play: Play, first: int, blocks: Ints, room: Room, stages: int
+    tables: Tables, luck: RandomState, play: Play, first: int, blocks: Ints, room: Room, stages: int
 ) -> None:
     """Take the agents from `first` on through DRAW, SEE or both, as many at a time as have room."""
     quantiles, values, lists = room

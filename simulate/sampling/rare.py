@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulate.model.instance import Instance, ex_ante_value
+from simulate.instances.instance import Instance, ex_ante_value
 from simulate.support.arrays import Floats, Ints
 
 _RARE = 8.0

@@ -13,12 +13,12 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.model.cells import laws_of
-from simulate.model.instance import Instance
-from simulate.model.prices import in_values, priced, reranked
-from simulate.model.rules import Table, Threshold
-from simulate.model.type_distributions import Sparse
-from simulate.sampling.paths import LANES, Luck, Tables
+from simulate.instances.instance import Instance
+from simulate.instances.price_intervals import laws_of
+from simulate.instances.type_distributions import Sparse
+from simulate.rules.prices import in_values, priced, reranked
+from simulate.rules.rule import Table, Threshold
+from simulate.sampling.paths import LANES, RandomState, Tables
 from simulate.sampling.rare import RareValues
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel
@@ -47,7 +47,7 @@ class Sampler:
             self._positive[blocks] = law.survival(np.zeros(1))[0]
         self.reach = self._rare.reach
 
-    def luck(self, rng: np.random.Generator, paths: int) -> Luck:
+    def luck(self, rng: np.random.Generator, paths: int) -> RandomState:
         """Seed a chunk's generators, and choose which of its paths are forced, and how."""
         lanes, counts = rng.bit_generator.random_raw((4, LANES)), self.instance.distributions.counts
         paths = paths if self._rare.share else 0
@@ -56,9 +56,9 @@ class Sampler:
             chosen, blocks, drawn = self._rare.force(rng, paths)
             agents[chosen] = self._ends[blocks] - 1 - rng.integers(counts[blocks])
             quantiles[chosen] = drawn
-        return Luck(lanes, self._rare.above, agents, quantiles, np.zeros(paths))
+        return RandomState(lanes, self._rare.above, agents, quantiles, np.zeros(paths))
 
-    def weights(self, luck: Luck) -> Floats | float:
+    def weights(self, luck: RandomState) -> Floats | float:
         """The paths' weights, once all of their agents are drawn."""
         return self._rare.weights(luck.rare_sums)
 

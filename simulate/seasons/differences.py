@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulate.model.history import History
+from simulate.histories.history import History
 from simulate.seasons.clock import Clock
 
 _CLEAR = 3.0  # standard deviations: chance gives this about once in 700 histories

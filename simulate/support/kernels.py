@@ -1,7 +1,6 @@
 """The one way in which kernels are compiled.
 
-numba refreshes a cached kernel only when the kernel's own file changes, so a kernel and all that
-it calls live in one file.
+A kernel may call steps from any file, imported by name: the cache notices when one of them changes.
 """
 
 from collections.abc import Callable
@@ -13,7 +12,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from simulate.support.kernel_cache import HealingCache
+from simulate.support.kernel_cache import HealingCache, note_source
 from simulate.support.progress import COMPILING, report
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -34,6 +33,7 @@ event.register("numba:compile", _CompilationNotice())
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, release the GIL while it runs, and cache it on disk."""
+    note_source(function)
     compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
         compiled._cache = HealingCache(function)
@@ -42,11 +42,12 @@ def kernel(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """A named step of a kernel. It may allocate nothing, and compiles far sooner than a kernel."""
+    note_source(function)
     options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     return cast(_Function, register_jitable(**options)(function))
 
 
-def soonest(compiled: _Function, work: int) -> _Function:
+def interpret_or_compile(compiled: _Function, work: int) -> _Function:
     """The kernel; or its plain Python, if it was never compiled and `work` inner steps are few.
 
     Both give the same bits, so a small first job need not wait seconds for the compiler.

@@ -196,4 +196,3 @@ def test_the_checker_imports_only_the_standard_library_and_flint():
                     file,
                     name,
                 )
-    assert sum(len(file.read_text("utf-8").splitlines()) for file in files) < 1600

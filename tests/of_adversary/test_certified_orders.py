@@ -16,7 +16,7 @@ from pytest import approx
 from scipy import stats
 
 import tightness
-from adversary.certificates.checker.orders import served_at_random
+from adversary.certificates.checker.other_orders import served_at_random
 from tightness import InputError, Instance, expected_value, tight_ratio, verify
 
 PLAYED = [("random", policy) for policy in CLASSES] + [("chosen", "dp"), ("chosen", "static")]

@@ -9,7 +9,7 @@ from flint import ctx
 from oracles import BENCHMARKS, FIXTURES
 from pytest import approx
 
-from adversary.certificates.checker.agents import Agents
+from adversary.certificates.checker.given_order import Agents
 from tightness import tight_ratio, verify
 
 STORED = FIXTURES / "certificate_two_slots_v2.json"

@@ -12,7 +12,7 @@ from oracles import BENCHMARKS, CLASSES
 from pytest import approx
 
 import tightness
-from adversary.dual import cells
+from adversary.dual import tight_ratio_cases
 from tightness import expected_value, ratio_table, tight_ratio
 
 ORDERS = ("random", "chosen")
@@ -40,16 +40,21 @@ def test_each_instance_carries_its_order_and_attains_its_ratio(size, order):
         instance = found.instance
         assert (instance.agents, instance.order, found.order) == (size[1], order, order)
         assert ratio_on(instance, found.policy, found.benchmark) == approx(found.upper, abs=1e-8)
-        cell = cells.Cell(*size, False, found.policy, found.benchmark, order)
-        assert cells.floor(cell) == found.lower <= found.upper
+        cell = tight_ratio_cases.Cell(*size, False, found.policy, found.benchmark, order)
+        assert tight_ratio_cases.floor(cell) == found.lower <= found.upper
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(oracles.instances(least_slots=1).filter(lambda i: oracles.ex_ante(i) > 0))
 def test_no_instance_is_below_its_floor(instance):
     for order, policy in product(("given", *ORDERS), CLASSES[:2]):
-        cell = cells.Cell(instance.slots, instance.agents, False, policy, "ex-ante", order)
-        assert ratio_on(instance.with_order(order), policy, "ex-ante") >= cells.floor(cell) - 1e-9
+        cell = tight_ratio_cases.Cell(
+            instance.slots, instance.agents, False, policy, "ex-ante", order
+        )
+        assert (
+            ratio_on(instance.with_order(order), policy, "ex-ante")
+            >= tight_ratio_cases.floor(cell) - 1e-9
+        )
 
 
 @pytest.mark.parametrize("order", ORDERS)

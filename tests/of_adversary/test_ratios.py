@@ -171,7 +171,7 @@ def test_validate_reproduces_the_paper(cli):
 
 
 def test_validate_can_fail(cli, monkeypatch):
-    from adversary.dual import cells as ratios
+    from adversary.dual import tight_ratio_cases as ratios
 
     true = ratios.iid_threshold_ratio
     monkeypatch.setattr(ratios, "iid_threshold_ratio", lambda k, n: true(k, n) + 1e-7)

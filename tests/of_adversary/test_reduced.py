@@ -13,7 +13,7 @@ from oracles import BENCHMARKS
 from pytest import approx
 
 import tightness
-from adversary.dual.reduced import descent, family, shapes, steps
+from adversary.dual.reduced import family, minimisation, shapes, steps
 from tightness import InputError, expected_value, tight_ratio
 
 
@@ -126,7 +126,7 @@ def test_two_slots_are_exact(agents, benchmark, known):
 @pytest.mark.parametrize("agents", [3, 5, 6, 40])
 def test_the_descent_and_the_witness_meet_the_two_slot_formula(agents, benchmark):
     tight = tight_ratio(2, agents, benchmark=benchmark)
-    assert descent.hard_instance(2, agents, benchmark)[0] == approx(tight.lower, abs=1e-10)
+    assert minimisation.hard_instance(2, agents, benchmark)[0] == approx(tight.lower, abs=1e-10)
     assert ratio_on(tight.instance, benchmark) == approx(tight.lower, abs=1e-10)
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import tightness
-from adversary.dual import crowd
+from adversary.dual import random_order_instances
 from tightness import InputError, expected_value, search
 
 # The best of one large block, with seven middle values, and k sure agents.
@@ -61,7 +61,7 @@ def test_a_cold_start_and_the_quick_descent_pass_the_simpler_shape():
     found = search(2, 200, order="random", trials=4)
     assert found.ratio < SIMPLER[2, 200] and not found.failures
     for size, known in SIMPLER.items():
-        quick, instance = crowd.hard_instance(*size, "prophet", "random")
+        quick, instance = random_order_instances.hard_instance(*size, "prophet", "random")
         assert (instance.slots, instance.agents, instance.order) == (*size, "random")
         assert quick == approx(ratio(instance), abs=1e-12) and quick < known
 

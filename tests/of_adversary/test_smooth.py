@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from adversary.smooth.descent import DIRECTION, FRESH, Descent
+from adversary.smooth.bfgs import DIRECTION, FRESH, Bfgs
 from tightness import Instance, expected_value
 
 SIDES = [("dp", "prophet"), ("dp", "ex-ante"), ("static", "prophet"), ("static", "dp")]
@@ -18,7 +18,7 @@ def test_the_smooth_ratio_has_the_right_value_and_gradient(order, sides, spread,
     rows[:, [0, 1, 3]] /= np.sqrt(counts)[:, None] * [4, 1, 1] * (1 + max(counts) // 30)
     rows[:, 2] += 1 - rows.sum(axis=1)
     start = np.array(counts), rows, np.array([6, 1.5, 1, 2.5])
-    descent = Descent(2, order, sides, start, 3.0, 1e-4, spread)
+    descent = Bfgs(2, order, sides, start, 3.0, 1e-4, spread)
     descent.probe(0.0, 0.02)
     gradient, slopes = descent.walk[FRESH].copy(), []
     for descent.walk[DIRECTION] in np.eye(16):
@@ -35,5 +35,5 @@ def test_a_long_shot_keeps_its_digits(order):
     counts, values = np.array([300, 2]), np.array([1e12, 1, 0])
     rows = np.array([[1e-12 / 300, 0.01, 0.99], [0, 1, 0]])
     instance = Instance(3, values, rows, counts).with_order(order)
-    found = Descent(3, order, ("dp", "prophet"), (counts, rows, values), 4.0).probe(0.0, 1e-13)[0]
+    found = Bfgs(3, order, ("dp", "prophet"), (counts, rows, values), 4.0).probe(0.0, 1e-13)[0]
     assert found == approx(expected_value(instance) / expected_value(instance, "prophet"), abs=1e-9)

@@ -9,7 +9,7 @@ from pytest import approx
 
 import tightness
 from policies.forecasting.regression import Regression
-from simulate.model.history import History
+from simulate.histories.history import History
 
 
 def shares(history, fitted, slots=6):

@@ -13,9 +13,9 @@ from pytest import approx
 from scipy import integrate, stats
 
 import tightness
-from simulate.arrivals.playing import play, play_sampled, way_of
-from simulate.exact import remaining
-from simulate.model.remaining_prices import typical_prices
+from simulate.arrivals.playing import arrival_model, play, play_sampled
+from simulate.exact import subset_dp
+from simulate.rules.remaining_prices import typical_prices
 from tightness import InputError, Instance, Mixture, Table, Threshold, expected_value, monte_carlo
 
 ORDERS = ("random", "chosen")
@@ -52,10 +52,10 @@ def test_the_dp_and_its_forward_pass_match_the_tree(order, instance):
 
 @both_orders
 def test_the_dp_on_many_values_and_in_chunks(order, monkeypatch):
-    monkeypatch.setattr(remaining, "_STATES_PER_CALL", 25)
+    monkeypatch.setattr(subset_dp, "_STATES_PER_CALL", 25)
     instance = random_instance(1, 3, 4, 30, [2, 1, 3, 2]).with_order(order)
     by_slots = [order_oracles.optimum(instance.with_slots(k)) for k in range(4)]
-    assert way_of(instance.distributions).marginal_values(instance.values) == approx(
+    assert arrival_model(instance.distributions).marginal_values(instance.values) == approx(
         np.diff(by_slots), rel=1e-12
     )
     assert played(instance, "dp").value(instance) == approx(by_slots[-1], rel=1e-12)
@@ -99,7 +99,10 @@ def test_no_threshold_beats_static_among_many_distinct_agents():
     shots, low = rng.uniform(0, 0.02, 60), rng.uniform(0.2, 0.8, 60)
     instance = Instance(2, [4, 1, 0], np.column_stack([shots, low, 1 - shots - low]))
     for order in ORDERS:
-        way, ties = way_of(instance.with_order(order).distributions), np.linspace(0, 0.4, 400)
+        way, ties = (
+            arrival_model(instance.with_order(order).distributions),
+            np.linspace(0, 0.4, 400),
+        )
         found = way.sweep(instance.values, np.ones(400, int), ties)
         curve = (found.available * found.worth).sum(axis=1)
         assert 0 < curve.argmax() < 399
@@ -135,7 +138,7 @@ def test_for_iid_agents_the_order_changes_nothing(order):
 def test_agents_that_are_alike_share_a_count_wherever_they_stand():
     rows = random_instance(3, 2, 2, 4).probabilities
     mixed = Instance(2, [4, 3, 1, 0], np.tile(rows, (40, 1))).with_order("random")
-    assert way_of(mixed.distributions).states == 41 * 41 * 2
+    assert arrival_model(mixed.distributions).states == 41 * 41 * 2
     sorted_out = Instance(2, [4, 3, 1, 0], rows, 40).with_order("random")
     assert expected_value(mixed) == approx(expected_value(sorted_out), rel=1e-14)
 

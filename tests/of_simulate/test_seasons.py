@@ -10,12 +10,12 @@ from pytest import approx
 
 from simulate.arrivals.playing import play
 from simulate.exact.stream_backward import integrate
-from simulate.model.schedules import Schedule, priced_table
-from simulate.model.timeline import Timeline
+from simulate.histories.timeline import Timeline
+from simulate.rules.schedules import Schedule, priced_table
 from simulate.seasons.clock import MOST_STEPS, Clock
+from simulate.seasons.demand_model import MOST_TYPES, Model, pooled
 from simulate.seasons.differences import Differences
-from simulate.seasons.model import MOST_TYPES, Model, pooled
-from simulate.seasons.tariffs import Offers, Tariff
+from simulate.seasons.threshold_tables import Offers, ThresholdTable
 from tightness import InputError, Mixture, Threshold, expected_value
 
 
@@ -112,7 +112,7 @@ def test_the_quick_recursions_agree_with_the_exact_ones(history, slots):
     instance, clock, given = model.instance, model.clock, model.instance.distributions
     assert model.hindsight == approx(expected_value(instance, "prophet"), rel=1e-12)
 
-    best = Tariff.optimal(model)
+    best = ThresholdTable.optimal(model)
     exact = np.empty(best.prices.shape[1:])
     times = {phase: clock.within[clock.phases == phase] for phase in range(given.blocks)}
     integrate(given, instance.values, 1e-8, times, exact)
@@ -122,5 +122,5 @@ def test_the_quick_recursions_agree_with_the_exact_ones(history, slots):
     stepped = Schedule(starts.round(12), priced_table(instance.values, best.prices[0], False))
     middle = Threshold(instance.types // 2, 0.3)
     for rule in (stepped, middle, Mixture([middle, Threshold(instance.types)], [0.2, 0.8])):
-        promised = Tariff.of(model, rule).promised(model)
+        promised = ThresholdTable.of(model, rule).promised(model)
         assert promised * model.hindsight == approx(play(given, rule).value(instance), rel=1e-4)

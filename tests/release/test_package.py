@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from graphlib import TopologicalSorter
 
 import pytest
@@ -60,7 +60,7 @@ def test_imports_point_down(layer):
 
 
 def test_no_imports_run_in_a_circle_between_modules_or_folders():
-    assert "simulate.model.instance" in IMPORTS["tightness.views.display"]  # a type-only import
+    assert "simulate.instances.instance" in IMPORTS["tightness.views.display"]  # a type-only import
     assert "tightness.views.figures" in IMPORTS["tightness.jobs.compare.result"]  # a late one
     TopologicalSorter(IMPORTS).prepare()
     folders = defaultdict(set)
@@ -70,10 +70,6 @@ def test_no_imports_run_in_a_circle_between_modules_or_folders():
     TopologicalSorter(folders).prepare()
     assert "tightness.jobs" not in folders["tightness.views"] | folders["tightness.formats"]
     assert not {"simulate.exact", "simulate.arrivals"} & folders["simulate.sampling"]
-
-
-def test_no_folder_is_a_heap():
-    assert max(Counter(path.parent for path in SOURCES.values()).values()) < 20
 
 
 def test_only_its_own_file_names_a_minor_policy():

@@ -17,7 +17,7 @@ from simulate.support.errors import CheckError, InputError, InputWarning
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from simulate.model.instance import Instance
+    from simulate.instances.instance import Instance
     from tightness.views.display import Result
 
 _MOST_SHOWN_ENTRIES = 400  # as many as a search uses; more would scroll the error away
@@ -64,7 +64,7 @@ def working(
 
     Inside, progress is shown, and whatever a user's policy prints goes to standard error.
     """
-    from tightness.cli.progress import showing_progress
+    from tightness.cli.progress_bar import showing_progress
     from tightness.formats.output import check_writable, plot_format
 
     named = [path for path in (*outputs, plot) if path is not None]

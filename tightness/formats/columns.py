@@ -10,7 +10,13 @@ import numpy as np
 from simulate.support.arrays import LARGEST_NUMBER, Floats, Ints
 from simulate.support.errors import InputError, one_of
 from tightness.formats import currencies
-from tightness.formats.cells import (
+from tightness.formats.grids.body import Body, read_body
+from tightness.formats.grids.headers import Header, find_header
+from tightness.formats.grids.sheets import Sheet
+from tightness.formats.negatives import check_negative, without_negatives
+from tightness.formats.numbers import DECIMAL_MARKS
+from tightness.formats.readings import Readings
+from tightness.formats.spreadsheet_cells import (
     Cells,
     Mask,
     Merged,
@@ -20,12 +26,6 @@ from tightness.formats.cells import (
     picked,
     warn,
 )
-from tightness.formats.grids.body import Body, read_body
-from tightness.formats.grids.headers import Header, find_header
-from tightness.formats.grids.sheets import Sheet
-from tightness.formats.negatives import check_negative, without_negatives
-from tightness.formats.numbers import DECIMAL_MARKS
-from tightness.formats.readings import Readings
 from tightness.formats.summaries.finding import find_summaries
 from tightness.formats.summaries.layout import Layout
 

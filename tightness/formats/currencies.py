@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from tightness.formats.cells import folded, is_missing, label
+from tightness.formats.spreadsheet_cells import folded, is_missing, label
 
 _CODES = """USD EUR GBP JPY CNY RMB CHF CAD AUD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB UAH TRY
     INR PKR BDT LKR IDR MYR SGD THB VND PHP KRW HKD TWD ILS AED SAR QAR KWD EGP MAD ZAR NGN KES GHS

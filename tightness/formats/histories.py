@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from simulate.model.history import History
-from simulate.model.timeline import Timeline
+from simulate.histories.history import History
+from simulate.histories.timeline import Timeline
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, one_of, within_limit
 from tightness.formats.calendars.dates import ORDERS, possible_orders
 from tightness.formats.calendars.periods import counts_down, in_time
 from tightness.formats.calendars.timestamps import DAY, HOUR, Timestamps, time_zone
-from tightness.formats.cells import label, missing_cells, picked, warn
 from tightness.formats.columns import Columns, Settings, find_columns
 from tightness.formats.grids.sources import opened
 from tightness.formats.output import PathLike
+from tightness.formats.spreadsheet_cells import label, missing_cells, picked, warn
 from tightness.formats.times import Field
 
 MOST_SEASONS = 10**6

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.model.agents import TOLERANCE, Arrival, combine, stream_mean, stream_means
-from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, altered, assemble
-from simulate.model.type_distributions import MOST_AGENTS, ORDERS, TypeDistributions
+from simulate.distributions.discrete import Discrete
+from simulate.instances.agents import TOLERANCE, Arrival, combine, stream_mean, stream_means
+from simulate.instances.instance import Instance, altered, assemble
+from simulate.instances.type_distributions import MOST_AGENTS, ORDERS, TypeDistributions
 from simulate.support.arrays import Floats, nonnegative, normalised
 from simulate.support.errors import InputError, InputWarning, one_of, whole_number
 from tightness.formats.numbers import plain_number
@@ -183,7 +183,7 @@ def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[s
             samples = [sample for sample in samples if sample is not None]
         return Discrete.empirical(f"{place}.samples", _numbers(f"{place}.samples", samples))
     if "distribution" in agent:
-        from simulate.model.scipy_laws import by_name
+        from simulate.distributions.from_scipy import by_name
 
         fields(place, agent, ("distribution", "parameters", *_BLOCK_KEYS))
         given = agent.get("parameters", {})

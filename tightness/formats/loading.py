@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from simulate.model.agents import TOLERANCE, Arrival, combine, stream_mean
-from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, altered, check_instance
-from simulate.model.type_distributions import MOST_AGENTS
+from simulate.distributions.discrete import Discrete
+from simulate.instances.agents import TOLERANCE, Arrival, combine, stream_mean
+from simulate.instances.instance import Instance, altered, check_instance
+from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.formats import instance_json, strict_json
@@ -194,7 +194,7 @@ def _is_scipy(agent: Any) -> bool:
 
 def _distribution(place: str, agent: Any, negative: str | None) -> Any:
     if _is_scipy(agent):
-        from simulate.model.scipy_laws import adapt
+        from simulate.distributions.from_scipy import adapt
 
         return adapt(place, agent)
     if isinstance(agent, Mapping):

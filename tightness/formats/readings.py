@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError
-from tightness.formats.cells import Cells, Mask, distinct, is_missing, warn
 from tightness.formats.numbers import marks_allowed, read
+from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, is_missing, warn
 
 _NOT_PLAIN = re.compile(r"[^\d.\n-]|\.\d\d\d$|\.$|\d{300}", re.ASCII | re.MULTILINE)
 _FLAGS = "--decimal point or --decimal comma"

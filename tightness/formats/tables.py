@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from simulate.model.agents import Arrival, stream_mean
-from simulate.model.discrete import Discrete
-from simulate.model.type_distributions import MOST_AGENTS
+from simulate.distributions.discrete import Discrete
+from simulate.instances.agents import Arrival, stream_mean
+from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats, Ints, normalised
 from simulate.support.errors import InputError, unknown, whole_number
-from tightness.formats.cells import Cells, Mask, distinct, folded, label, warn
 from tightness.formats.columns import Columns, Settings, find_columns
 from tightness.formats.grids.headers import MissingColumnError
 from tightness.formats.grids.sheets import Sheet
+from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, folded, label, warn
 
 Arrivals = str | Mapping[str, float] | Iterable[tuple[str, float]]
 Plan = list[tuple[str, int | float]]  # groups in order of arrival: an int counts, a float is a mean

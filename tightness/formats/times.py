@@ -13,9 +13,9 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats.calendars.dates import looks_like_a_date
 from tightness.formats.calendars.timestamps import DAY, SECOND, Timestamps, split
-from tightness.formats.cells import Cells, distinct, label, picked
 from tightness.formats.columns import Columns
 from tightness.formats.numbers import read
+from tightness.formats.spreadsheet_cells import Cells, distinct, label, picked
 
 _SAMPLED = 200  # the distinct cells that show a column's kind
 _COMPACT = re.compile(

@@ -2,7 +2,7 @@
 
 from policies.declaration import CLASSES
 from simulate.exact.benchmarks import BENCHMARKS
-from simulate.model.instance import Instance, check_instance
+from simulate.instances.instance import Instance, check_instance
 from simulate.support.errors import InputError
 from tightness.formats.output import PathLike, write_file
 

@@ -12,7 +12,7 @@ from policies.declaration import CLASSES
 from policies.protocols import PolicyLike
 from simulate.arrivals.playing import chooses_order, play_sampled
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
-from simulate.model.instance import Instance, check_instance
+from simulate.instances.instance import Instance, check_instance
 from simulate.sampling.monte_carlo import Runs, check_run
 from tightness.views.display import Block, Grid, Result, counted, number, plus_minus
 

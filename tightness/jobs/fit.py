@@ -15,11 +15,11 @@ import numpy as np
 from adversary.contenders import resolve
 from policies.fitting import LADDER, fitted
 from policies.protocols import PolicyLike
-from simulate.model.history import History, check_history
-from simulate.model.instance import Instance
-from simulate.seasons.callbacks import Consulted
-from simulate.seasons.model import Model
-from simulate.seasons.tariffs import Decisions, Offers, Tariff, totals
+from simulate.histories.history import History, check_history
+from simulate.instances.instance import Instance
+from simulate.seasons.callback_adapter import CallbackAdapter
+from simulate.seasons.demand_model import Model
+from simulate.seasons.threshold_tables import Decisions, Offers, ThresholdTable, totals
 from simulate.support.arrays import LARGEST_NUMBER, Floats
 from simulate.support.errors import InputError, whole_number
 from tightness.formats.output import PathLike, write_file
@@ -48,7 +48,7 @@ class FittedRule(Result):
     policy: str
     seed: int
     _model: Model
-    _player: Tariff | Consulted
+    _player: ThresholdTable | CallbackAdapter
 
     @property
     def instance(self) -> Instance:
@@ -58,12 +58,14 @@ class FittedRule(Result):
     @property
     def remark(self) -> str:
         """What a policy that learns found in the history."""
-        return self._player.remark if isinstance(self._player, Tariff) else ""
+        return self._player.remark if isinstance(self._player, ThresholdTable) else ""
 
     @cached_property
     def promised(self) -> float | None:
         """The share of hindsight that the fit expects, or None if it does not say."""
-        return self._player.promised(self._model) if isinstance(self._player, Tariff) else None
+        return (
+            self._player.promised(self._model) if isinstance(self._player, ThresholdTable) else None
+        )
 
     def threshold(
         self, time: Any, slots_left: int, seen: Seen = (), season: Any = None
@@ -78,7 +80,7 @@ class FittedRule(Result):
         """Whether to accept this offer."""
         offers = self._offers(_value("An offer", value), time, seen, season)
         left = self._left(slots_left)
-        if isinstance(self._player, Consulted):
+        if isinstance(self._player, CallbackAdapter):
             return bool(value >= 0 and self._player.replay(offers, left).accepted[-1])
         return bool(value >= 0 and self._decide(offers, left).accepted[0])
 
@@ -117,12 +119,12 @@ class FittedRule(Result):
         if self.remark:
             text += f"\nIt {self.remark}."
         yield text
-        if isinstance(self._player, Tariff) and 0 < slots <= MOST_SHOWN_SLOTS:
+        if isinstance(self._player, ThresholdTable) and 0 < slots <= MOST_SHOWN_SLOTS:
             yield timetable_grid(history.timeline, self._model.clock, self._player)
 
     @property
-    def _tariff(self) -> Tariff:
-        if isinstance(self._player, Consulted):
+    def _tariff(self) -> ThresholdTable:
+        if isinstance(self._player, CallbackAdapter):
             raise InputError(f"{self.policy} decides online, so it has no thresholds. Use accepts.")
         return self._player
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Tour
-from simulate.model.remaining_prices import RemainingPrices
+from simulate.instances.instance import Instance
+from simulate.rules.remaining_prices import RemainingPrices
+from simulate.rules.reordered_rules import ByRemaining, Tour
 from simulate.support.arrays import Ints
 from simulate.support.errors import InputError
 

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from adversary.contenders import resolve
 from policies.protocols import PolicyLike
 from simulate.arrivals.playing import check_playable
-from simulate.model.instance import Instance, check_instance
-from simulate.model.orders import ByRemaining, Tour
-from simulate.model.rules import Rule, Table, Threshold, components
-from simulate.model.schedules import Schedule, Thresholds, thresholds_of
+from simulate.instances.instance import Instance, check_instance
+from simulate.rules.reordered_rules import ByRemaining, Tour
+from simulate.rules.rule import Rule, Table, Threshold, components
+from simulate.rules.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.arrays import Ints, nonnegative
 from simulate.support.errors import InputError, whole_number
 from tightness.formats.output import PathLike, write_file

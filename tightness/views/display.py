@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from tightness.views.amounts import PLAIN
 
 if TYPE_CHECKING:
-    from simulate.model.instance import Instance
+    from simulate.instances.instance import Instance
 
 # Control characters, and the marks that reorder the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")

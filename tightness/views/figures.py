@@ -15,7 +15,18 @@ from matplotlib.ticker import Formatter, MaxNLocator
 
 from tightness.formats.output import PathLike, plot_format, write_file
 from tightness.views.amounts import PLAIN
-from tightness.views.charts import Axis, Band, Bar, Chart, Colour, Discs, Level, Line, Mark, Note
+from tightness.views.chart_elements import (
+    Axis,
+    Band,
+    Bar,
+    Chart,
+    Colour,
+    Discs,
+    Level,
+    Line,
+    Mark,
+    Note,
+)
 from tightness.views.display import number, printable
 from tightness.views.spacing import legend_below, make_room
 

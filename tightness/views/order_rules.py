@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Lattice, Tour
-from simulate.model.remaining_prices import RemainingPrices
+from simulate.instances.instance import Instance
+from simulate.rules.remaining_prices import RemainingPrices
+from simulate.rules.reordered_rules import ByRemaining, Lattice, Tour
 from simulate.support.arrays import Ints
 from tightness.views.amounts import money_like
 from tightness.views.display import Grid

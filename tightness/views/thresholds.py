@@ -6,14 +6,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from simulate.model.instance import Instance
-from simulate.model.orders import ByRemaining, Tour
-from simulate.model.prices import in_values
-from simulate.model.rules import Mixture, Rule, Table, Threshold, components
-from simulate.model.schedules import Schedule, Thresholds, thresholds_of
+from simulate.instances.instance import Instance
+from simulate.rules.prices import in_values
+from simulate.rules.reordered_rules import ByRemaining, Tour
+from simulate.rules.rule import Mixture, Rule, Table, Threshold, components
+from simulate.rules.schedules import Schedule, Thresholds, thresholds_of
 from simulate.support.errors import within_limit
 from tightness.views.amounts import money, thresholds_like
-from tightness.views.charts import short
+from tightness.views.chart_elements import short
 from tightness.views.display import Grid, arrival_noun, counted, number
 from tightness.views.order_rules import (
     block_labels,

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from simulate.model.timeline import Timeline
+from simulate.histories.timeline import Timeline
 from simulate.seasons.clock import MOST_STEPS, Clock
-from simulate.seasons.tariffs import Tariff
+from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.errors import within_limit
 from tightness.views.amounts import thresholds_like
 from tightness.views.display import Grid
@@ -23,7 +23,7 @@ def check_export(slots: int, rules: int) -> None:
     within_limit("The number of rows to export", rows, MOST_EXPORTED_ROWS, remedy)
 
 
-def timetable_csv(timeline: Timeline, clock: Clock, tariffs: Mapping[str, Tariff]) -> str:
+def timetable_csv(timeline: Timeline, clock: Clock, tariffs: Mapping[str, ThresholdTable]) -> str:
     """A row for each policy, time at which its thresholds change, and number of slots left."""
     lines = ["policy,time,from,slots_left,threshold,tie_break,note"]
     for label, tariff in tariffs.items():
@@ -32,7 +32,7 @@ def timetable_csv(timeline: Timeline, clock: Clock, tariffs: Mapping[str, Tariff
     return csv_file(lines)
 
 
-def _lines(timeline: Timeline, clock: Clock, label: str, tariff: Tariff) -> Iterator[str]:
+def _lines(timeline: Timeline, clock: Clock, label: str, tariff: ThresholdTable) -> Iterator[str]:
     times = timeline.own(clock.starts).tolist()
     for part, (weight, prices, ties) in enumerate(tariff.opening(clock), 1):
         note = _OPENING if tariff.remark else ""
@@ -46,7 +46,7 @@ def _lines(timeline: Timeline, clock: Clock, label: str, tariff: Tariff) -> Iter
                 yield f"{start},{column + 1},{price},{tie},{note}"
 
 
-def timetable_grid(timeline: Timeline, clock: Clock, tariff: Tariff) -> Grid:
+def timetable_grid(timeline: Timeline, clock: Clock, tariff: ThresholdTable) -> Grid:
     """A few times and numbers of slots, from the likeliest part of a mixture."""
     _, prices, _ = max(tariff.opening(clock), key=lambda part: part[0])
     steps = np.unique(np.cumsum(clock.masses)[:-1].searchsorted(np.arange(6) / 6, "right"))

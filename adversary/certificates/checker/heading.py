@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from adversary.certificates.checker.agents import ORDERS
+from adversary.certificates.checker.given_order import ORDERS
 from adversary.certificates.checker.reading import MalformedError, choice, field, rational, whole
 
 FORMAT = 2  # adds "order", and the kinds that follow format 1's

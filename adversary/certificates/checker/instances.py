@@ -5,8 +5,8 @@ from typing import Any
 
 from flint import arb
 
-from adversary.certificates.checker import orders, thresholds
-from adversary.certificates.checker.agents import Agents
+from adversary.certificates.checker import other_orders, static_thresholds
+from adversary.certificates.checker.given_order import Agents
 from adversary.certificates.checker.heading import HIGH, LOW, Claim
 from adversary.certificates.checker.reading import (
     Sums,
@@ -25,17 +25,19 @@ def ratio(item: Any, claim: Claim) -> None:
     """The policy's ratio on the one instance."""
     agents, target, total = witness(item, claim)
     if claim.policy == "dp":
-        low = high = orders.optimum(agents)
+        low = high = other_orders.optimum(agents)
     elif claim.policy == "static":
-        low = thresholds.play(agents, _threshold(field(item, "threshold", dict), agents)).value
+        low = static_thresholds.play(
+            agents, _threshold(field(item, "threshold", dict), agents)
+        ).value
         high = None
     elif "threshold" in item:  # it earns at least this one's guarantee, and at most static's value
         given = _threshold(item["threshold"], agents)
-        rising, falling = thresholds.two_sides(agents, target, given)
+        rising, falling = static_thresholds.two_sides(agents, target, given)
         low, high = reduce(arb.min, falling, rising) * total, None
     else:
         ends = (_threshold(field(item, end, dict), agents) for end in ("stricter", "looser"))
-        low, high = thresholds.oblivious_value(agents, claim.benchmark, *ends)
+        low, high = static_thresholds.oblivious_value(agents, claim.benchmark, *ends)
     if claim.lower is not None:
         require(low >= claim.lower * total, f"{LOW}: the ratio is {shown(low / total)}.")
     prove_upper(agents, claim, total, high)
@@ -46,7 +48,7 @@ def guarantee(item: Any, claim: Claim) -> None:
     agents, target, total = witness(item, claim)
     parts = field(item, "mixture", list)
     entries = sum(len(block.types) for block in agents.blocks) // 4
-    each = max(thresholds.play_cost(agents) + len(target), entries)
+    each = max(static_thresholds.play_cost(agents) + len(target), entries)
     afford(len(parts) * each, "rules × blocks × slots")
     weights = [rational(field(part, "weight")) for part in parts]
     summed = Sums().running(weights)[-1]
@@ -60,11 +62,11 @@ def guarantee(item: Any, claim: Claim) -> None:
     for j, demand in enumerate(agents.demand):
         if claim.lower is not None and demand > 0 and not covered[j] >= claim.lower * target[j]:
             require(False, f"{LOW}: type {j} is covered to {shown(covered[j] / target[j])}.")
-    high = orders.optimum(agents) if claim.policy == "dp" else agents.total(covered)
+    high = other_orders.optimum(agents) if claim.policy == "dp" else agents.total(covered)
     prove_upper(agents, claim, total, None if claim.policy == "static" else high)
     if claim.policy == "oblivious" and claim.upper is not None and claim.upper < 1:
         # Stricter thresholds guarantee at most this one's h, and looser ones at most its f.
-        rising, falling = thresholds.two_sides(agents, target, _threshold(parts[0], agents))
+        rising, falling = static_thresholds.two_sides(agents, target, _threshold(parts[0], agents))
         capped = rising <= claim.upper and any(side <= claim.upper for side in falling)
         require(capped, f"{HIGH}: another threshold may guarantee more.")
 
@@ -94,7 +96,7 @@ def prove_upper(agents: Agents, claim: Claim, total: arb, value: arb | None) -> 
     if claim.upper is None or claim.upper >= 1:
         return
     if value is None:
-        thresholds.prove_ceiling(agents, claim.upper * total)
+        static_thresholds.prove_ceiling(agents, claim.upper * total)
     else:
         require(value <= claim.upper * total, f"{HIGH}: the ratio is {shown(value / total)}.")
 
@@ -102,20 +104,20 @@ def prove_upper(agents: Agents, claim: Claim, total: arb, value: arb | None) -> 
 def _coverage(part: Any, agents: Agents, policy: str, parts: int) -> list[arb]:
     """The coverage of one of a mixture's rules."""
     if "cutoffs" not in part and "refused" not in part:
-        return thresholds.coverage(agents, _threshold(part, agents), _visits(part, agents))
+        return static_thresholds.coverage(agents, _threshold(part, agents), _visits(part, agents))
     require(policy in ("dp", "fixed"), "A threshold policy cannot play a table.")
     if "cutoffs" in part:
         in_turn = agents.order == "given" or len(agents.blocks) == 1
         require(in_turn, "A table by agent is for the given order.")
         return agents.table_coverage(_table(part, agents))
     require(agents.order != "given", "A table by who is to come is not for the given order.")
-    states = orders.strides_of(agents.counts, parts * agents.k)[0] * (agents.counts[0] + 1)
+    states = other_orders.strides_of(agents.counts, parts * agents.k)[0] * (agents.counts[0] + 1)
 
     def table(key: str) -> list[list[int]]:
         return [list(map(whole, row)) for row in grid(part, key, states, agents.k, "states")]
 
     picks = table("next") if agents.order == "chosen" else None
-    return orders.coverage(agents, table("refused"), picks)
+    return other_orders.coverage(agents, table("refused"), picks)
 
 
 def _visits(item: Any, agents: Agents) -> list[int] | None:
@@ -127,11 +129,11 @@ def _visits(item: Any, agents: Agents) -> list[int] | None:
     return visits
 
 
-def _threshold(item: Any, agents: Agents) -> thresholds.Threshold:
+def _threshold(item: Any, agents: Agents) -> static_thresholds.Threshold:
     return _state(field(item, "cutoff"), field(item, "tie_break"), agents)
 
 
-def _table(item: Any, agents: Agents) -> list[list[thresholds.Threshold]]:
+def _table(item: Any, agents: Agents) -> list[list[static_thresholds.Threshold]]:
     cutoffs, ties = (grid(item, key, agents.agents, agents.k) for key in ("cutoffs", "tie_breaks"))
     return [
         [_state(*state, agents) for state in zip(*row, strict=True)]
@@ -139,7 +141,7 @@ def _table(item: Any, agents: Agents) -> list[list[thresholds.Threshold]]:
     ]
 
 
-def _state(cutoff: Any, tie_break: Any, agents: Agents) -> thresholds.Threshold:
+def _state(cutoff: Any, tie_break: Any, agents: Agents) -> static_thresholds.Threshold:
     require(
         0 <= whole(cutoff) < len(agents.values), "A threshold's cutoff is not one of the types."
     )

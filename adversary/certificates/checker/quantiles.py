@@ -14,7 +14,7 @@ from itertools import accumulate
 
 from flint import arb, fmpq
 
-from adversary.certificates.checker.agents import binomial
+from adversary.certificates.checker.given_order import binomial
 from adversary.certificates.checker.reading import require, shown
 
 

@@ -7,7 +7,13 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from adversary.certificates.checker import formulas, orders, quantiles, stream, two_slots
+from adversary.certificates.checker import (
+    formulas,
+    other_orders,
+    quantiles,
+    stream,
+    two_slot_formulas,
+)
 from adversary.certificates.checker.heading import HIGH, LOW, Claim
 from adversary.certificates.checker.instances import prove_upper, witness
 from adversary.certificates.checker.reading import (
@@ -98,7 +104,7 @@ def two_slot(item: Any, claim: Claim) -> str | None:
         "This kind is for the DP with 2 slots and more non-IID agents, in the given order.",
     )
     if claim.lower is not None:
-        two_slots.prove_floor(claim.agents, claim.benchmark, claim.lower)
+        two_slot_formulas.prove_floor(claim.agents, claim.benchmark, claim.lower)
     if claim.upper is not None:
         agents, _, total = witness(item, claim)
         prove_upper(agents, claim, total, agents.optimum(shortcut=True))
@@ -154,7 +160,10 @@ def _upper_by_instance(item: Any, claim: Claim) -> None:
         agents, _, total = witness(item, claim)
         require(len(agents.blocks) == 1 or not item["iid"], "An IID instance is one block.")
         prove_upper(
-            agents, claim, total, orders.optimum(agents, True) if claim.policy == "dp" else None
+            agents,
+            claim,
+            total,
+            other_orders.optimum(agents, True) if claim.policy == "dp" else None,
         )
 
 

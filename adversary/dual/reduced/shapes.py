@@ -7,10 +7,10 @@ import numpy as np
 
 from adversary.dual.reduced.family import Shape, marginal_values, reach
 from adversary.dual.witnesses import RARE
-from policies.theory.contention import best_magician
-from simulate.model.agents import Arrival, combine
-from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance
+from policies.theory.magician_rule import best_magician
+from simulate.distributions.discrete import Discrete
+from simulate.instances.agents import Arrival, combine
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
 
 _MOST_MAGICIAN_STATES = 4 * 10**6

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adversary.dual.witnesses import RARE
-from simulate.model.agents import Arrival, combine
-from simulate.model.discrete import Discrete
-from simulate.model.instance import Instance, check_instance, ex_ante_value
+from simulate.distributions.discrete import Discrete
+from simulate.instances.agents import Arrival, combine
+from simulate.instances.instance import Instance, check_instance, ex_ante_value
 from simulate.support.errors import InputError, within_limit
 
 MOST_ENTRIES = 2 * 10**6

@@ -11,7 +11,7 @@ from oracles import EXAMPLES
 
 import tightness
 from simulate.support.progress import report
-from tightness.cli.progress import showing_progress
+from tightness.cli.progress_bar import showing_progress
 
 SIX = EXAMPLES / "six_agents.json"
 INTERRUPTED_AT = """if True:
@@ -50,7 +50,7 @@ def test_an_output_that_fails_is_no_traceback(cli, tmp_path, monkeypatch, code, 
 def test_a_log_gets_lines_only_for_long_tasks(monkeypatch):
     lines, clock = [], iter([0, 9, 9.1, 9.2, 9.3, 11])
     monkeypatch.setattr(
-        "tightness.cli.progress.time", type("Clock", (), {"monotonic": clock.__next__})
+        "tightness.cli.progress_bar.time", type("Clock", (), {"monotonic": clock.__next__})
     )
     with showing_progress(lines.append):
         for task, done in [("Short", 0), ("Short", 1), ("Long", 0), ("Long", 1), ("Long", 2)]:

@@ -9,7 +9,7 @@ from pytest import approx
 
 import tightness
 from policies.fitting import LADDER
-from simulate.model.timeline import Timeline
+from simulate.histories.timeline import Timeline
 from tightness import InputError, InputWarning, backtest, fit
 from tightness.jobs.backtest.intervals import share_interval
 

@@ -16,7 +16,7 @@ from scipy import stats
 import tightness
 from policies.catalogue import NAMES, declaration
 from tightness import InputError, compare, from_agents
-from tightness.jobs.compare.over_time import course, course_grid
+from tightness.jobs.compare.threshold_curves import course, course_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::tightness.InputWarning")
 SIX, FARES = EXAMPLES / "six_agents.json", EXAMPLES / "five_fares.json"

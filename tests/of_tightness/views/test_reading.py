@@ -11,7 +11,7 @@ from matplotlib.text import Annotation
 import tightness
 from tightness.jobs.compare.charts import charts
 from tightness.views.amounts import money, money_column, prices_like, spans
-from tightness.views.charts import Axis, Chart, Line, Note
+from tightness.views.chart_elements import Axis, Chart, Line, Note
 from tightness.views.display import number
 from tightness.views.figures import drawn
 from tightness.views.spacing import shown_ticks

@@ -17,7 +17,7 @@ from simulate.support.arrays import Ints
 from simulate.support.errors import InputError, unknown
 from simulate.support.progress import report
 from tightness.formats.calendars.dates import Readings, read_date, settled
-from tightness.formats.cells import Cells, warn
+from tightness.formats.spreadsheet_cells import Cells, warn
 
 SECOND = 10**6
 HOUR = 3600 * SECOND

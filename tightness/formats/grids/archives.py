@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from simulate.support.errors import InputError, one_of
-from tightness.formats.cells import warn
+from tightness.formats.spreadsheet_cells import warn
 from tightness.formats.text import MOST_BYTES
 
 _STREAMS: dict[bytes, Any] = {

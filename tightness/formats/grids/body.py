@@ -12,9 +12,9 @@ import numpy as np
 from simulate.support.arrays import Ints
 from simulate.support.errors import within_limit
 from simulate.support.progress import report
-from tightness.formats.cells import Cells, Mask, is_blank, label, warn
 from tightness.formats.grids.sheets import MOST_ROWS, Sheet
 from tightness.formats.numbers import read
+from tightness.formats.spreadsheet_cells import Cells, Mask, is_blank, label, warn
 
 _AT_ONCE = 500  # rows; so few that the garbage collector seldom meets them
 _GLIMPSED = 1000  # rows

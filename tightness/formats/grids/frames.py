@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simulate.support.errors import InputError, within_limit
-from tightness.formats.cells import Cells
 from tightness.formats.grids.sheets import MOST_ROWS, MOST_UNPACKED_BYTES, Rows, Sheet
+from tightness.formats.spreadsheet_cells import Cells
 
 _REMEDY = "Keep only the rows and columns that matter."
 

@@ -5,9 +5,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from simulate.support.errors import InputError, unknown
-from tightness.formats.cells import folded, label, warn
 from tightness.formats.grids.sheets import Sheet
 from tightness.formats.numbers import read
+from tightness.formats.spreadsheet_cells import folded, label, warn
 
 _HEADER_WITHIN = 200  # rows
 _PLURALS = {"agents": "agent", "values": "value", "probabilities": "probability", "counts": "count"}

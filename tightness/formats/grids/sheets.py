@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from simulate.support.errors import InputError
-from tightness.formats.cells import Cells
+from tightness.formats.spreadsheet_cells import Cells
 
 MOST_ROWS = 5 * 10**6
 MOST_CELLS = 2 * 10**7

@@ -9,10 +9,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from simulate.support.errors import InputError, one_of, within_limit
-from tightness.formats.cells import Merged, is_blank
 from tightness.formats.grids.archives import readable
 from tightness.formats.grids.sheets import MOST_CELLS, MOST_UNPACKED_BYTES, Rows, Sheet
 from tightness.formats.grids.worksheet_xml import REMEDY, Survey, survey
+from tightness.formats.spreadsheet_cells import Merged, is_blank
 
 _CURRENCY = re.compile(r'\[\$([^\]-]+)|"([A-Z]{3}) ?"|(?<!\[)([$£¥\u20a0-\u20c0])')
 _DOLLAR_FORMATS = ("5", "6", "7", "8", "42", "44")  # built in, and shown in the reader's own money

@@ -13,8 +13,8 @@ from typing import IO, Any
 from xml.parsers import expat
 
 from simulate.support.errors import InputError, within_limit
-from tightness.formats.cells import Aggregate, Uncomputed
 from tightness.formats.grids.sheets import MOST_CELLS
+from tightness.formats.spreadsheet_cells import Aggregate, Uncomputed
 
 REMEDY = "Delete what lies outside the table, or save the sheet as CSV."
 _NAMED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"')

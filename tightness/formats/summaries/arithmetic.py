@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints
-from tightness.formats.cells import Mask
+from tightness.formats.spreadsheet_cells import Mask
 
 LEVELS = 32  # how many subtotals a run may pass over, short of the table's end
 _WORK = 10**5  # runs tried; where captions are so many, they are names or plain subtotals

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
-from tightness.formats.cells import Cells
+from tightness.formats.spreadsheet_cells import Cells
 
 _CERTAIN = """subtotal subtotals grandtotal zwischensumme gesamtsumme gesamtergebnis teilergebnis
     subtotaal eindtotaal subtotale delsumma totalsumma mezisoučet итого всего 小計 小计 総計 总计

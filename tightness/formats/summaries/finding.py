@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulate.support.arrays import Floats
-from tightness.formats.cells import Aggregate, Mask
+from tightness.formats.spreadsheet_cells import Aggregate, Mask
 from tightness.formats.summaries import unlabelled
 from tightness.formats.summaries.arithmetic import same
 from tightness.formats.summaries.footers import footers, furniture

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from simulate.support.arrays import Floats
-from tightness.formats.cells import Mask, is_error, is_missing
 from tightness.formats.currencies import is_currency
+from tightness.formats.spreadsheet_cells import Mask, is_error, is_missing
 from tightness.formats.summaries.layout import Layout
 
 _LONGEST = 50  # rows

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints
-from tightness.formats.cells import Mask
+from tightness.formats.spreadsheet_cells import Mask
 from tightness.formats.summaries.arithmetic import LEVELS, Fit, fit, last_place, same
 from tightness.formats.summaries.layout import Layout
 

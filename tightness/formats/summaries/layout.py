@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats
-from tightness.formats.cells import Mask, distinct, is_missing, missing_cells
 from tightness.formats.grids.body import Body
 from tightness.formats.readings import Readings
+from tightness.formats.spreadsheet_cells import Mask, distinct, is_missing, missing_cells
 from tightness.formats.summaries.captions import Caption, captions, words_of
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints
-from tightness.formats.cells import Mask
+from tightness.formats.spreadsheet_cells import Mask
 from tightness.formats.summaries.arithmetic import block_totals, fit, last_place, same
 from tightness.formats.summaries.layout import Layout
 

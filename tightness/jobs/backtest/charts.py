@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from simulate.model.history import History
-from simulate.model.timeline import Timeline
+from simulate.histories.history import History
+from simulate.histories.timeline import Timeline
 from simulate.support.arrays import Floats, Ints
 from tightness.jobs.backtest.scores import Score, Stage
 from tightness.jobs.fit import FittedRule
 from tightness.views.amounts import percent
-from tightness.views.charts import Axis, Bar, Chart, Line, Mark, Note, short
+from tightness.views.chart_elements import Axis, Bar, Chart, Line, Mark, Note, short
 from tightness.views.display import counted
 
 _MOST_POINTS = 1500

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from simulate.model.history import History
+from simulate.histories.history import History
 from simulate.seasons.clock import Clock
 from simulate.seasons.differences import Differences
 from simulate.support.arrays import Floats

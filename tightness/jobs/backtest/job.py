@@ -14,8 +14,8 @@ import numpy as np
 from adversary.contenders import Policies, resolve_all
 from policies.fitting import LADDER, fitted
 from policies.protocols import Contender
-from simulate.model.history import History, check_history
-from simulate.seasons.model import Model
+from simulate.histories.history import History, check_history
+from simulate.seasons.demand_model import Model
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number
 from simulate.support.progress import quietly, report

@@ -9,9 +9,9 @@ from typing import Any
 
 from policies.fitting import fitted
 from policies.protocols import Contender
-from simulate.model.history import History
-from simulate.seasons.model import Model
-from simulate.seasons.tariffs import Tariff
+from simulate.histories.history import History
+from simulate.seasons.demand_model import Model
+from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 from tightness.formats.output import PathLike, write_file
@@ -19,7 +19,7 @@ from tightness.jobs.backtest import charts
 from tightness.jobs.backtest.scores import Lead, Score, Stage
 from tightness.jobs.fit import FittedRule, last
 from tightness.views.amounts import money_column, percent, spans
-from tightness.views.charts import Chart
+from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Grid, Result, counted
 from tightness.views.timetable import MOST_SHOWN_SLOTS, timetable_csv, timetable_grid
 
@@ -132,7 +132,7 @@ class Backtest(Result):
         warnings: Iterable[str] = (),
     ) -> None:
         """Write one self-contained HTML page, which also lists these `inputs` and `warnings`."""
-        from tightness.views.report import page
+        from tightness.views.html_page import page
 
         summary: list[Block] = [self._setting(), self._table(), *self._findings()]
         parts: dict[str, Any] = {"verdict": self._verdict(), "warnings": warnings, "inputs": inputs}
@@ -158,11 +158,13 @@ class Backtest(Result):
         }
 
     @cached_property
-    def _final(self) -> tuple[Model, dict[str, Tariff]]:
+    def _final(self) -> tuple[Model, dict[str, ThresholdTable]]:
         """The fit to run from here on."""
         model = Model.of(last(self._history, self.window), self.slots)
         players = {label: fitted(each, model) for label, each in self._contenders.items()}
-        return model, {label: each for label, each in players.items() if isinstance(each, Tariff)}
+        return model, {
+            label: each for label, each in players.items() if isinstance(each, ThresholdTable)
+        }
 
     def _blocks(self) -> Iterator[Block]:
         yield self._setting()

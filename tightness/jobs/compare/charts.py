@@ -5,14 +5,14 @@ import numpy as np
 from policies.built_in.static import threshold_values
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.instance import Instance
-from simulate.model.prices import in_values
+from simulate.instances.instance import Instance
+from simulate.rules.prices import in_values
 from simulate.support.arrays import Floats
-from tightness.jobs.compare.findings import Findings, fixed_threshold
-from tightness.jobs.compare.over_time import course, course_chart
+from tightness.jobs.compare.records import Findings, fixed_threshold
 from tightness.jobs.compare.summary import totals
+from tightness.jobs.compare.threshold_curves import course, course_chart
 from tightness.views.amounts import money_like, percent
-from tightness.views.charts import Axis, Bar, Chart, Level, Line, Mark, short
+from tightness.views.chart_elements import Axis, Bar, Chart, Level, Line, Mark, short
 
 _FEW_TYPES = 12
 _RARE = (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
-from tightness.jobs.compare.findings import Data, Outliers
+from tightness.jobs.compare.records import Data, Outliers
 
 # An outlier is among the greatest 1%, or three, and this many times any sample that is not.
 _APART = 1.5

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tightness.jobs.compare.findings import Findings
+from tightness.jobs.compare.records import Findings
 from tightness.jobs.compare.summary import totals
 from tightness.jobs.compare.theory import family
 from tightness.jobs.evaluate import LEVELS

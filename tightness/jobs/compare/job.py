@@ -14,16 +14,16 @@ from policies.catalogue import declaration
 from policies.declaration import CLASSES
 from policies.protocols import Contender
 from simulate.arrivals.evaluation import evaluate
-from simulate.arrivals.playing import chooses_order, has_exact_value, way_of
+from simulate.arrivals.playing import arrival_model, chooses_order, has_exact_value
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
-from simulate.model.fares import protection_levels
-from simulate.model.instance import Instance, check_instance
-from simulate.model.rules import MOST_STATES, Rule
+from simulate.instances.instance import Instance, check_instance
+from simulate.rules.protection_levels import protection_levels
+from simulate.rules.rule import MOST_STATES, Rule
 from simulate.sampling.monte_carlo import MOST_JOBS, MOST_STREAMED, check_run, offers_per_path
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.jobs.compare.data import read_off
-from tightness.jobs.compare.findings import Difference, PolicyResult, Settings, fixed_threshold
-from tightness.jobs.compare.later import Later, later
+from tightness.jobs.compare.lazy_fields import LazyFields, later
+from tightness.jobs.compare.records import Difference, PolicyResult, Settings, fixed_threshold
 from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
@@ -68,7 +68,7 @@ def compare(
         that off. By default the built-in policies get one, if that is cheap.
     """
     check_instance(instance)
-    distributions, way, notes = instance.distributions, way_of(instance.distributions), []
+    distributions, way, notes = instance.distributions, arrival_model(instance.distributions), []
     if policies is CLASSES and chooses_order(distributions):  # which takes the values
         policies = [name for name in CLASSES if declaration(name).kind == "informed"]
     contenders = resolve_all(policies, benchmark)
@@ -86,7 +86,7 @@ def compare(
     swept = nearby_slots(instance, bool(solved)) if sweep is None else checked_slots(sweep)
     if solved:
         way.check_work()
-        way_of(distributions.with_slots(max(swept, default=-1) + 1)).check_work()
+        arrival_model(distributions.with_slots(max(swept, default=-1) + 1)).check_work()
     unstored = solved if solved and way.states > MOST_STATES else []
     if unstored:
         notes.append("The DP's rule is too large to store, so only its exact value is given.")
@@ -208,7 +208,7 @@ def _repeatable(
     that fills a table may look at every type in every state.
     """
     one_slot = instance.distributions.with_slots(instance.slots or 1)
-    small = way_of(instance.distributions).states * instance.types <= most
+    small = arrival_model(instance.distributions).states * instance.types <= most
     return {
         label: contender
         for label, contender in contenders.items()
@@ -224,7 +224,7 @@ def _when(asked: bool, compute: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _own(resampled: Any, label: str) -> tuple[float, float] | None:
-    found = resampled.value if isinstance(resampled, Later) else resampled
+    found = resampled.value if isinstance(resampled, LazyFields) else resampled
     return found.get(label) if found else None
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from policies.catalogue import NAMES, summary
 from tightness.jobs.compare.charts import charts
 from tightness.jobs.compare.details import detail_grids
-from tightness.jobs.compare.findings import Findings
-from tightness.jobs.compare.over_time import course, course_grid
+from tightness.jobs.compare.records import Findings
 from tightness.jobs.compare.summary import cautions, opening, rule_grids, values_grid, verdict
-from tightness.views.charts import short
+from tightness.jobs.compare.threshold_curves import course, course_grid
+from tightness.views.chart_elements import short
 from tightness.views.display import Block, number
-from tightness.views.report import page
+from tightness.views.html_page import page
 
 _MOST_NAMED = 12
 _TERMS = {

@@ -19,15 +19,15 @@ import numpy as np
 
 from policies.built_in.static import threshold_values
 from policies.protocols import Contender
-from simulate.arrivals.playing import play, way_of
+from simulate.arrivals.playing import arrival_model, play
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_coverage, benchmark_value
-from simulate.model.instance import Instance, altered
-from simulate.model.rules import Rule
+from simulate.instances.instance import Instance, altered
+from simulate.rules.rule import Rule
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.jobs.compare.data import Pool, pools
-from tightness.jobs.compare.findings import fixed_threshold
+from tightness.jobs.compare.records import fixed_threshold
 
 LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
 _DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
@@ -50,7 +50,7 @@ def resample_count(instance: Instance, asked: int | None) -> int:
         return asked
     if instance.samples is None:
         return 0
-    given, way = instance.distributions, way_of(instance.distributions)
+    given, way = instance.distributions, arrival_model(instance.distributions)
     work = (
         len(given.entry_types) * (given.capacity + 30) + (10 if way.tolerance else 2) * way.states
     )

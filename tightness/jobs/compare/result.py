@@ -10,7 +10,7 @@ from simulate.support.errors import InputError
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.compare import summary
 from tightness.jobs.compare.details import detail_grids, sweep_grid
-from tightness.jobs.compare.findings import Findings, PolicyResult
+from tightness.jobs.compare.records import Findings, PolicyResult
 from tightness.views.display import Block, Result
 from tightness.views.thresholds import thresholds_csv
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from simulate.model.instance import Instance
-from tightness.jobs.compare.findings import Findings, PolicyResult, fixed_threshold
+from simulate.instances.instance import Instance
+from tightness.jobs.compare.records import Findings, PolicyResult, fixed_threshold
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent, prices_like, spans
-from tightness.views.charts import short
+from tightness.views.chart_elements import short
 from tightness.views.display import Block, Grid, counted, instance_line, ratio
 from tightness.views.thresholds import rule_in_words
 

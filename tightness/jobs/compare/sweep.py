@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from itertools import islice
 
 from policies.protocols import Contender
-from simulate.arrivals.playing import way_of
+from simulate.arrivals.playing import arrival_model
 from simulate.exact.benchmarks import benchmark_value
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.errors import InputError, whole_number
 from simulate.support.progress import report
-from tightness.jobs.compare.findings import SweepRow
+from tightness.jobs.compare.records import SweepRow
 
 MOST_SWEPT = 1000
 _CHEAP = 3 * 10**6  # a fraction of a second
@@ -29,7 +29,7 @@ def nearby_slots(instance: Instance, adaptive: bool) -> list[int]:
     k, given = instance.slots, instance.distributions
     if k > 10**9 or (len(given.entry_types) + given.most_agents) * given.capacity > _CHEAP:
         return []
-    if adaptive and way_of(given.with_slots(k + 3)).states > 2 * _CHEAP:
+    if adaptive and arrival_model(given.with_slots(k + 3)).states > 2 * _CHEAP:
         return []
     return list(range(max(k - 2, min(k, 1)), k + 3))
 

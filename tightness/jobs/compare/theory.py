@@ -3,9 +3,9 @@
 import math
 
 from policies.protocols import Contender
-from simulate.arrivals.playing import way_of
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule
+from simulate.arrivals.playing import arrival_model
+from simulate.instances.instance import Instance
+from simulate.rules.rule import Rule
 from simulate.support.progress import quietly
 
 _CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
@@ -26,7 +26,7 @@ def class_guarantee(
     """The guarantee of a policy that is the best of its class on any values."""
     from adversary.dual import valuations
 
-    states = way_of(instance.distributions).states
+    states = arrival_model(instance.distributions).states
     if instance.sources or instance.types > _CHEAP_TYPES or states > _CHEAP_STATES:
         return None
     with quietly():
@@ -47,15 +47,17 @@ def tight_ratio(
     instance: Instance, optimal_in: str, benchmark: str
 ) -> tuple[float, float | None] | None:
     """The tight ratio of a class, or a floor under it, for agents who arrive as these do."""
-    from adversary.dual import cells
+    from adversary.dual import tight_ratio_cases
 
     if not 0 < instance.slots <= 10**6:
         return None
-    cell = cells.Cell(instance.slots, *family(instance), optimal_in, benchmark, instance.order)
+    cell = tight_ratio_cases.Cell(
+        instance.slots, *family(instance), optimal_in, benchmark, instance.order
+    )
     with quietly():
         if cell.contended:
-            return (cells.floor(cell), None) if cell.slots <= _CHEAP_SLOTS else None
+            return (tight_ratio_cases.floor(cell), None) if cell.slots <= _CHEAP_SLOTS else None
         if cell.semi_infinite and cell.slots * cell.agents > _CHEAP_IID_STATES:
-            return cells.floor(cell), None
-        found = cells.answer(cell)
+            return tight_ratio_cases.floor(cell), None
+        found = tight_ratio_cases.answer(cell)
     return found.lower, found.upper

@@ -4,10 +4,10 @@ import numpy as np
 
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.instance import Instance
-from simulate.model.rules import Rule
+from simulate.instances.instance import Instance
+from simulate.rules.rule import Rule
 from simulate.support.arrays import Floats
-from tightness.views.charts import Axis, Chart, Level, Line, short
+from tightness.views.chart_elements import Axis, Chart, Level, Line, short
 
 
 def coverage_chart(

@@ -14,12 +14,12 @@ import numpy as np
 from adversary.contenders import resolve
 from adversary.dual.valuations import EFFORT, promised_width, solve
 from policies.protocols import PolicyLike
-from simulate.arrivals.playing import play, way_of
+from simulate.arrivals.playing import arrival_model, play
 from simulate.exact.benchmarks import benchmark_coverage
-from simulate.model.instance import Instance, check_instance
-from simulate.model.orders import ByRemaining, Tour
-from simulate.model.rules import Rule, Threshold, components, is_posted, tables_in
-from simulate.model.schedules import Schedule
+from simulate.instances.instance import Instance, check_instance
+from simulate.rules.reordered_rules import ByRemaining, Tour
+from simulate.rules.rule import Rule, Threshold, components, is_posted, tables_in
+from simulate.rules.schedules import Schedule
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
 from tightness.formats import instance_json
@@ -82,7 +82,7 @@ class Guarantee(Result):
 
     @cached_property
     def _occupancies(self) -> Floats | None:
-        return way_of(self.instance.distributions).occupancies(self.rule)
+        return arrival_model(self.instance.distributions).occupancies(self.rule)
 
     def certify(self, path: PathLike) -> None:
         """Write a certificate that `verify` can prove from the file alone."""

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from tightness.jobs.ratio.tables import Missing, reasons, setting
-from tightness.views.charts import Axis, Band, Chart, Level, Line, Mark
+from tightness.jobs.ratio.layouts import Missing, reasons, setting
+from tightness.views.chart_elements import Axis, Band, Chart, Level, Line, Mark
 
 
 def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Chart:

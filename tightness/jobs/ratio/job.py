@@ -9,14 +9,14 @@ from itertools import islice, product
 from typing import Any
 
 from adversary.dual import discretised
-from adversary.dual.cells import Answer, Cell, Limit, answer, check
+from adversary.dual.tight_ratio_cases import Answer, Cell, Limit, answer, check
 from policies.declaration import CLASSES
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
 from simulate.support.progress import report
 from tightness.formats.output import PathLike, write_file
-from tightness.jobs.ratio import tables
+from tightness.jobs.ratio import layouts
 from tightness.jobs.ratio.charts import ratios_chart
 from tightness.views.display import Block, Result
 
@@ -78,11 +78,11 @@ class TightRatio(Result):
         write_file(path, making.for_ratio(cell, self._answer))
 
     def to_dict(self) -> dict[str, Any]:
-        found = tables.plain(self, (*tables.CELL_KEYS, *tables.ANSWER_KEYS, "order"))
+        found = layouts.plain(self, (*layouts.CELL_KEYS, *layouts.ANSWER_KEYS, "order"))
         return found | {"limit": self.limit and self.limit._asdict()}
 
     def _blocks(self) -> Iterator[Block]:
-        return tables.as_blocks([self])
+        return layouts.as_blocks([self])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,15 +90,15 @@ class RatioTable(Result):
     """Several tight ratios, in `ratios`. Each cell in `missing` has the `reason` why it is not."""
 
     ratios: tuple[TightRatio, ...]
-    missing: tuple[tables.Missing, ...] = ()
+    missing: tuple[layouts.Missing, ...] = ()
 
     def to_csv(self) -> str:
         """A row for each cell, at full precision."""
-        return tables.as_csv(self._rows())
+        return layouts.as_csv(self._rows())
 
     def to_latex(self) -> str:
         """A ``tabular`` that needs no package."""
-        return tables.as_latex(self._rows())
+        return layouts.as_latex(self._rows())
 
     def plot(self, path: PathLike) -> None:
         """Draw the ratios against k, or against n if that takes more values."""
@@ -112,14 +112,14 @@ class RatioTable(Result):
             "missing": [each.to_dict() for each in self.missing],
         }
 
-    def _rows(self) -> list[TightRatio | tables.Missing]:
-        rows: list[TightRatio | tables.Missing] = list(self.ratios)
+    def _rows(self) -> list[TightRatio | layouts.Missing]:
+        rows: list[TightRatio | layouts.Missing] = list(self.ratios)
         for each in self.missing:
             rows.insert(each.row, each)
         return rows
 
     def _blocks(self) -> Iterator[Block]:
-        return tables.as_blocks(self._rows())
+        return layouts.as_blocks(self._rows())
 
 
 def tight_ratio(
@@ -181,7 +181,7 @@ def ratio_table(
         try:
             check(cell, method, epsilon)
         except InputError as error:
-            missing.append(tables.Missing(**vars(cell), reason=str(error), row=row))
+            missing.append(layouts.Missing(**vars(cell), reason=str(error), row=row))
         else:
             cells.append(cell)
     if not cells:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adversary.dual import staircases
-from policies.theory.contention import best_magician
-from simulate.model.instance import Instance
-from simulate.model.rules import MOST_STATES
+from policies.theory.magician_rule import best_magician
+from simulate.instances.instance import Instance
+from simulate.rules.rule import MOST_STATES
 from simulate.support.arrays import Floats, nonnegative
 from simulate.support.errors import InputError, whole_number, within_limit
 from tightness.views.display import Block, Grid, Result, counted, ratio

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from adversary.search.bounds import Bounds
-from simulate.model.instance import Instance, ex_ante_value
-from tightness.views.charts import Axis, Chart, Discs, Level, Line, Mark, Note
+from simulate.instances.instance import Instance, ex_ante_value
+from tightness.views.chart_elements import Axis, Chart, Discs, Level, Line, Mark, Note
 
 
 def agents_chart(instance: Instance) -> Chart:

@@ -10,14 +10,14 @@ from typing import Any
 
 from adversary.contenders import resolve
 from adversary.search.bounds import SLACK, known_bounds
+from adversary.search.candidate import Candidate
 from adversary.search.conclusion import conclude
 from adversary.search.coordinator import Budget, explore, on_interrupt
 from adversary.search.problem import MOST_TYPES, Problem
-from adversary.search.sketch import Sketch
 from adversary.search.strategy import MOST_BATCH, SAMPLERS, Plan
 from policies.protocols import Contender, PolicyLike
 from simulate.exact.benchmarks import BENCHMARKS
-from simulate.model.instance import Instance, check_instance
+from simulate.instances.instance import Instance, check_instance
 from simulate.sampling.monte_carlo import MOST_JOBS
 from simulate.support.errors import InputError, one_of, whole_number, within_limit
 from tightness.formats.output import PathLike
@@ -155,7 +155,7 @@ def _order(order: str | None, starts: Sequence[Any]) -> str:
     return theirs[0] if order is None else order
 
 
-def _start(problem: Problem, place: str, instance: Any) -> Sketch:
+def _start(problem: Problem, place: str, instance: Any) -> Candidate:
     if instance.distributions.expected is not None:
         raise InputError(
             f"{place} has streams, but a search is over a fixed number of agents. Give counts."
@@ -164,7 +164,7 @@ def _start(problem: Problem, place: str, instance: Any) -> Sketch:
     within_limit(f"In {place}, the number of types", instance.types, MOST_TYPES, remedy)
     blocks = instance.distributions.blocks
     within_limit(f"In {place}, the runs of like agents", blocks, _MOST_START_BLOCKS, remedy)
-    sketch = Sketch.of(instance)
+    sketch = Candidate.of(instance)
     if (instance.slots, instance.agents) != (problem.slots, problem.agents):
         raise InputError(
             f"{place} has {counted(instance.slots, 'slot')} and {counted(instance.agents, 'agent')}"

@@ -6,13 +6,13 @@ from typing import Any
 
 from adversary.search.bounds import Bounds
 from adversary.search.problem import Problem
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike
 from tightness.jobs.certify import certify, check_certifiable
 from tightness.jobs.evaluate import Simulated
 from tightness.jobs.search.charts import agents_chart, progress_chart
-from tightness.views.charts import short
+from tightness.views.chart_elements import short
 from tightness.views.display import (
     Block,
     Grid,

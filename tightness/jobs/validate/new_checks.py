@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import product
 
 from adversary.dual import iid_limit
-from adversary.dual.reduced import descent, shapes, steps
+from adversary.dual.reduced import minimisation, shapes, steps
 from policies.theory.ocrs import ocrs_limit
 from simulate.exact.benchmarks import BENCHMARKS
 from tightness.jobs.ratio.job import tight_ratio
@@ -29,7 +29,7 @@ def two_slot_formulas() -> Figures:
     """With two slots, the DP's worst case over the reduced family has a formula at every n."""
     for n, benchmark in product((4, 8), BENCHMARKS):
         tight = tight_ratio(2, n, benchmark=benchmark)
-        found = shapes.as_instance(descent.least(2, n, benchmark))
+        found = shapes.as_instance(minimisation.least(2, n, benchmark))
         for name, instance in (("its instance", tight.instance), ("a descent", found)):
             ratio = ratio_on(instance, "dp", benchmark)
             yield Figure(f"n={n}, {benchmark}: formula, {name}", tight.lower, "=", ratio, 1e-9)

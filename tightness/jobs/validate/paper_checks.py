@@ -15,7 +15,7 @@ from policies.crossing import at_balance
 from policies.protocols import PolicyLike
 from policies.theory import closed_forms
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_coverage
-from simulate.model.instance import Instance
+from simulate.instances.instance import Instance
 from tightness.jobs.evaluate import expected_value
 from tightness.jobs.guarantee.job import guarantee
 from tightness.jobs.ratio.job import tight_ratio

@@ -1,0 +1,1 @@
+"""Histories: the offers that a seller really received, with their seasons and times."""

@@ -1,1 +1,0 @@
-"""What is played: instances, the laws of values, and rules."""

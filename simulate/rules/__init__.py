@@ -1,0 +1,1 @@
+"""Rules: what a policy decides to do on one instance."""

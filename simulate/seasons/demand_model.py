@@ -1,0 +1,78 @@
+"""A history fitted as an ordinary instance: a Poisson stream for each phase of its clock."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simulate.distributions.discrete import Discrete
+from simulate.histories.history import History
+from simulate.instances.agents import Arrival, combine
+from simulate.instances.instance import Instance
+from simulate.seasons.clock import Clock
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import within_limit
+
+MOST_TYPES = 400
+MOST_WORK = 2 * 10**8
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a policy is fitted on. Phase p of `clock` is agent p of `instance`."""
+
+    history: History
+    clock: Clock
+    instance: Instance
+
+    @classmethod
+    def of(cls, history: History, slots: int) -> Model:
+        """Each phase has the mean number, and the values, of the history's offers in it."""
+        usual = history.offers / len(history)
+        remedy = "Cut shorter seasons, or use fewer slots."
+        within_limit("A season's offers × slots", usual * min(usual, slots), MOST_WORK, remedy)
+        clock = Clock.of(history.times)
+        if not history.offers:
+            nothing = Arrival(Discrete(np.zeros(1), np.ones(1)), expected=0.0)
+            return cls(history, clock, combine(slots, [nothing]))
+        types, values = pooled(history.values, MOST_TYPES)
+        cells = clock.phases[clock.steps(history.times)] * len(values) + types
+        counts = np.bincount(cells, minlength=(clock.phases[-1] + 1) * len(values))
+        streams = [
+            Arrival(Discrete(values, own / own.sum()), expected=own.sum() / len(history))
+            for own in counts.reshape(-1, len(values))
+        ]
+        return cls(history, clock, combine(slots, streams))
+
+    @cached_property
+    def counts(self) -> Floats:
+        """A season's mean number of offers, by phase and type."""
+        given = self.instance.distributions
+        return given.probabilities * given.arrivals[:, None]
+
+    @cached_property
+    def hindsight(self) -> float:
+        """What the best offers of one season are expected to be worth."""
+        from scipy.special import gammainc, gammaincc
+
+        means, k = np.cumsum(self.counts.sum(axis=0)), self.instance.slots
+        filled = means * gammaincc(k, means) + k * gammainc(k + 1, means) if k else 0 * means
+        return float(self.instance.gains @ filled)  # E min(N, k), for a Poisson N
+
+
+def pooled(values: Floats, most: int) -> tuple[Ints, Floats]:
+    """Each value's type, and each type's mean value, best first, in at most `most` types.
+
+    Neighbours are pooled only if there are too many, and the best values least.
+    """
+    negated, types, counts = np.unique(-values, return_inverse=True, return_counts=True)
+    if len(negated) <= most:
+        return types, 0.0 - negated
+    above = (np.cumsum(counts) - counts / 2) / len(values)
+    cuts = (most * np.sqrt(above)).astype(int)
+    _, firsts, pools = np.unique(cuts, return_index=True, return_inverse=True)
+    # Summing only the differences leaves a value that is alone in its pool exactly as it was.
+    excess = np.bincount(pools, counts * (negated - negated[firsts][pools]))
+    return pools[types], 0.0 - (negated[firsts] + excess / np.bincount(pools, counts))

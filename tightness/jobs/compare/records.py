@@ -1,0 +1,131 @@
+"""What `compare` finds for one policy, one pair, one number of slots, and the samples."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simulate.instances.instance import Instance
+from simulate.rules.reordered_rules import Tour
+from simulate.rules.rule import Rule, Threshold
+from tightness.jobs.compare.lazy_fields import when_read
+from tightness.jobs.evaluate import Simulated, Simulation
+from tightness.jobs.live_rule import LiveRule
+
+
+@when_read("guarantee", "tight", "resampled")
+@dataclass(frozen=True)
+class PolicyResult:
+    """One policy on one instance.
+
+    Attributes
+    ----------
+    kind : str
+        ``"exact"``, or ``"estimated"`` if it can only be simulated, and `value` is then a mean.
+    ratios : dict
+        `value` over each benchmark; None where that is zero.
+    filled, sellout : float
+        The expected number of slots filled, and the chance that none is left.
+    guarantee, tight : (lower, upper), or None
+        The worst ratio over valuations, and over all instances of this size, where these are cheap.
+    resampled : (lower, upper), or None
+        A 90% interval for the value under the laws that the samples came from.
+    protection : tuple of int, or None
+        On fare classes, cheapest first, the slots kept back from each.
+    """
+
+    value: float
+    kind: str
+    ratios: dict[str, float | None]
+    rule: LiveRule | None
+    filled: float | None
+    sellout: float | None
+    simulated: Simulated | None
+    guarantee: tuple[float, float] | None = None
+    tight: tuple[float, float | None] | None = None
+    resampled: tuple[float, float] | None = None
+    protection: tuple[int, ...] | None = None
+
+
+def fixed_threshold(rule: Rule | LiveRule | None) -> Threshold | None:
+    """The one threshold that `rule` holds for everyone, if it has one."""
+    rule = rule.ranked if isinstance(rule, LiveRule) else rule
+    rule = rule.threshold if isinstance(rule, Tour) else rule
+    return rule if isinstance(rule, Threshold) else None
+
+
+@dataclass(frozen=True)
+class Difference:
+    """What `first` earns more than `second`: exactly, and as a paired estimate."""
+
+    first: str
+    second: str
+    exact: float | None
+    mean: float | None
+    stderr: float | None
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    """Exact values with `slots` slots, and what one more slot would add, by name."""
+
+    slots: int
+    values: dict[str, float]
+    one_more: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outliers:
+    """`count` samples, worth `least` or more, that stand apart and carry a `share` of hindsight."""
+
+    count: int
+    least: float
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """The samples that were `used`, out of the `rows` that were read."""
+
+    rows: int
+    used: int
+    least: float
+    median: float
+    most: float
+    outliers: Outliers | None
+
+
+class Settings(NamedTuple):
+    """How a comparison was run, and what it warned of."""
+
+    seed: int = 0
+    resamples: int = 0
+    asked_sweep: bool = False
+    warnings: tuple[str, ...] = ()
+    integrated: tuple[str, ...] = ()  # the policies whose optimum is found to a `tolerance`
+    tolerance: float = 0.0
+
+
+_USUAL = Settings()
+
+
+@when_read("sweep", "data", "resampled")
+@dataclass(frozen=True, repr=False, eq=False)
+class Findings:
+    """The fields of a `Comparison`, from which its text and its charts are made."""
+
+    instance: Instance
+    benchmark: str
+    benchmarks: dict[str, float]
+    policies: dict[str, PolicyResult]
+    simulation: Simulation | None
+    differences: tuple[Difference, ...]
+    sweep: tuple[SweepRow, ...]
+    disagreements: tuple[str, ...]
+    data: Data | None = None
+    resampled: dict[str, tuple[float, float]] | None = None
+    settings: Settings = _USUAL
+
+    @property
+    def error_bound(self) -> float:
+        """How far discretising and integrating can have moved an exact value."""
+        integrated = (self.policies[label].value for label in self.settings.integrated)
+        return self.instance.error_bound + self.settings.tolerance * max(integrated, default=0.0)
