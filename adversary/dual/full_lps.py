@@ -7,8 +7,8 @@ well-scaled instances only. In this file column l − 1 stands for l slots left.
 import numpy as np
 from scipy import sparse
 
-from adversary.dual.highs import minimise
 from simulate.support.arrays import Floats
+from simulate.support.highs import minimise
 
 
 def primal(probabilities: Floats, slots: int, target: Floats) -> float:
