@@ -5,32 +5,23 @@ from typing import Annotated
 
 import tightness
 from tightness.cli import options as o
+from tightness.cli.reading_flags import HistoryFlags, with_flag_groups
 from tightness.cli.terminal import say, show, working
 
 EPILOG = o.policy_list()
 
 
+@with_flag_groups
 def command(
     file: o.HistoryFile,
     slots: Annotated[int, o.text("K", "The slots of each season.")],
-    value: Annotated[str, o.text("COLUMN", "What each offer is worth.")],
-    season: o.Season = None,
-    every: o.Every = None,
-    time: o.Time = None,
-    lead: o.Lead = None,
+    reading: HistoryFlags,
     test: Annotated[Path | None, o.text("FILE", "Replay this file's seasons instead.")] = None,
     window: Annotated[int | None, o.text("W", "Fit on only the last W seasons.")] = None,
     gap: Annotated[int, o.text("G", "Leave G seasons out before those replayed.")] = 0,
     policy: Annotated[list[str] | None, o.text("P", f"{o.POLICY_HELP} Repeatable.")] = None,
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Threads. The answer does not depend on them.")] = 1,
-    dates: o.Dates = None,
-    timezone: o.Timezone = None,
-    negative: o.Negative = None,
-    totals: o.Totals = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
     export: Annotated[Path | None, o.text("FILE.csv", "Write the thresholds to run.")] = None,
     report: Annotated[Path | None, o.text("FILE.html", "Write a self-contained page.")] = None,
     plot: o.Plot = None,
@@ -46,7 +37,6 @@ def command(
       tightness backtest bookings.csv --slots 12 --value price --season night --lead days_before
       tightness backtest rides.csv --slots 20 --value fare --every day --time pickup --plot out.png
     """
-    reading = o.reading_history(locals())
     from tightness.views.provenance import noting_warnings, stated_inputs
 
     with working(export, report, plot=plot, reads=test):
@@ -56,13 +46,19 @@ def command(
             from tightness.views.timetable import check_export
 
             check_export(slots, len(policy) if policy else 2)
-        history = tightness.load_history(file, **reading)
-        later = tightness.load_history(test, **reading) if test else None
+        history = tightness.load_history(file, **reading.keywords)
+        later = tightness.load_history(test, **reading.keywords) if test else None
         result = tightness.backtest(history, slots, later, window, gap, policy or None, seed, jobs)
     show(result, as_json)
     with working():
         if report:
-            given = {"slots": slots, **reading, "test": test, "window": window, "gap": gap or None}
+            given = {
+                "slots": slots,
+                **reading.keywords,
+                "test": test,
+                "window": window,
+                "gap": gap or None,
+            }
             inputs = stated_inputs(file, given | {"policy": policy, "seed": seed or None})
             result.report(report, f"Backtest: {file.name}", inputs, said)
         if plot:

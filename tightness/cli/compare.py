@@ -7,14 +7,16 @@ import typer
 
 import tightness
 from tightness.cli import options as o
+from tightness.cli.reading_flags import InstanceFlags, with_flag_groups
 from tightness.cli.terminal import show, working
 
 EPILOG = o.policy_list()
 
 
+@with_flag_groups
 def command(
     file: o.File,
-    slots: o.Slots = None,
+    reading: InstanceFlags,
     policy: Annotated[list[str] | None, o.text("P", f"{o.POLICY_HELP} Repeatable.")] = None,
     benchmark: o.Benchmark = "prophet",
     paths: Annotated[int | None, o.text("N", "Simulated paths; 0 for none.")] = None,
@@ -25,18 +27,6 @@ def command(
         int | None, o.text("N", "Resamples for the 90% intervals; 0 for none.")
     ] = None,
     details: Annotated[bool, typer.Option("--details", help="Print every table.")] = False,
-    value: o.Value = None,
-    agents: o.Agents = None,
-    group: o.Group = None,
-    arrivals: o.Arrivals = None,
-    poisson: o.Poisson = False,
-    order: o.Order = None,
-    negative: o.Negative = None,
-    totals: o.Totals = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    tolerance: o.Tolerance = 1e-6,
     export: Annotated[Path | None, o.text("FILE.csv", "Write the thresholds.")] = None,
     report: Annotated[Path | None, o.text("FILE.html", "Write a self-contained page.")] = None,
     plot: o.Plot = None,
@@ -52,7 +42,6 @@ def command(
       tightness compare past.csv --slots 20 --value price --agents 100 --report report.html
       tightness compare fares.json --policy dp --details
     """
-    reading = o.reading(locals())
     with working(export, report, plot=plot, reads=file):
         from policies.declaration import CLASSES
         from tightness.views.provenance import noting_warnings, stated_inputs
@@ -60,7 +49,7 @@ def command(
 
         swept = None if sweep is None else o.ranges("--sweep", sweep)
         with noting_warnings() as said:
-            instance = tightness.load(file, **reading)
+            instance = tightness.load(file, **reading.keywords)
             policies = policy or CLASSES
             if export:
                 check_export(instance, len(policies))
@@ -74,7 +63,8 @@ def command(
         if export:
             result.export(export)
         if report:
-            given = reading | {"slots": None, "tolerance": tolerance if instance.sources else None}
+            tolerance = reading.tolerance if instance.sources else None
+            given = reading.keywords | {"slots": None, "tolerance": tolerance}
             inputs = stated_inputs(file, given)
             result.report(report, f"Policy comparison: {file.name}", inputs=inputs, warnings=said)
         if plot:

@@ -4,26 +4,16 @@ from typing import Annotated
 
 import tightness
 from tightness.cli import options as o
+from tightness.cli.reading_flags import InstanceFlags, with_flag_groups
 from tightness.cli.terminal import show, working
 
 
+@with_flag_groups
 def command(
     file: o.File,
-    slots: o.Slots = None,
+    reading: InstanceFlags,
     policy: Annotated[str, o.text("P", "dp, static, or any oblivious policy.")] = "dp",
     benchmark: o.Benchmark = "prophet",
-    value: o.Value = None,
-    agents: o.Agents = None,
-    group: o.Group = None,
-    arrivals: o.Arrivals = None,
-    poisson: o.Poisson = False,
-    order: o.Order = None,
-    negative: o.Negative = None,
-    totals: o.Totals = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    tolerance: o.Tolerance = 1e-6,
     width: Annotated[float | None, o.text("W", "Narrow the bracket to this width.")] = None,
     out: o.Out = None,
     certificate: o.Certificate = None,
@@ -38,10 +28,9 @@ def command(
     Example:
       tightness guarantee offers.json --policy static --benchmark ex-ante --out worst.json
     """
-    reading = o.reading(locals())
     with working(out, certificate, plot=plot, reads=file):
         result = tightness.guarantee(
-            tightness.load(file, **reading), policy, benchmark, width=width
+            tightness.load(file, **reading.keywords), policy, benchmark, width=width
         )
     show(result, as_json)
     with working():

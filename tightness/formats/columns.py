@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats, Ints
-from simulate.support.errors import InputError, one_of
+from simulate.support.errors import InputError
 from tightness.formats import currencies
 from tightness.formats.grids.body import Body, read_body
 from tightness.formats.grids.headers import Header, find_header
 from tightness.formats.grids.sheets import Sheet
-from tightness.formats.negatives import check_negative, without_negatives
-from tightness.formats.numbers import DECIMAL_MARKS
+from tightness.formats.negatives import without_negatives
 from tightness.formats.readings import Readings
 from tightness.formats.spreadsheet_cells import (
     Cells,
@@ -28,27 +27,9 @@ from tightness.formats.spreadsheet_cells import (
 )
 from tightness.formats.summaries.finding import find_summaries
 from tightness.formats.summaries.layout import Layout
+from tightness.formats.table_options import TableOptions
 
 _LEADING = 10  # columns in which a total's caption is sought, beside those next to the values
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What the user has said, where a table leaves it open."""
-
-    mark: str | None = None
-    negative: str | None = None
-    totals: str | None = None
-
-    @classmethod
-    def checked(cls, decimal: str | None, negative: str | None, totals: str | None) -> Settings:
-        """Refuse a misspelt choice before anything is read."""
-        check_negative(negative)
-        if totals is not None:
-            one_of("choice for --totals", totals, ("keep", "skip"))
-        if decimal is not None:
-            decimal = DECIMAL_MARKS[one_of("decimal mark", decimal, DECIMAL_MARKS)]
-        return cls(decimal, negative, totals)
 
 
 @dataclass(frozen=True)
@@ -57,7 +38,7 @@ class Columns:
 
     header: Header
     body: Body
-    settings: Settings
+    options: TableOptions
     data: Ints  # the body's rows that are data
     cells: dict[str, Cells]
     readings: dict[str, Readings]  # of the columns that are already read
@@ -105,7 +86,7 @@ class Columns:
                 )
         if found.units is not None:
             self._warn_of_currencies(name, set(found.units), "")
-        mark = self.settings.mark or found.mark(
+        mark = self.options.decimal_mark or found.mark(
             lambda at: cells[indices[at]],
             lambda at: self.place(name, indices[at]),
             self.body.glimpse,
@@ -140,7 +121,7 @@ class Columns:
             )
         self.check_currencies(name, indices[~np.isnan(samples)])
         return without_negatives(
-            samples, self.settings.negative, lambda at: self.quoted(name, indices[at])
+            samples, self.options.negative, lambda at: self.quoted(name, indices[at])
         )
 
     def check_currencies(self, name: str, indices: Ints) -> None:
@@ -166,7 +147,7 @@ class Columns:
 
 
 def find_columns(
-    sheets: list[Sheet], required: list[str], optional: list[str], settings: Settings, key: str
+    sheets: list[Sheet], required: list[str], optional: list[str], options: TableOptions, key: str
 ) -> Columns:
     """Read the named columns. Totals are known by the column `key`.
 
@@ -188,7 +169,7 @@ def find_columns(
         raise InputError(f"There are no rows under the header in row {header.number}. Add some.")
     readings = Readings.of(body.column(position))
     layout = Layout(body, titles, position, wanted)
-    data = np.flatnonzero(~_left_out(layout, readings, settings, guess=not optional))
+    data = np.flatnonzero(~_left_out(layout, readings, options, guess=not optional))
     if not len(data):
         raise InputError("Its rows are all totals or footers. To read them, use --totals keep.")
     if body.overlong[data].any():
@@ -198,7 +179,7 @@ def find_columns(
             f"{sheet.delimiter!r}."
         )
     cells = {name: picked(body.column(at), data) for name, at in header.positions.items()}
-    table = Columns(header, body, settings, data, cells, {key: readings[data]})
+    table = Columns(header, body, options, data, cells, {key: readings[data]})
     for name, column in cells.items() if sheet.name else ():
         if Uncomputed in (types := list(map(type, column))):
             raise InputError(
@@ -208,20 +189,24 @@ def find_columns(
     return table
 
 
-def _left_out(layout: Layout, readings: Readings, settings: Settings, guess: bool) -> Mask:
+def _left_out(layout: Layout, readings: Readings, options: TableOptions, guess: bool) -> Mask:
     """The rows that are no data, each counted in a warning."""
     point, comma = readings.both
-    choices = [readings.both[".,".index(settings.mark)] if settings.mark else readings.likeliest()]
-    undecided = not settings.mark and (np.isnan(point) == np.isnan(comma)).all()
+    choices = [
+        readings.both[".,".index(options.decimal_mark)]
+        if options.decimal_mark
+        else readings.likeliest()
+    ]
+    undecided = not options.decimal_mark and (np.isnan(point) == np.isnan(comma)).all()
     if undecided and not np.array_equal(point, comma, equal_nan=True):
         choices = [point, comma]  # 1,200 may be the sum of 500 and 700
     totals, notes, doubt = max(
         (find_summaries(layout, values, guess) for values in choices),
         key=lambda found: (found[0].sum(), found[2].sum()),
     )
-    if settings.totals == "keep":
+    if options.totals == "keep":
         totals, notes, doubt = totals & ~readings.numeric, notes & ~readings.numeric, doubt & False
-    elif settings.totals == "skip":
+    elif options.totals == "skip":
         totals, doubt = totals | doubt, doubt & False
     for rows, one, several, remedy in (
         (
@@ -252,7 +237,7 @@ def _left_out(layout: Layout, readings: Readings, settings: Settings, guess: boo
             )
             hint = (
                 f" If that is wrong, use --totals {remedy}."
-                if remedy and not settings.totals
+                if remedy and not options.totals
                 else ""
             )
             warn(f"{said}.{hint}")

@@ -14,10 +14,11 @@ from simulate.support.errors import InputError, one_of, within_limit
 from tightness.formats.calendars.dates import ORDERS, possible_orders
 from tightness.formats.calendars.periods import counts_down, in_time
 from tightness.formats.calendars.timestamps import DAY, HOUR, Timestamps, time_zone
-from tightness.formats.columns import Columns, Settings, find_columns
+from tightness.formats.columns import Columns, find_columns
 from tightness.formats.grids.sources import opened
 from tightness.formats.output import PathLike
 from tightness.formats.spreadsheet_cells import label, missing_cells, picked, warn
+from tightness.formats.table_options import TableOptions
 from tightness.formats.times import Field
 
 MOST_SEASONS = 10**6
@@ -59,7 +60,9 @@ def load_history(
     timezone : str
         Whose clock tells the time, as ``"Europe/Lisbon"``. A timestamp with no zone is on it.
     """
-    settings = Settings.checked(decimal, negative, totals)
+    options = TableOptions(
+        sheet=sheet, decimal=decimal, encoding=encoding, negative=negative, totals=totals
+    )
     when = lead if time is None else time
     if value is None or when is None or (season is None) == (every is None) or (time and lead):
         raise InputError(
@@ -71,10 +74,10 @@ def load_history(
     order = None if dates is None else ORDERS.index(one_of("order of dates", dates, ORDERS))
     zone = None if timezone is None else time_zone(timezone)
     names = [value, when] if season is None else [value, when, season]
-    with opened(source, sheet, encoding, names) as content:
+    with opened(source, options, names) as content:
         if isinstance(content, bytes):
             raise InputError("This is JSON. A history is a table, with a row for each offer.")
-        table = find_columns(content, names, [], settings, value)
+        table = find_columns(content, names, [], options, value)
         values = table.samples(value, np.arange(len(table)))
         rows = _complete(table, names, values)
         times = Field.read(table, when, rows)

@@ -16,11 +16,11 @@ from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.formats import instance_json, strict_json
-from tightness.formats.columns import Settings
 from tightness.formats.grids.sources import opened
 from tightness.formats.negatives import check_negative, without_negatives
 from tightness.formats.numbers import plain_number
 from tightness.formats.output import PathLike, write_file
+from tightness.formats.table_options import TableOptions
 from tightness.formats.tables import (
     Arrivals,
     Plan,
@@ -74,7 +74,9 @@ def load(
         ``"keep"`` reads every row with a number as data. ``"skip"`` leaves out the rows that may
         be totals, as well as those that clearly are.
     """
-    settings = Settings.checked(decimal, negative, totals)
+    options = TableOptions(
+        sheet=sheet, decimal=decimal, encoding=encoding, negative=negative, totals=totals
+    )
     sampled = any(option is not None for option in (value, agents, group, arrivals))
     plan = _plan(value, agents, group, arrivals, poisson) if sampled else []
     if poisson and not sampled:
@@ -92,7 +94,7 @@ def load(
     if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
         return from_json(source)
     names = [value or "", group or "", *(name for name, _ in plan)]
-    with opened(source, sheet, encoding, names) as content:
+    with opened(source, options, names) as content:
         if isinstance(content, bytes):
             if sampled:
                 raise InputError("--value, --agents, --group and --arrivals are for tables only.")
@@ -100,8 +102,8 @@ def load(
         if slots is None:
             raise InputError("A table does not say how many slots there are. Give --slots K.")
         if value is None:
-            return ordered(combine(slots, read_distributions(content, settings)))
-        coming, rows = read_samples(content, value, group, plan, settings)
+            return ordered(combine(slots, read_distributions(content, options)))
+        coming, rows = read_samples(content, value, group, plan, options)
         instance = combine(slots, coming)
         assert instance.samples is not None
         return ordered(altered(instance, samples=replace(instance.samples, rows=rows)))

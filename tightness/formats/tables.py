@@ -14,10 +14,11 @@ from simulate.instances.agents import Arrival, stream_mean
 from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats, Ints, normalised
 from simulate.support.errors import InputError, unknown, whole_number
-from tightness.formats.columns import Columns, Settings, find_columns
+from tightness.formats.columns import Columns, find_columns
 from tightness.formats.grids.headers import MissingColumnError
 from tightness.formats.grids.sheets import Sheet
 from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, folded, label, warn
+from tightness.formats.table_options import TableOptions
 
 Arrivals = str | Mapping[str, float] | Iterable[tuple[str, float]]
 Plan = list[tuple[str, int | float]]  # groups in order of arrival: an int counts, a float is a mean
@@ -58,10 +59,10 @@ def parse_arrivals(arrivals: Arrivals, poisson: bool = False) -> Plan:
     return plan
 
 
-def read_distributions(sheets: list[Sheet], settings: Settings) -> list[Arrival]:
+def read_distributions(sheets: list[Sheet], options: TableOptions) -> list[Arrival]:
     """Columns agent, value, probability, and count or expected. Agents arrive as first named."""
     try:
-        table = find_columns(sheets, ["agent", "value", "probability"], _SIZES, settings, "value")
+        table = find_columns(sheets, ["agent", "value", "probability"], _SIZES, options, "value")
     except MissingColumnError as error:
         raise InputError(
             f"{error} A table of distributions has the columns agent, value and probability. "
@@ -109,10 +110,10 @@ def read_samples(
     value: str,
     group: str | None,
     arrivals: Plan,
-    settings: Settings,
+    options: TableOptions,
 ) -> tuple[list[Arrival], int]:
     """An empirical distribution for each group, or the whole column; and the number of rows."""
-    table = find_columns(sheets, [value] if group is None else [value, group], [], settings, value)
+    table = find_columns(sheets, [value] if group is None else [value, group], [], options, value)
     rows_of = {"": np.arange(len(table))}
     if group is not None:
         rows_of = _groups(table.cells[group], table.titles[group], [name for name, _ in arrivals])

@@ -9,24 +9,25 @@ from simulate.support.errors import InputError
 from tightness.formats.grids.archives import is_zip, unpacked
 from tightness.formats.grids.frames import frame_sheet, parquet_sheet
 from tightness.formats.grids.sheets import Sheet, text_sheets
+from tightness.formats.table_options import TableOptions
 from tightness.formats.text import read_bytes, to_utf8
 
 
 @contextmanager
 def opened(
-    source: Any, sheet: str | None, encoding: str | None, expected: Sequence[str]
+    source: Any, options: TableOptions, expected: Sequence[str]
 ) -> Iterator[bytes | list[Sheet]]:
     """The content of `source`. An error inside the block is given the file's name.
 
     `expected` are names that the file should hold, which tell code pages apart.
     """
     if not isinstance(source, str | os.PathLike):
-        _refuse_sheet(sheet)
+        _refuse_sheet(options.sheet)
         yield [frame_sheet(source)]
         return
     data = read_bytes(source)
     try:
-        data, name, sheet = unpacked(data, str(source), sheet)
+        data, name, sheet = unpacked(data, str(source), options.sheet)
         if is_zip(data):
             from tightness.formats.grids.workbooks import workbook_sheets
 
@@ -38,7 +39,7 @@ def opened(
         if data.startswith(b"PAR1") and b"\0" in data[:4096]:
             yield [parquet_sheet(data)]
             return
-        data = to_utf8(data, encoding, expected)
+        data = to_utf8(data, options.encoding, expected)
         is_json = name.lower().endswith(".json") or data[:4096].lstrip().startswith(b"{")
         yield data if is_json else text_sheets(data)
     except InputError as error:
