@@ -22,10 +22,10 @@ from simulate.seasons.demand_model import Model
 from simulate.seasons.threshold_tables import Decisions, Offers, ThresholdTable, totals
 from simulate.support.arrays import LARGEST_NUMBER, Floats
 from simulate.support.errors import InputError, whole_number
-from tightness.formats.output import PathLike, write_file
+from tightness.formats.output import PathLike
 from tightness.views.amounts import percent
 from tightness.views.display import Block, Result, counted
-from tightness.views.timetable import MOST_SHOWN_SLOTS, timetable_csv, timetable_grid
+from tightness.views.timetable import MOST_SHOWN_SLOTS, export_timetable, timetable_grid
 
 MOST_SLOTS = 10**6
 _OFFERS_AT_ONCE = 100_000
@@ -103,7 +103,7 @@ class FittedRule(Result):
         """Write the thresholds before any offer as CSV, by time and slots left."""
         model = self._model
         tariffs = {self.policy: self._tariff}
-        write_file(path, timetable_csv(model.history.timeline, model.clock, tariffs))
+        export_timetable(path, model.history.timeline, model.clock, tariffs)
 
     def to_dict(self) -> dict[str, Any]:
         history = self._model.history

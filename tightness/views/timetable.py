@@ -8,9 +8,10 @@ from simulate.histories.timeline import Timeline
 from simulate.seasons.clock import MOST_STEPS, Clock
 from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.errors import within_limit
+from tightness.formats.output import PathLike
 from tightness.views.amounts import thresholds_like
 from tightness.views.display import Grid
-from tightness.views.spreadsheets import csv_file, csv_line
+from tightness.views.spreadsheets import Cell, write_table
 from tightness.views.thresholds import MOST_EXPORTED_ROWS
 
 MOST_SHOWN_SLOTS = 10_000
@@ -23,27 +24,31 @@ def check_export(slots: int, rules: int) -> None:
     within_limit("The number of rows to export", rows, MOST_EXPORTED_ROWS, remedy)
 
 
-def timetable_csv(timeline: Timeline, clock: Clock, tariffs: Mapping[str, ThresholdTable]) -> str:
-    """A row for each policy, time at which its thresholds change, and number of slots left."""
-    lines = ["policy,time,from,slots_left,threshold,tie_break,note"]
-    for label, tariff in tariffs.items():
-        check_export(tariff.slots, len(tariffs))
-        lines += _lines(timeline, clock, label, tariff)
-    return csv_file(lines)
+def export_timetable(
+    path: PathLike, timeline: Timeline, clock: Clock, tables: Mapping[str, ThresholdTable]
+) -> None:
+    """Write a row for each policy, time at which its thresholds change, and slots left."""
+    for table in tables.values():
+        check_export(table.slots, len(tables))
+    header = ["policy", "time", "from", "slots_left", "threshold", "tie_break", "note"]
+    rows = (row for label, table in tables.items() for row in _rows(timeline, clock, label, table))
+    write_table(path, header, rows)
 
 
-def _lines(timeline: Timeline, clock: Clock, label: str, tariff: ThresholdTable) -> Iterator[str]:
+def _rows(
+    timeline: Timeline, clock: Clock, label: str, table: ThresholdTable
+) -> Iterator[list[Cell]]:
     times = timeline.own(clock.starts).tolist()
-    for part, (weight, prices, ties) in enumerate(tariff.opening(clock), 1):
-        note = _OPENING if tariff.remark else ""
+    for part, (weight, prices, ties) in enumerate(table.opening(clock), 1):
+        note = _OPENING if table.remark else ""
         note = f"part {part} of a mixture: chance {weight!r}" if weight < 1 else note
         changed = ((prices[1:] != prices[:-1]) | (ties[1:] != ties[:-1])).any(axis=1)
         for step in np.flatnonzero(np.append(True, changed)).tolist():
             time = int(times[step]) if times[step].is_integer() else times[step]
-            start = csv_line([label, time, timeline.words(clock.starts[step])])
+            words = timeline.words(clock.starts[step])
             states = list(enumerate(zip(prices[step].tolist(), ties[step].tolist(), strict=True)))
             for column, (price, tie) in reversed(states):
-                yield f"{start},{column + 1},{price},{tie},{note}"
+                yield [label, time, words, column + 1, price, tie, note]
 
 
 def timetable_grid(timeline: Timeline, clock: Clock, tariff: ThresholdTable) -> Grid:

@@ -21,7 +21,7 @@ from tightness.jobs.fit import FittedRule, last
 from tightness.views.amounts import money_column, percent, spans
 from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Grid, Result, counted
-from tightness.views.timetable import MOST_SHOWN_SLOTS, timetable_csv, timetable_grid
+from tightness.views.timetable import MOST_SHOWN_SLOTS, export_timetable, timetable_grid
 
 _TERMS = {
     "Season": "The offers that compete for one set of slots, such as a night or a flight.",
@@ -106,7 +106,7 @@ class Backtest(Result):
         model, tariffs = self._final
         if not tariffs:
             raise InputError("A policy that decides online has no thresholds to export.")
-        write_file(path, timetable_csv(self._history.timeline, model.clock, tariffs))
+        export_timetable(path, self._history.timeline, model.clock, tariffs)
         notes = [f"The thresholds are fitted on {_span(model.history)}."]
         for label in self.policies:
             if label not in tariffs:
