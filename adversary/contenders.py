@@ -1,4 +1,7 @@
-"""The step from whatever a user passes to a `Contender`."""
+"""Turning whatever a user gives as a policy into a `Contender`.
+
+This is in the adversary's layer because one built-in needs the dual LP to choose its rule.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +10,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from policies.catalogue import NAMES, declaration
+from policies.catalogue import NAMES
 from policies.declaration import Tuning
+from policies.keywords import join_keywords, split_keywords
 from policies.protocols import Contender, PolicyLike
 from policies.user_files import PolicyFile
 from simulate.exact.benchmarks import BENCHMARKS
@@ -25,22 +29,28 @@ def _dual_rule(benchmark: str, distributions: TypeDistributions) -> Rule:
     return dual_rule(distributions, benchmark)
 
 
-def resolve(policy: PolicyLike, benchmark: str = "prophet") -> Contender:
-    """A name, ``FILE.py:NAME``, a function, a class, an object or a rule, as a contender."""
+def resolve(
+    policy: PolicyLike, benchmark: str = "prophet", keywords: Mapping[str, Any] | None = None
+) -> Contender:
+    """The contender for a built-in's name, ``FILE.py:NAME``, a function, class, object or rule.
+
+    A name may have keywords in brackets. `keywords` are added to those, and override them.
+    `benchmark` is the one at which a built-in such as ``oblivious`` aims.
+    """
     one_of("benchmark", benchmark, BENCHMARKS)
     if not isinstance(policy, str):
-        return Contender.of(policy)
-    if policy in NAMES:
-        declared = declaration(policy)
-        rule = declared.rule
-        if declared.tuned:
-            rule = partial(rule, tuning=Tuning(benchmark, partial(_dual_rule, benchmark)))
-        return Contender(name=policy, kind=declared.kind, policy=rule, built_in=True)
-    if ":" in policy or policy.endswith(".py"):
-        return Contender.of(PolicyFile.read(policy), policy)
-    if policy in BENCHMARKS:
-        raise InputError(f"{policy} is a benchmark, not a policy. Give it as the benchmark.")
-    raise InputError(f"{unknown('policy', policy, NAMES)} For your own, write FILE.py:NAME.")
+        return Contender.of(policy, keywords=keywords)
+    reference, written = split_keywords(policy, NAMES)
+    name = join_keywords(reference, {**written, **keywords}) if keywords else policy
+    keywords = {**written, **(keywords or {})}
+    if reference in NAMES:
+        tuning = Tuning(benchmark, partial(_dual_rule, benchmark))
+        return Contender.from_catalogue(reference, name, keywords, tuning)
+    if ":" in reference or reference.endswith(".py"):
+        return Contender.of(PolicyFile.read(reference), name, keywords)
+    if reference in BENCHMARKS:
+        raise InputError(f"{reference} is a benchmark, not a policy. Give it as the benchmark.")
+    raise InputError(f"{unknown('policy', reference, NAMES)} For your own, write FILE.py:NAME.")
 
 
 def resolve_all(policies: Policies, benchmark: str = "prophet") -> dict[str, Contender]:

@@ -1,9 +1,17 @@
-"""The built-in policies: the files of ``built_in/``. The help lists them without importing any."""
+"""The list of built-in policies: one for each file in ``policies/built_in/``.
+
+A policy is imported only when it is used, so that ``--help`` can list them all and stay quick.
+"""
+
+from __future__ import annotations
 
 import importlib
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from policies.declaration import Declaration
 
 _FOLDER = Path(__file__).with_name("built_in")
 _FILES = {path.stem.replace("_", "-"): path for path in sorted(_FOLDER.glob("[a-z]*.py"))}
@@ -11,7 +19,7 @@ NAMES = tuple(_FILES)
 
 
 @cache
-def declaration(name: str) -> Any:
+def declaration(name: str) -> Declaration:
     """The `Declaration` of the policy of this name."""
     return importlib.import_module(f"policies.built_in.{_FILES[name].stem}").POLICY
 

@@ -1,44 +1,32 @@
-"""The three ways to write a policy, and the one form in which the rest of the system sees them.
+"""What counts as a policy, and `Contender`, through which the rest of the system uses one.
 
-====================================  ===================================  =====================
-As a class, with one method           As a function                        Evaluated
-====================================  ===================================  =====================
-``rule(instance)``                    ``f(instance)``                      exactly
-``oblivious_rule(distributions)``     ``@oblivious f(distributions)``      exactly, with guarantee
-``accept(offer)``                     ``@online f(offer)``                 by simulation
-====================================  ===================================  =====================
+A policy may be a built-in, or a user's function, class, object or fixed rule, in any of the forms
+of `policies.forms`. A `Contender` hides these differences: it has a name, gives something to play
+on an instance, and has an exact value there.
 """
 
 from __future__ import annotations
 
-import copy
-import hashlib
 import inspect
 import re
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from typing import Any, Protocol, TypeVar
-
-import numpy as np
+from typing import Any, Protocol, cast
 
 from policies.catalogue import declaration
-from policies.declaration import Declaration, Kind
+from policies.declaration import Declaration, Kind, Tuning
+from policies.forms import INFORMED, OBLIVIOUS, Form, form_of
+from policies.keywords import check_keywords, join_keywords
 from policies.true_prices import sharpened
+from policies.user_files import PolicyFile, digest
 from simulate.arrivals.evaluation import evaluate, with_true_visits
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.prices import priced, transferred
-from simulate.rules.rule import Rule, check_fits, components
+from simulate.rules.prices import priced
+from simulate.rules.rule import Rule, components
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.support.errors import InputError
-
-_METHODS: dict[Kind, str] = {"informed": "rule", "oblivious": "oblivious_rule", "online": "accept"}
-_MARK = "_tightness_kind"
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Policy(Protocol):
@@ -62,92 +50,85 @@ class OnlinePolicy(Protocol):
 PolicyLike = str | Policy | ObliviousPolicy | OnlinePolicy | Callable[..., Any] | Rule
 
 
-def oblivious(function: _Function) -> _Function:
-    """Mark a function that takes the type distributions, without values, and returns a rule."""
-    setattr(function, _MARK, "oblivious")
-    return function
-
-
-def online(function: _Function) -> _Function:
-    """Mark a function that takes an `Offer` and returns whether to accept it."""
-    setattr(function, _MARK, "online")
-    return function
-
-
-class PolicyError(InputError):
-    """A user's policy failed. `instance` is the one that it failed on."""
-
-    def __init__(self, message: str, instance: Instance) -> None:
-        super().__init__(message)
-        self.instance = instance
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return PolicyError, (str(self), self.instance)
-
-
 @dataclass(frozen=True)
 class Contender:
-    """A policy under a name, whatever form it was written in.
+    """A policy under a name, whatever form it was written in. It can be pickled."""
 
-    `policy` is a function, class or object, or a `Deferred` that produces one. A built-in is
-    known by its name, so that a contender is small to send to another process.
-    """
-
-    name: str
-    kind: Kind
-    policy: Any
-    built_in: bool = False
+    name: str  # as it is reported, with any keywords in brackets
+    form: Form
+    policy: Any  # a function, class, object or rule, or the `PolicyFile` that holds one
+    keywords: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    catalogue_name: str | None = None  # of a built-in
 
     @classmethod
-    def of(cls, policy: Any, name: str | None = None) -> Contender:
-        """Recognise a user's function, class, object or fixed rule."""
-        found = policy.load() if isinstance(policy, Deferred) else policy
-        name = name or str(getattr(found, "__name__", type(found).__name__))
-        if isinstance(found, Rule):
-            return cls(name, "oblivious", policy)
-        for kind, method in _METHODS.items():
-            if callable(getattr(found, method, None)):
-                return cls(name, kind, policy)
-        if callable(found) and not isinstance(found, type):
-            return cls(name, getattr(found, _MARK, "informed"), policy)
-        raise InputError(
-            f"{name} is not a policy. Give a function that takes an instance and returns a rule, "
-            "or a class with one of the methods rule, oblivious_rule and accept."
-        )
+    def of(
+        cls, policy: Any, name: str | None = None, keywords: Mapping[str, Any] | None = None
+    ) -> Contender:
+        """Recognise a user's policy, and check that it takes these keywords."""
+        keywords = dict(keywords or {})
+        found = policy.load() if isinstance(policy, PolicyFile) else policy
+        name = name or join_keywords(getattr(found, "__name__", type(found).__name__), keywords)
+        form = form_of(name, found)
+        if isinstance(getattr(found, "func", found), type):
+            check_keywords(name, found, keywords, supplied=0)
+        elif callable(found) and not hasattr(found, form.method):
+            check_keywords(name, found, keywords, supplied=form.arguments)
+        elif keywords:
+            raise InputError(
+                f"The policy {name} is an object that is already made, so it takes no keywords. "
+                "Name its class, whose constructor will receive them."
+            )
+        return cls(name, form, policy, keywords)
+
+    @classmethod
+    def from_catalogue(
+        cls, catalogue_name: str, name: str, keywords: Mapping[str, Any], tuning: Tuning
+    ) -> Contender:
+        """A built-in. It receives `tuning` if it aims at a benchmark."""
+        declared = declaration(catalogue_name)
+        check_keywords(name, declared.rule, keywords, supplied=2 if declared.tuned else 1)
+        rule = partial(declared.rule, tuning=tuning) if declared.tuned else declared.rule
+        form = OBLIVIOUS if declared.kind == "oblivious" else INFORMED
+        return cls(name, form, rule, keywords, catalogue_name)
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it comes from `policies.catalogue`."""
+        return self.catalogue_name is not None
+
+    @property
+    def kind(self) -> Kind:
+        """What it may know: the instance, only the distributions, or one offer at a time."""
+        return self.form.kind
 
     @property
     def offers(self) -> Declaration:
         """What it can do beyond giving a rule."""
-        return (
-            declaration(self.name)
-            if self.built_in
-            else Declaration(kind=self.kind, rule=self.policy)
-        )
+        if self.catalogue_name is not None:
+            return declaration(self.catalogue_name)
+        return Declaration(kind=self.kind, rule=self.policy)
+
+    def load(self) -> Any:
+        """The function, class, object or rule, with its keywords. A policy file is run once."""
+        policy = self.policy.load() if isinstance(self.policy, PolicyFile) else self.policy
+        return partial(policy, **self.keywords) if self.keywords else policy
 
     def fingerprint(self) -> str:
-        """Tells this policy from others, and from an edited version of itself where it can."""
-        if self.built_in:
-            return self.name
-        if isinstance(self.policy, Deferred):
-            return self.policy.fingerprint()
-        named = hasattr(self.policy, "__qualname__")
-        try:
-            source = inspect.getsource(self.policy if named else type(self.policy))
-        except (OSError, TypeError):
-            source = ""
-        if isinstance(self.policy, partial):
-            state = [self.policy.func, self.policy.args, self.policy.keywords]
-        elif named:
-            cells = getattr(self.policy, "__closure__", None) or ()
-            state = [cell.cell_contents for cell in cells]
-        else:
-            state = [getattr(self.policy, "__dict__", None)]
-        return f"{self.name} ({digest(source + re.sub(' at 0x[0-9a-fA-F]+', '', repr(state)))})"
+        """Text that tells this policy from others and, where it can, from an edited version.
+
+        A study stores it, and refuses to resume with another policy.
+        """
+        keywords = dict(sorted(self.keywords.items()))
+        if self.catalogue_name is not None:
+            return join_keywords(self.catalogue_name, keywords)
+        if isinstance(self.policy, PolicyFile):
+            return f"{join_keywords(self.policy.name, keywords)} (file {self.policy.digest})"
+        return f"{self.name} ({digest(_source_and_state(self.policy))})"
 
     def plan(self, instance: Instance) -> Rule | Callback:
         """What to play on `instance`."""
         if self.kind == "online":
-            return Callback(lambda: self._decider(instance))
+            return self.form.plan(self.name, self.load(), instance)
         return self.rule(instance)
 
     def rule(self, instance: Instance) -> Rule:
@@ -157,28 +138,20 @@ class Contender:
                 f"{self.name} decides online, so it has no rule and no exact value. "
                 "Simulate it, with compare or monte_carlo."
             )
+        rule = self._ask(instance)
         if self.kind != "oblivious":
-            return priced(instance, with_true_visits(instance, self._ask(instance, instance)))
-        rule = self._ask(instance, instance.distributions)
-        if self.built_in:
-            rule = sharpened(instance, rule, self.policy)
+            rule = with_true_visits(instance, rule)
+        elif self.built_in:
+            rule = sharpened(instance, rule, self.load())
         elif all(getattr(part, "price", None) is not None for _, part in components(rule)):
             rule = with_true_visits(instance, rule)  # a fixed price is not blind to the values
         return priced(instance, rule)
 
-    def _ask(self, instance: Instance, known: Instance | TypeDistributions) -> Rule:
+    def _ask(self, instance: Instance) -> Rule:
+        """The rule as the policy returns it. Only a user's is checked."""
         if self.built_in:
-            return self.policy(known)
-        with self._blamed(instance):
-            rule = self._fresh()(known)
-            if not isinstance(rule, Rule):
-                raise InputError(
-                    f"it returned {rule!r:.80}, which is not a rule. Return a Threshold, a Table, "
-                    "a Mixture or posted_price(instance, price)."
-                )
-            rule = transferred(instance, rule)
-            check_fits(rule, instance.distributions)
-        return rule
+            return self.load()(instance.distributions if self.kind == "oblivious" else instance)
+        return cast(Rule, self.form.plan(self.name, self.load(), instance))
 
     def value(self, instance: Instance) -> float:
         """The exact expected total."""
@@ -186,83 +159,18 @@ class Contender:
             return float(marginal_values(instance).sum())
         return evaluate(instance, self.rule(instance)).value
 
-    def _fresh(self) -> Callable[[Any], Any]:
-        """The policy's one function, with no memory of earlier instances or paths."""
-        policy = self.policy.load() if isinstance(self.policy, Deferred) else self.policy
-        if isinstance(policy, Rule):
-            return lambda _: policy
-        if not hasattr(policy, _METHODS[self.kind]):
-            return policy
-        owner = policy() if isinstance(policy, type) else copy.deepcopy(policy)
-        return getattr(owner, _METHODS[self.kind])
 
-    def _decider(self, instance: Instance) -> Callable[[Offer], bool]:
-        try:
-            function = self._fresh()
-        except (Exception, SystemExit):
-            with self._blamed(instance):
-                raise
-
-        def decide(offer: Offer) -> bool:
-            try:
-                answer = function(offer)
-                if answer is True or answer is False:
-                    return answer
-                return _yes_or_no(answer)
-            except (Exception, SystemExit):
-                with self._blamed(instance, f" at agent {offer.agent}, worth {offer.value:g}"):
-                    raise
-
-        return decide
-
-    @contextmanager
-    def _blamed(self, instance: Instance, where: str = "") -> Iterator[None]:
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            message = f"The policy {self.name} failed{where}: {describe_failure(error)}"
-            raise PolicyError(message, instance) from error
-
-
-class Deferred:
-    """A policy that each process loads for itself."""
-
-    def load(self) -> Any:
-        """The function, class or object."""
-        raise NotImplementedError
-
-    def fingerprint(self) -> str:
-        """Its name and version."""
-        raise NotImplementedError
-
-
-def digest(source: str | bytes) -> str:
-    """A short hash that tells one version of some code from another."""
-    return hashlib.sha256(source.encode() if isinstance(source, str) else source).hexdigest()[:16]
-
-
-def describe_failure(error: BaseException) -> str:
-    """What went wrong, and the last line of the user's own code that was running."""
-    ours = {Path(__file__).parents[1] / name for name in ("policies", "simulate")}
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if ours.isdisjoint(Path(frame.filename).parents)
-        and "site-packages" not in frame.filename
-        and not frame.filename.endswith("contextlib.py")
-        and (frame.filename, frame.name) != ("<string>", "__init__")  # written by @dataclass
-    ]
-    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return f"{cause} ({frames[-1].filename}, line {frames[-1].lineno})" if frames else cause
-
-
-def _yes_or_no(answer: Any) -> bool:
-    if isinstance(answer, np.bool_ | int | np.integer):
-        if answer in (0, 1):
-            return bool(answer)
-        if answer > 1:
-            raise InputError(
-                f"it returned {answer}, which would overfill: an agent takes one slot. "
-                "Return True or False."
-            )
-    raise InputError(f"it returned {answer!r:.80}. Return True or False.")
+def _source_and_state(policy: Any) -> str:
+    """The source of a function or of an object's class, and the values that it holds."""
+    named = hasattr(policy, "__qualname__")
+    try:
+        source = inspect.getsource(policy if named else type(policy))
+    except (OSError, TypeError):
+        source = ""
+    if isinstance(policy, partial):
+        state = [policy.func, policy.args, policy.keywords]
+    elif named:
+        state = [cell.cell_contents for cell in getattr(policy, "__closure__", None) or ()]
+    else:
+        state = [getattr(policy, "__dict__", None)]
+    return source + re.sub(" at 0x[0-9a-fA-F]+", "", repr(state))

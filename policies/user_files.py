@@ -1,7 +1,11 @@
-"""Policies given as ``FILE.py:NAME``. The file is run as code, with the user's rights."""
+"""Loading a policy that is named as ``FILE.py:NAME``.
+
+The file is run as code, with the user's rights, once in each process that needs it.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import sys
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +13,17 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from policies.protocols import Deferred, describe_failure, digest
+from policies.failures import describe_failure
 from simulate.support.errors import InputError, unknown
 
 
+def digest(source: str | bytes) -> str:
+    """A short hash that tells one version of some code from another."""
+    return hashlib.sha256(source.encode() if isinstance(source, str) else source).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
-class PolicyFile(Deferred):
+class PolicyFile:
     """A name in a Python file. It carries the source, so other machines need no copy."""
 
     path: str
@@ -39,14 +48,13 @@ class PolicyFile(Deferred):
                 f"Cannot read the policy file {file}: {reason}. Check the path."
             ) from None
 
-    def fingerprint(self) -> str:
-        return f"{self.name} (file {self._digest})"
-
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
+        """A hash of the source."""
         return digest(self.source)
 
     def load(self) -> Any:
+        """The function, class or object that has this name in the file."""
         module = self._module()
         if not hasattr(module, self.name):
             own = [
@@ -58,8 +66,8 @@ class PolicyFile(Deferred):
         return getattr(module, self.name)
 
     def _module(self) -> ModuleType:
-        # A private name, so that the file may be called policies.py.
-        private = f"_tightness_policy_{self._digest}"
+        """The file as a module. Its name is private, so the file may be called policies.py."""
+        private = f"_tightness_policy_{self.digest}"
         if getattr(sys.modules.get(private), "__file__", None) != self.path:
             module = sys.modules[private] = ModuleType(private)
             module.__file__ = self.path

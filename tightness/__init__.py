@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
     from adversary.dual.reduced.steps import reduce_instance as reduce_instance
     from policies.crossing import by_demand as by_demand
-    from policies.protocols import PolicyError as PolicyError
-    from policies.protocols import oblivious as oblivious
-    from policies.protocols import online as online
+    from policies.failures import PolicyError as PolicyError
+    from policies.forms import oblivious as oblivious
+    from policies.forms import online as online
     from simulate.instances.instance import Instance as Instance
     from simulate.instances.type_distributions import TypeDistributions as TypeDistributions
     from simulate.rules.rule import Mixture as Mixture
@@ -67,7 +67,8 @@ _NAMES_BY_MODULE = {
     "simulate.rules.rule": ["Mixture", "Table", "Threshold", "posted_price"],
     "adversary.dual.reduced.steps": ["reduce_instance"],
     "policies.crossing": ["by_demand"],
-    "policies.protocols": ["PolicyError", "oblivious", "online"],
+    "policies.failures": ["PolicyError"],
+    "policies.forms": ["oblivious", "online"],
     "tightness.formats.histories": ["load_history"],
     "tightness.formats.loading": ["from_agents", "load", "save"],
     "tightness.jobs.evaluate": ["Simulation", "expected_value", "monte_carlo"],

@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator, Iterator
 
 from adversary.search.problem import Problem
 from adversary.search.trial import Finished, Task, run_trial
-from policies.protocols import Deferred
 from simulate.support.errors import InputError
 
 Results = Generator[Finished | InputError, None, None]
@@ -38,8 +37,7 @@ def run_packed(packed: bytes, task: Task) -> Finished | InputError:
         with _loading:
             problem = pickle.loads(packed)
             for side in problem.contenders:
-                if isinstance(side.policy, Deferred):
-                    side.policy.load()
+                side.load()
     except Exception as error:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return InputError(

@@ -1,33 +1,119 @@
-"""Playing a callback that decides offer by offer, and may remember the past."""
+"""Callbacks: policies that decide one offer at a time, and may remember the past.
 
+This module has the `Offer` that a callback is shown, and the loop that plays it on sampled paths.
+"""
+
+import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import InputError
 
 
-class _Shown(NamedTuple):
+class _OfferFields(NamedTuple):
     value: float
-    agent: int  # numbered from 0
-    type: int  # the rank of the value in ``instance.values``
+    agent: int
+    type: int
     slots_left: int
-    history: tuple[float, ...]  # the values of all earlier agents on this path
+    history: tuple[float, ...]
     instance: Instance
-    rng: np.random.Generator  # draw from this, and one seed gives one answer
+    rng: np.random.Generator
 
 
-class Offer(_Shown):
-    """What an online policy is shown. It is asked only while a slot is left.
+class Offer(_OfferFields):
+    """What a callback is shown when an agent arrives. It is asked only while a slot is left.
 
-    It is the tuple (value, agent, type, slots_left, history, instance, rng). In a stream, whose
-    offers all have one `agent`, `time` is the share of the stream's time that has passed.
+    Parameters
+    ----------
+    value : float
+        What the agent is worth.
+    agent : int
+        The agent's place in the instance, from 0. All offers of one stream share it.
+    type : int
+        The rank of the value in ``instance.values``, from 0 for the best.
+    slots_left : int
+        How many more agents may be accepted, this one included.
+    history : tuple of float
+        The values of all earlier agents on this path, accepted or not.
+    instance : Instance
+        The instance that is being played.
+    rng : numpy.random.Generator
+        Random numbers that follow the run's seed. Prefer `coin` where it is enough.
+
+    Attributes
+    ----------
+    time : float
+        In a stream, the share of its time that has passed. Otherwise it is 0.
+    nights, units : int
+        In a backtest of stays, the seasons in a row that the offer needs, and the slots that it
+        needs in each. `value` is then the rate for one slot for one night, and `slots_left` is
+        the least over its nights. Otherwise both are 1.
+    lead : float or None
+        In a backtest, how long before its first season the offer came: in days, if seasons are
+        dates.
+    season : object
+        In a backtest, the label of its first season. Otherwise it is None.
+
+    Examples
+    --------
+    Make one yourself to test a callback:
+
+    >>> import numpy as np, tightness
+    >>> instance = tightness.load("examples/six_agents.json")
+    >>> offer = tightness.Offer(4.0, 2, 1, 2, (1.0, 1.0), instance, np.random.default_rng(0))
+    >>> offer.value > max(offer.history)
+    True
     """
 
     time: float = 0.0
+    nights: int = 1
+    units: int = 1
+    lead: float | None = None
+    season: object = None
+
+    @cached_property
+    def left_by_night(self) -> tuple[int, ...]:
+        """The slots left on each night of a stay. For any other offer it is ``(slots_left,)``."""
+        return (self.slots_left,)
+
+    @property
+    def total(self) -> float:
+        """What accepting earns in all: `value` × `nights` × `units`."""
+        return self.value * self.nights * self.units
+
+    def coin(self, p: float) -> bool:
+        """Toss a coin. Each call is independent of all others.
+
+        Parameters
+        ----------
+        p : float
+            The chance of True, from 0 to 1.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> import tightness
+        >>> @tightness.online
+        ... def break_ties(offer):
+        ...     return offer.value > 4 or (offer.value == 4 and offer.coin(0.5))
+        """
+        return self.rng.random() < checked_chance(p)
+
+
+def checked_chance(p: object) -> float:
+    """`p` as a float, if it is a probability."""
+    if not isinstance(p, float | numbers.Real) or not 0 <= float(p) <= 1:
+        raise InputError(f"offer.coin needs a chance from 0 to 1, but it was given {p!r:.60}.")
+    return float(p)
 
 
 @dataclass(frozen=True)
@@ -41,7 +127,8 @@ def play_paths(
     callback: Callback, instance: Instance, values: Floats, types: Ints, rng: np.random.Generator
 ) -> Floats:
     """The total accepted on each path. `values` and `types` are agents by paths."""
-    agents, paths = range(len(values)), zip(values.T.tolist(), types.T.tolist(), strict=True)
+    agents = range(len(values))
+    paths = zip(values.T.tolist(), types.T.tolist(), strict=True)
     return np.array(
         [play_path(callback, instance, rng, own, agents, ranks) for own, ranks in paths]
     )
@@ -57,7 +144,9 @@ def play_path(
     times: Sequence[float] | None = None,
 ) -> float:
     """The total accepted of one path's offers, which are given as they arrive."""
-    offers, left, total = tuple(values), instance.slots, 0.0
+    offers = tuple(values)
+    left = instance.slots
+    total = 0.0
     decide = callback.begin()
     for at, value in enumerate(offers):
         if not left:
@@ -66,5 +155,6 @@ def play_path(
         if times:
             offer.time = times[at]
         if decide(offer):
-            left, total = left - 1, total + value
+            left -= 1
+            total += value
     return total

@@ -25,10 +25,12 @@ from tightness import (
 )
 
 MINE = EXAMPLES / "my_policies.py"
-ON_INSTANCES = [name for name in NAMES if not declaration(name).learns]
+ON_INSTANCES = [name for name in NAMES if not declaration(name).learns and name != "price"]
 
 
-@pytest.mark.parametrize("policy", [*ON_INSTANCES, f"{MINE}:third_of_prophet", f"{MINE}:top_half"])
+@pytest.mark.parametrize(
+    "policy", [*ON_INSTANCES, "price(at=2)", f"{MINE}:third_of_prophet", f"{MINE}:top_half"]
+)
 @settings(max_examples=25)
 @given(instance=instances(rare=True))
 def test_every_policy_is_feasible_and_simulates_to_its_value(policy, instance):

@@ -73,7 +73,7 @@ def test_no_imports_run_in_a_circle_between_modules_or_folders():
 
 
 def test_only_its_own_file_names_a_minor_policy():
-    minor = set(NAMES) - {*CLASSES, "median"}  # the last is also a statistic
+    minor = set(NAMES) - {*CLASSES, "median", "price"}  # the last two are also common words
     for module, path in SOURCES.items():
         if not module.startswith("policies."):
             tree = ast.parse(path.read_text("utf-8"))

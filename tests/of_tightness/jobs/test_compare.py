@@ -58,9 +58,9 @@ def test_the_first_screen_loads_no_solver_and_no_plotting():
 
 
 def test_what_is_put_off_survives_pickling_and_copying():
-    policies = [name for name in NAMES if declaration(name).kind != "online" and name != "learning"]
+    policies = [name for name in NAMES if not declaration(name).learns and name != "price"]
     own = tightness.oblivious(lambda _: tightness.Threshold(1))
-    result = compare(from_agents(1, [1, 2, 2, 5, 9], 2), [*policies, own], paths=0)
+    result = compare(from_agents(1, [1, 2, 2, 5, 9], 2), [*policies, "price(at=2)", own], paths=0)
     restored = pickle.loads(pickle.dumps(result))
     assert restored.to_dict() == result.to_dict()
     assert dataclasses.replace(restored, sweep=()).policies["dp"] == restored.policies["dp"]

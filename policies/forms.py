@@ -1,0 +1,257 @@
+"""The forms in which a policy can be written.
+
+==========================  ================================  ==================================
+Form                        As a function                     As a class, with the method
+==========================  ================================  ==================================
+`InformedForm`              ``f(instance)``                   ``rule(instance)``
+`ObliviousForm`             ``@oblivious f(distributions)``   ``oblivious_rule(distributions)``
+`OnlineForm`                ``@online f(offer)``              ``accept(offer)``
+==========================  ================================  ==================================
+
+Each is a `Form`, which knows how to turn the user's code into something to play on an instance.
+To add one, subclass `Form`, list it in `FORMS`, and write a decorator that calls `mark`.
+"""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from policies.declaration import Kind
+from policies.failures import blaming
+from simulate.instances.instance import Instance
+from simulate.rules.prices import transferred
+from simulate.rules.rule import Rule, check_fits
+from simulate.sampling.callbacks import Callback, Offer
+from simulate.support.errors import InputError
+
+_MARK = "_tightness_form"
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_ONLINE_HINT = (
+    "If it is meant to decide one offer at a time, put @tightness.online above the function; "
+    "in a class, call the method accept."
+)
+
+
+class Form(ABC):
+    """One way to write a policy."""
+
+    kind: Kind  # what the policy may know
+    method: str  # the method that a class in this form has
+    arguments = 1  # how many arguments the function is called with, before the user's keywords
+
+    @abstractmethod
+    def plan(self, name: str, policy: Any, instance: Instance) -> Rule | Callback:
+        """What the user's `policy` plays on `instance`. Failures are reported under `name`."""
+
+    def function_of(self, policy: Any) -> Callable[..., Any]:
+        """The function to call. A class gives a new object, and an object a copy of itself."""
+        if isinstance(_unwrapped(policy), type):
+            return getattr(_constructed(policy), self.method)
+        if hasattr(policy, self.method):
+            return getattr(copy.deepcopy(policy), self.method)
+        return policy
+
+
+class RuleForm(Form):
+    """A form in which the policy chooses a rule before the first agent arrives."""
+
+    @abstractmethod
+    def ask(self, function: Callable[..., Any], instance: Instance) -> Any:
+        """Call `function` with what it may know of `instance`, and return its rule."""
+
+    def plan(self, name: str, policy: Any, instance: Instance) -> Rule:
+        with blaming(name, instance):
+            fixed = isinstance(policy, Rule)
+            rule = policy if fixed else self.ask(self.function_of(policy), instance)
+            if not isinstance(rule, Rule):
+                error = InputError(
+                    f"it returned {rule!r:.80}, which is not a rule. Return a Threshold, a Table, "
+                    "a Mixture or posted_price(instance, price)."
+                )
+                if isinstance(rule, bool | np.bool_):
+                    error.add_note(_ONLINE_HINT)
+                raise error
+            rule = transferred(instance, rule)
+            check_fits(rule, instance.distributions)
+        return rule
+
+
+class InformedForm(RuleForm):
+    """The policy sees the whole instance. An unmarked function is taken to be in this form."""
+
+    kind = "informed"
+    method = "rule"
+
+    def ask(self, function: Callable[..., Any], instance: Instance) -> Any:
+        try:
+            return function(instance)
+        except Exception as error:
+            lacked = None
+            if isinstance(error, AttributeError) and error.obj is instance:
+                lacked = error.name
+            if hasattr(Offer, lacked or "") or _first_parameter(function) == "offer":
+                error.add_note(_ONLINE_HINT)
+            elif hasattr(type(instance.distributions), lacked or ""):
+                error.add_note(
+                    "If it is meant to take the distributions, put @tightness.oblivious above it."
+                )
+            raise
+
+
+class ObliviousForm(RuleForm):
+    """The policy sees the type distributions, but not the values. A fixed rule counts as one."""
+
+    kind = "oblivious"
+    method = "oblivious_rule"
+
+    def ask(self, function: Callable[..., Any], instance: Instance) -> Any:
+        return function(instance.distributions)
+
+
+class OnlineForm(Form):
+    """The policy is a callback: it is shown one offer at a time, and answers yes or no."""
+
+    kind = "online"
+    method = "accept"
+
+    def plan(self, name: str, policy: Any, instance: Instance) -> Callback:
+        def begin() -> Callable[[Offer], bool]:
+            try:
+                return partial(decide, self.function_of(policy))
+            except (Exception, SystemExit):
+                with blaming(name, instance):
+                    raise
+
+        def decide(function: Callable[[Offer], Any], offer: Offer) -> bool:
+            try:  # not `with blaming`, which would cost more than the call itself
+                answer = function(offer)
+                return answer if answer is True or answer is False else _yes_or_no(answer)
+            except (Exception, SystemExit):
+                with blaming(name, instance, f" at agent {offer.agent}, worth {offer.value:g}"):
+                    raise
+
+        return Callback(begin)
+
+
+INFORMED = InformedForm()
+OBLIVIOUS = ObliviousForm()
+ONLINE = OnlineForm()
+FORMS: tuple[Form, ...] = (INFORMED, OBLIVIOUS, ONLINE)
+
+
+def mark(function: _Function, form: Form) -> _Function:
+    """Record on `function` the form that it is written in."""
+    setattr(function, _MARK, form.method)
+    return function
+
+
+def oblivious(function: _Function) -> _Function:
+    """Mark a function as a policy that chooses its rule without seeing the values.
+
+    Such a policy has a `guarantee`: its worst ratio over all valuations of the types.
+
+    Parameters
+    ----------
+    function : callable
+        Takes a `TypeDistributions`, and returns a `Threshold`, a `Table` or a `Mixture`.
+
+    Returns
+    -------
+    callable
+        The same function, to be given wherever a policy is expected.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> @tightness.oblivious
+    ... def two_best_types(distributions):
+    ...     return tightness.Threshold(cutoff=1)
+    >>> instance = tightness.load("examples/six_agents.json")
+    >>> round(tightness.guarantee(instance, two_best_types).lower, 4)
+    0.5345
+    """
+    return mark(function, OBLIVIOUS)
+
+
+def online(function: _Function) -> _Function:
+    """Mark a function as a callback: a policy that decides one offer at a time.
+
+    Parameters
+    ----------
+    function : callable
+        Takes an `Offer`, and returns True to accept it or False to turn it away.
+
+    Returns
+    -------
+    callable
+        The same function, to be given wherever a policy is expected.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> @tightness.online
+    ... def at_least_four(offer):
+    ...     return offer.value >= 4
+    >>> instance = tightness.load("examples/six_agents.json")
+    >>> round(tightness.monte_carlo(instance, at_least_four, paths=2000)["at_least_four"].mean)
+    5
+    """
+    return mark(function, ONLINE)
+
+
+def form_of(name: str, policy: Any) -> Form:
+    """The form of a user's function, class, object or fixed rule, or of a partial of one."""
+    if isinstance(policy, Rule):
+        return OBLIVIOUS
+    inner = _unwrapped(policy)
+    owner = inner if isinstance(inner, type) else policy
+    for form in FORMS:
+        if callable(getattr(owner, form.method, None)):
+            return form
+    if not callable(policy) or isinstance(inner, type):
+        methods = ", ".join(form.method for form in FORMS)
+        raise InputError(
+            f"{name} is not a policy. Give a function that takes an instance and returns a rule, "
+            f"or a class with one of these methods: {methods}."
+        )
+    marked = getattr(policy, _MARK, getattr(inner, _MARK, None))
+    return next((form for form in FORMS if form.method == marked), INFORMED)
+
+
+def _unwrapped(policy: Any) -> Any:
+    """The function or class inside any `functools.partial`."""
+    while isinstance(policy, partial):
+        policy = policy.func
+    return policy
+
+
+def _constructed(policy: Callable[[], Any]) -> Any:
+    """A new object. It gets its own copy of a partial's arguments, in case it changes them."""
+    return copy.deepcopy(policy)() if isinstance(policy, partial) else policy()
+
+
+def _first_parameter(function: Callable[..., Any]) -> str | None:
+    try:
+        return next(iter(inspect.signature(function).parameters), None)
+    except (TypeError, ValueError):
+        return None
+
+
+def _yes_or_no(answer: Any) -> bool:
+    """Read 0, 1 or a NumPy boolean as a decision, and refuse anything else."""
+    if isinstance(answer, np.bool_ | int | np.integer):
+        if answer in (0, 1):
+            return bool(answer)
+        if answer > 1:
+            raise InputError(
+                f"it returned {answer}, which would overfill: an agent takes one slot. "
+                "Return True or False."
+            )
+    raise InputError(f"it returned {answer!r:.80}. Return True or False.")
