@@ -11,7 +11,6 @@ import tightness
 from policies.fitting import LADDER
 from simulate.histories.timeline import Timeline
 from tightness import InputError, InputWarning, backtest, fit
-from tightness.jobs.backtest.intervals import share_interval
 
 VARIED = drawn(60, volume=0.4, level=0.4, grain=25)  # so coarse that offers tie with thresholds
 
@@ -125,17 +124,6 @@ def test_unhelpful_times_and_seasons_that_overlap_are_noticed():
     nights = replace(VARIED, times=20 * VARIED.times - 20, timeline=Timeline("lead"), dates=dates)
     assert "overlap" in str(backtest(nights, 4, policies="dp"))
     assert "overlap" not in str(backtest(nights, 4, gap=20, policies="dp"))
-
-
-@pytest.mark.parametrize("seasons, memory", [(6, 0), (30, 0), (200, 0), (400, 0.7)])
-def test_the_interval_covers_the_share_nine_times_in_ten(seasons, memory):
-    rng = np.random.default_rng(0)
-    noise = rng.normal(0, 0.02, (seasons, 1500))
-    for at in range(1, seasons):
-        noise[at] += memory * noise[at - 1]
-    hindsight = rng.uniform(50, 150, seasons)
-    found = np.array([share_interval(hindsight * (0.8 + each), hindsight) for each in noise.T])
-    assert np.mean((found[:, 0] < 0.8) & (found[:, 1] > 0.8)) == approx(0.9, abs=0.035)
 
 
 @pytest.mark.parametrize(

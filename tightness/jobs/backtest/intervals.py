@@ -1,9 +1,16 @@
-"""A 90% interval for a share of hindsight, where neighbouring seasons may be alike.
+"""90% intervals for a share of hindsight, and for one policy's lead over another.
 
-The share's error is about the sum of (total − share × hindsight) over the sum of hindsight. Runs
-of √n seasons stand in for single ones: the variance is what resampling all such runs would give,
-corrected for their being few, and the quantile is Student's for as many degrees of freedom as
-overlapping runs have (Meketon and Schmeiser's batch means).
+Season t has hindsight H[t], of which a policy earned T[t]. The share is s = ΣT / ΣH, and its error
+is close to the sum of the residuals e[t] = (T[t] − s H[t]) / ΣH. Neighbouring seasons are often
+alike, so the variance of that sum is estimated from the slowest swings of the residuals: from their
+first ν = max(2, ⌊0.3 n^(2/3)⌋) cosine terms, for n seasons. The margin uses Student's t with ν
+degrees of freedom. It is never less than the margin for independent seasons.
+
+A share near 0 or 1 has a skewed error, so its interval is Wilson's for that margin. A lead is
+treated as a share whose T is the difference between two policies, and its interval is symmetric.
+
+With too little data there is no interval, and the whole range is returned. The coverage is not
+proved: ``benchmarks/intervals.py`` measures it.
 """
 
 import math
@@ -12,19 +19,59 @@ import numpy as np
 
 from simulate.support.arrays import Floats
 
+ANY_SHARE = (0.0, 1.0)
+ANY_LEAD = (-1.0, 1.0)
+FEWEST_SEASONS = 8
+FEWEST_LOSSES = 3  # seasons in which the policy fell short; as many must have earned something
+FEWEST_DIFFERENCES = 5  # with fewer, equal policies win them all by chance over 10% of the time
+_ROUNDING = 1e-12  # relative: the same offers, summed in another order
 
-def share_interval(totals: Floats, hindsight: Floats, least: float = 0.0) -> tuple[float, float]:
-    """From `least` to 1 at the widest. Some season's hindsight must be positive."""
+
+def share_interval(totals: Floats, hindsight: Floats) -> tuple[float, float]:
+    """The interval for the share of `hindsight` that `totals` make up, or `ANY_SHARE`.
+
+    Both are by season, in order of time. Some season's hindsight must be positive.
+    """
+    from scipy.special import expit, logit
+
+    share = totals.sum() / hindsight.sum()
+    losses = np.count_nonzero(hindsight - totals > _ROUNDING * hindsight)
+    too_few = (
+        np.count_nonzero(hindsight) < FEWEST_SEASONS
+        or min(losses, np.count_nonzero(totals)) < FEWEST_LOSSES
+    )
+    if too_few or not 0 < share < 1:
+        return ANY_SHARE
+    margin = _margin(totals, hindsight)
+    if margin <= _ROUNDING:  # every season was the same, which shows nothing about how they vary
+        return ANY_SHARE
+    reach = 2 * math.asinh(margin / (2 * share * (1 - share)))  # Wilson's, in log odds
+    return float(expit(logit(share) - reach)), float(expit(logit(share) + reach))
+
+
+def lead_interval(gains: Floats, hindsight: Floats) -> tuple[float, float]:
+    """The interval for `gains`, one policy's totals less another's, as a share; or `ANY_LEAD`."""
+    differences = np.count_nonzero(abs(gains) > _ROUNDING * hindsight)
+    if np.count_nonzero(hindsight) < FEWEST_SEASONS or differences < FEWEST_DIFFERENCES:
+        return ANY_LEAD
+    lead = float(gains.sum() / hindsight.sum())
+    margin = _margin(gains, hindsight)
+    if margin <= _ROUNDING:
+        return ANY_LEAD
+    return max(lead - margin, -1.0), min(lead + margin, 1.0)
+
+
+def _margin(totals: Floats, hindsight: Floats) -> float:
+    """Half the width of a symmetric 90% interval for the ratio of the two sums."""
     from scipy.special import stdtrit
 
-    totals, hindsight = totals[hindsight > 0], hindsight[hindsight > 0]
-    seasons, whole = len(totals), hindsight.sum()
-    if seasons < 2:
-        return least, 1.0
-    share, run = totals.sum() / whole, max(min(math.isqrt(seasons), seasons // 5), 1)
-    errors = (totals - share * hindsight) / whole
-    sums = np.cumsum(np.concatenate([[0.0], errors, errors[: run - 1]]))  # the last runs wrap round
-    variance = ((sums[run:] - sums[:-run]) ** 2).sum() / run * seasons / (seasons - run)
-    freedom = (seasons / run - 1) * 3 * run**2 / (2 * run**2 + 1)
-    margin = stdtrit(freedom, 0.95) * math.sqrt(variance)
-    return float(max(share - margin, least)), float(min(share + margin, 1.0))
+    played = (hindsight > 0) | (totals != 0)
+    whole = hindsight.sum()
+    residuals = (totals[played] - totals.sum() / whole * hindsight[played]) / whole
+    seasons = len(residuals)
+    terms = max(2, int(0.3 * seasons ** (2 / 3)))
+    angles = np.pi * (np.arange(seasons) + 0.5) / seasons
+    swings = [math.sqrt(2) * np.cos(term * angles) @ residuals for term in range(1, terms + 1)]
+    if_alike = stdtrit(terms, 0.95) * math.sqrt(np.mean(np.square(swings)))
+    if_independent = stdtrit(seasons - 1, 0.95) * math.sqrt(seasons * residuals.var(ddof=1))
+    return float(max(if_alike, if_independent))

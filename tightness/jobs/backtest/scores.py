@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simulate.support.arrays import Floats
-from tightness.jobs.backtest.intervals import share_interval
+from tightness.jobs.backtest.intervals import lead_interval
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +63,6 @@ class Lead:
         if not others:
             return None
         over = max(others, key=lambda label: scores[label].total)
-        lower, upper = share_interval(gains[over], hindsight, -1.0)
+        lower, upper = lead_interval(gains[over], hindsight)
         share = float(gains[over].sum() / hindsight.sum())
         return cls(over=over, share=share, lower=lower, upper=upper)
