@@ -1,7 +1,7 @@
 """Write synthetic_nights.csv: requests for the rooms of an invented inn, over 160 nights.
 
-Nights differ. Demand and prices rise toward summer and at weekends, and each night has luck of its
-own in both. Within a night, late requests pay more.
+Nights differ. Demand and prices rise toward summer and at weekends, and each night also varies at
+random in both. Within a night, late requests pay more.
 """
 
 from pathlib import Path

@@ -84,6 +84,8 @@ def test_bad_input_exits_with_its_cause(cli, flags, message):
     assert (run.status, run.out) == (2, "") and message in run.err
 
 
-def test_the_synthetic_nights_come_from_their_script(tmp_path):
-    runpy.run_path(shutil.copy(EXAMPLES / "make_nights.py", tmp_path))
-    assert (tmp_path / NIGHTS.name).read_text() == NIGHTS.read_text()
+@pytest.mark.parametrize("kind", ["nights", "stays"])
+def test_a_synthetic_history_comes_from_its_script(tmp_path, kind):
+    runpy.run_path(shutil.copy(EXAMPLES / f"make_{kind}.py", tmp_path))
+    name = f"synthetic_{kind}.csv"
+    assert (tmp_path / name).read_text() == (EXAMPLES / name).read_text()
