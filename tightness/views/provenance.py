@@ -1,4 +1,4 @@
-"""What a report says of its own making: the options given, and the warnings on the way."""
+"""Record how a report was made: the options given, and the warnings raised along the way."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -29,14 +29,19 @@ def noting_warnings() -> Iterator[list[str]]:
 
 
 def stated_inputs(file: Path, options: Mapping[str, Any]) -> dict[str, str]:
-    """The file and the options given, by flag. A report travels, so no folder is named."""
-    given = {f"--{name}": v for name, v in options.items() if v is not None and v is not False}
-    return {name: _written(value) for name, value in {"File": file, **given}.items()}
+    """The file and the options given, by flag. Reports get passed on, so no folder is named."""
+    stated = {"File": file.name}
+    for name, value in options.items():
+        if value is not None and value is not False:
+            stated[f"--{name.replace('_', '-')}"] = _written(value)
+    return stated
 
 
 def _written(value: Any) -> str:
     if isinstance(value, Path):
         return value.name
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return ", ".join(map(_written, value))
-    return "yes" if value is True else number(value) if isinstance(value, float) else str(value)
+    if value is True:
+        return "yes"
+    return number(value) if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""What a backtest found, and how it shows itself."""
+"""The result of a backtest: its figures, and the files that it can write."""
 
 from __future__ import annotations
 
@@ -40,15 +40,30 @@ _TERMS = {
 class Backtest(Result):
     """What each policy earned on seasons that it was not fitted on.
 
-    Attributes
+    `backtest` makes one. Printing it gives the table and the verdict that the command prints.
+
+    Parameters
     ----------
+    slots, window, gap, seed
+        As given to `backtest`.
     policies : dict
-        By name: `total`, `share` of hindsight, its 90% interval `lower` to `upper`, the share that
-        was `promised`, and `totals` by season.
+        Each policy's score, by name. A score has the `total` earned, its `share` of hindsight, a
+        90% interval from `lower` to `upper` (0 and 1 if the data support none), the share that the
+        fit `promised`, and the `totals` by season.
     stages : tuple
-        The runs of replayed seasons that share a fit.
+        One for each fit, with the run of seasons that it served.
     findings : tuple of str
-        Whether the model fits badly, and why.
+        Sentences that say where the data or the fitted model deserve a second look.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> history = tightness.load_history(
+    ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+    ... )
+    >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
+    >>> result.seasons, result.best
+    (6, 'first-come')
     """
 
     slots: int
@@ -99,19 +114,36 @@ class Backtest(Result):
         ]
 
     def export(self, path: PathLike) -> list[str]:
-        """Write thresholds fitted on the whole history, or its last window, as CSV.
+        """Write thresholds by time and slots left, fitted on the history or on its last window.
 
-        Return what its reader should know.
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in ``.xlsx`` gets a workbook, and any other gets CSV.
+
+        Returns
+        -------
+        list of str
+            What a reader of the file should know, such as which policies have no table.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> history = tightness.load_history(
+        ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+        ... )
+        >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
+        >>> notes = result.export("thresholds.csv")
         """
-        model, tariffs = self._final
-        if not tariffs:
+        model, tables = self._final
+        if not tables:
             raise InputError("A policy that decides online has no thresholds to export.")
-        export_timetable(path, self._history.timeline, model.clock, tariffs)
+        export_timetable(path, self._history.timeline, model.clock, tables)
         notes = [f"The thresholds are fitted on {_span(model.history)}."]
         for label in self.policies:
-            if label not in tariffs:
+            if label not in tables:
                 notes.append(f"{label} decides online, so it has none.")
-            elif tariffs[label].remark:
+            elif tables[label].remark:
                 notes.append(
                     f"Those of {label} hold only before any offer has come. For its live rule, "
                     "use tightness.fit in Python."
@@ -119,7 +151,26 @@ class Backtest(Result):
         return notes
 
     def plot(self, path: PathLike) -> None:
-        """Draw the backtest as PNG, SVG or PDF."""
+        """Draw what each policy earned, in all and over time.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in ``.png``, ``.svg`` or ``.pdf``.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tightness
+        >>> history = tightness.load_history(
+        ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+        ... )
+        >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
+        >>> result.plot("backtest.svg")
+        """
         from tightness.views import figures
 
         figures.save(self._charts(), path)
@@ -131,7 +182,32 @@ class Backtest(Result):
         inputs: Mapping[str, str] | None = None,
         warnings: Iterable[str] = (),
     ) -> None:
-        """Write one self-contained HTML page, which also lists these `inputs` and `warnings`."""
+        """Write the verdict, the tables and the figures as one HTML page that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        title : str
+            The page's heading.
+        inputs : mapping of str to str, optional
+            What the backtest was made from, to list at the foot of the page.
+        warnings : iterable of str
+            Warnings to show under the verdict.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tightness
+        >>> history = tightness.load_history(
+        ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+        ... )
+        >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
+        >>> result.report("backtest.html", title="The inn")
+        """
         from tightness.views.html_page import page
 
         summary: list[Block] = [self._setting(), self._table(), *self._findings()]
@@ -140,6 +216,23 @@ class Backtest(Result):
         write_file(path, text)
 
     def to_dict(self) -> dict[str, Any]:
+        """What ``tightness backtest --json`` prints.
+
+        Returns
+        -------
+        dict
+            The attributes of the same names, as plain lists, numbers and text.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> history = tightness.load_history(
+        ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+        ... )
+        >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
+        >>> result.to_dict()["best"]
+        'first-come'
+        """
         keys = ("total", "share", "lower", "upper", "promised")
         settings = ("slots", "window", "gap", "seed", "seasons", "hindsight", "best")
         return {
@@ -228,14 +321,14 @@ class Backtest(Result):
         return text.split("\n\n") if text else []
 
     def _details(self) -> Iterator[Block]:
-        model, tariffs = self._final
-        tables = [label for label, tariff in tariffs.items() if not tariff.follows]
-        if self.best not in tables:
+        model, tables = self._final
+        fixed = [label for label, table in tables.items() if not table.follows]
+        if self.best not in fixed:
             yield f"{self.best} follows the offers as they come, so run it with tightness.fit."
-        if tables and 0 < self.slots <= MOST_SHOWN_SLOTS:
-            label = max(tables, key=lambda label: self.policies[label].total)
+        if fixed and 0 < self.slots <= MOST_SHOWN_SLOTS:
+            label = max(fixed, key=lambda label: self.policies[label].total)
             yield f"The best that a table can hold is {label}, fitted on {_span(model.history)}."
-            yield timetable_grid(self._history.timeline, model.clock, tariffs[label])
+            yield timetable_grid(self._history.timeline, model.clock, tables[label])
 
     def _charts(self) -> list[Chart]:
         found = [charts.promised_and_earned(self.policies)]
