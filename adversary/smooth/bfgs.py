@@ -1,11 +1,16 @@
-"""BFGS on the ratio of two smoothed values.
+"""BFGS descent on the ratio of two smoothed values.
 
-Probabilities and values are squares of the free parameters, so they reach exact zeros, and types
-may cross. A type's probabilities are multiplied by its *rarity* and its value divided by it, so
-that a long shot is as well scaled as any other type.
+The free parameters are the square roots of the probabilities and of the values. So both can reach
+exact zeros, and two types may change places. A type's probabilities are multiplied by its *rarity*
+and its value is divided by it, so that a long shot (a huge value with a tiny chance) is as well
+scaled as any other type.
 
 Worst cases sit on kinks. SciPy's line searches ask for the strong Wolfe condition and give up
-there, whereas BFGS with the weak condition is known to follow them (Lewis and Overton).
+there, whereas BFGS with the weak condition is known to follow them (Lewis and Overton, "Nonsmooth
+optimization via quasi-Newton methods", 2013).
+
+A step makes four calls to kernels, and each argument costs time. So the descent's vectors are the
+rows of one array, and its matrices are the layers of another.
 """
 
 import math
@@ -14,25 +19,32 @@ from functools import partial
 
 import numpy as np
 
-from adversary.smooth.adaptive import adaptive, graph
-from adversary.smooth.nonadaptive import VISITS, offline, static
+from adversary.smooth.orders import SearchOrder, search_order
+from adversary.smooth.smoothed_benchmarks import smoothed_benchmark
+from adversary.smooth.smoothed_dp import smoothed_dp
+from adversary.smooth.smoothed_static import smoothed_static
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel
 
-# The rows of a walk. The last two hold an update that the inverse Hessian has yet to receive.
-POINT, GRADIENT, DIRECTION, TRIAL, FRESH, _PRODUCT, _MOVED, _BENT = range(8)
+# The rows of `vectors`. The inverse Hessian has yet to receive the update u vᵀ + v uᵀ.
+POINT, GRADIENT, DIRECTION, TRIAL_POINT, TRIAL_GRADIENT, _PRODUCT, _UPDATE_U, _UPDATE_V = range(8)
+# The layers of `matrices`. The last has the least probabilities, and under them the rarities.
+_INSTANCE, _POLICY_GRADIENT, _BENCHMARK_GRADIENT, _CONSTANTS = range(4)
+
 _MOST_STEPS = 400  # at one temperature
-_MOST_WORK = 1e8  # the same, in arithmetic
-_PATIENCE = 6  # a descent goes on if this many laps like its last would pass the bar
-_EXACT = 1e-200  # the unit that leaves a policy unsmoothed, for use as a benchmark
+_MOST_WORK = 1e8  # the same limit, in arithmetic operations
+_PATIENCE = 6  # a descent goes on if this many rounds as good as its last would reach the target
+_UNSMOOTHED = 1e-200  # the unit for a policy that serves as the benchmark
+
+SmoothedValue = Callable[[float, float], float]  # of the temperature and the unit
 
 
 class Bfgs:
     """An instance that moves downhill on ``sides[0] / sides[1]``.
 
-    A side is dp, static, prophet or ex-ante. `scale` is about the benchmark's value. Probabilities
-    that are positive stay at least `least`, and positive values within a factor `spread`. What is 0
-    stays 0.
+    A side is dp, static, prophet or ex-ante. `instance` holds the counts, probabilities and values
+    to start from, and `scale` is about the benchmark's value there. Probabilities that are
+    positive stay at least `least`, and positive values within a factor `spread`. What is 0 stays 0.
     """
 
     def __init__(
@@ -47,188 +59,225 @@ class Bfgs:
     ) -> None:
         counts, rows, values = instance
         rarity = np.minimum(scale / np.maximum(values, 1e-300), 1.0)
-        self._span = -1.0 if spread is None else math.log(spread)
+        self._log_spread = -1.0 if spread is None else math.log(spread)
         if spread is None:
-            levels = np.sqrt(values * rarity * (slots / scale))
+            value_parameters = np.sqrt(values * rarity * (slots / scale))
         else:
             lowest = values[values > 0].min(initial=np.inf)
-            height = np.log(np.maximum(values / lowest, 1.0)) / max(self._span, 1e-300)
-            levels = np.arcsin(np.sqrt(height.clip(1e-4, 1 - 1e-4))) * (values > 0)
+            height = np.log(np.maximum(values / lowest, 1.0)) / max(self._log_spread, 1e-300)
+            value_parameters = np.arcsin(np.sqrt(height.clip(1e-4, 1 - 1e-4))) * (values > 0)
         floors = least * (rows > 0)
-        self.walk = np.zeros((8, rows.size + len(values)))
         spare = np.maximum(rows - floors, floors / 100) if least else rows
-        self.walk[POINT, : rows.size] = np.sqrt(spare / rarity).ravel()
-        self.walk[POINT, rows.size :] = levels
-        self._inverse = np.eye(self.walk.shape[1])
-        self._counts, self._ranks = counts, np.arange(len(values))
-        # The instance, the slopes of each side, and the floors with the rarities beneath them.
-        self._sheets = np.zeros((4, len(rows) + 1, len(values)))
-        self._sheets[3, :-1], self._sheets[3, -1] = floors, rarity
-        order = order if len(counts) > 1 else "given"
-        self._policy, self._benchmark = (
-            _bound(side, slots, counts, order, self._sheets[0], slopes)
-            for side, slopes in zip(sides, self._sheets[1:3], strict=True)
-        )
-        work = self._inverse.size + sum(_work(side, slots, counts, order, values) for side in sides)
-        self.cut_short = False  # whether the last run used up its steps
+
+        self.vectors = np.zeros((8, rows.size + len(values)))
+        self.vectors[POINT, : rows.size] = np.sqrt(spare / rarity).ravel()
+        self.vectors[POINT, rows.size :] = value_parameters
+        self._inverse_hessian = np.eye(self.vectors.shape[1])
+        self._counts = counts
+        self._ranking = np.arange(len(values))  # the types, best first
+        self._matrices = np.zeros((4, len(rows) + 1, len(values)))
+        self._matrices[_CONSTANTS] = np.vstack([floors, rarity])
+
+        arrival = search_order(order, identical_agents=len(counts) == 1)
+        side = partial(_side, slots, counts, arrival, self._matrices[_INSTANCE])
+        self._policy, policy_work = side(sides[0], self._matrices[_POLICY_GRADIENT])
+        self._benchmark, benchmark_work = side(sides[1], self._matrices[_BENCHMARK_GRADIENT])
+        work = self._inverse_hessian.size + policy_work + benchmark_work
         self._steps = int(min(max(_MOST_WORK / work, 10), _MOST_STEPS))
+        self.cut_short = False  # whether the last run used up its steps
 
     @property
     def instance(self) -> tuple[Ints, Floats, Floats]:
         """The counts, probabilities and values reached, with the types best first."""
-        _place(self.walk, 0.0, self._sheets, self._ranks, self._span)
-        return self._counts, self._sheets[0, :-1].copy(), self._sheets[0, -1].copy()
+        _set_trial(self.vectors, 0.0, self._matrices, self._ranking, self._log_spread)
+        matrix = self._matrices[_INSTANCE]
+        return self._counts, matrix[:-1].copy(), matrix[-1].copy()
 
     def probe(self, length: float, temperature: float) -> tuple[float, float]:
-        """The ratio and its slope at `length` along the direction. The gradient goes to `FRESH`."""
-        walk, sheets, ranks, span = self.walk, self._sheets, self._ranks, self._span
-        _place(walk, length, sheets, ranks, span)
-        below = self._benchmark(temperature, _EXACT)
-        if not 1e-100 < below < 1e100:
+        """The ratio and its slope, `length` along the direction. It also sets `TRIAL_GRADIENT`."""
+        vectors, matrices, ranking = self.vectors, self._matrices, self._ranking
+        _set_trial(vectors, length, matrices, ranking, self._log_spread)
+        benchmark = self._benchmark(temperature, _UNSMOOTHED)
+        if not 1e-100 < benchmark < 1e100:
             return math.inf, 0.0
-        ratio = self._policy(temperature, below) / below
-        return ratio, _pull_back(walk, below, sheets, ranks, span)
+        ratio = self._policy(temperature, benchmark) / benchmark
+        return ratio, _chain_rule(vectors, benchmark, matrices, ranking, self._log_spread)
 
-    def run(self, temperature: float, bar: float = math.inf) -> float:
-        """The smoothed ratio, once a few steps gain next to nothing, or too little for `bar`."""
-        # Where a colder descent will follow, a rough answer is enough.
-        warm = temperature > 1e-4
-        tolerance, lap = max(temperature * (4e-3 if warm else 1e-3), 1e-10), 5 if warm else 8
-        probe, walk, inverse = self.probe, self.walk, self._inverse
-        ratio = earlier = probe(0.0, temperature)[0]
-        slope, self.cut_short = _turn(walk, 0.0, inverse), False
+    def run(self, temperature: float, target: float = math.inf) -> float:
+        """Descend, and return the smoothed ratio.
+
+        It stops once a round of steps gains next to nothing, or too little to get below `target`.
+        """
+        rough = temperature > 1e-4  # a colder descent will follow
+        tolerance = max(temperature * (4e-3 if rough else 1e-3), 1e-10)
+        round_length = 5 if rough else 8
+        probe = self.probe
+        ratio = round_start = probe(0.0, temperature)[0]
+        slope = _advance(self.vectors, 0.0, self._inverse_hessian)
+        self.cut_short = False
         for step in range(1, self._steps + 1):
             if not -math.inf < slope < -1e-17:
                 break
-            low, high, length = 0.0, math.inf, 1.0
-            for _ in range(25):
-                found, onward = probe(length, temperature)
+            too_short, too_long = 0.0, math.inf
+            length = 1.0
+            for _ in range(25):  # a line search for the weak Wolfe conditions
+                found, slope_there = probe(length, temperature)
                 if not found <= ratio + 1e-4 * length * slope:
-                    high = length
-                elif onward < 0.9 * slope:
-                    low = length
+                    too_long = length
+                elif slope_there < 0.9 * slope:
+                    too_short = length
                 else:
                     break
-                length = min(3 * low, (low + high) / 2) if low else high / 4
+                middle = (too_short + too_long) / 2
+                length = min(3 * too_short, middle) if too_short else too_long / 4
             else:
                 break
-            ratio, slope = found, _turn(walk, length, inverse)
-            if step % lap == 0:
-                if earlier - ratio < max(tolerance, (ratio - bar) / _PATIENCE):
+            ratio = found
+            slope = _advance(self.vectors, length, self._inverse_hessian)
+            if step % round_length == 0:
+                if round_start - ratio < max(tolerance, (ratio - target) / _PATIENCE):
                     break
-                earlier = ratio
+                round_start = ratio
         else:
             self.cut_short = True
         return ratio
 
 
-def _bound(
-    side: str, k: int, counts: Ints, order: str, sheet: Floats, slopes: Floats
-) -> Callable[[float, float], float]:
-    """One side's value, as a function of the temperature and the unit."""
-    if side == "dp":
-        edges, shares = graph(tuple(counts.tolist()), order)
-        return partial(adaptive, k, edges, shares, order == "chosen", sheet, slopes)
-    if side == "static":
-        return partial(static, k, counts, VISITS[order], sheet, slopes)
-    return partial(offline, k, counts, side == "ex-ante", sheet, slopes)
-
-
-def _work(side: str, k: int, counts: Ints, order: str, values: Floats) -> float:
-    """About the arithmetic in one evaluation."""
-    if side == "dp":
-        return 20 * k * len(graph(tuple(counts.tolist()), order)[1])
-    most = math.inf if side == "static" and order != "random" else 50  # then a block is one step
-    agents = sum(min(count, most) for count in counts.tolist())
-    return agents * k * len(values) * (25 if side == "static" else 2)
+def _side(
+    k: int, counts: Ints, order: SearchOrder, matrix: Floats, name: str, gradient: Floats
+) -> tuple[SmoothedValue, float]:
+    """One side of the ratio, and about how many arithmetic operations an evaluation takes."""
+    types = matrix.shape[1]
+    if name == "dp":
+        edges, shares = order.graph(tuple(counts.tolist()))
+        value = partial(smoothed_dp, k, edges, shares, order.maximises, matrix, gradient)
+        return value, 20 * k * len(edges)
+    if name == "static":
+        steps = sum(min(count, order.steps_per_block) for count in counts.tolist())
+        value = partial(smoothed_static, k, counts, order.code, matrix, gradient)
+        return value, 25 * steps * k * types
+    steps = sum(min(count, 50) for count in counts.tolist())  # a large block is one convolution
+    value = partial(smoothed_benchmark, k, counts, name == "ex-ante", matrix, gradient)
+    return value, 2 * steps * k * types
 
 
 @kernel
-def _place(walk: Floats, length: float, sheets: Floats, ranks: Ints, span: float) -> None:
-    """Set the trial point and its instance. With `span` ≥ 0, values lie in [1, exp(span)]."""
-    blocks, m = sheets.shape[1] - 1, sheets.shape[2]
-    point, sheet, fixed = walk[TRIAL], sheets[0], sheets[3]
+def _set_trial(
+    vectors: Floats, length: float, matrices: Floats, ranking: Ints, log_spread: float
+) -> None:
+    """Set the trial point, and its instance. If `log_spread` ≥ 0, values lie in [1, spread]."""
+    blocks, m = matrices.shape[1] - 1, matrices.shape[2]
+    point = vectors[TRIAL_POINT]
+    matrix = matrices[_INSTANCE]
+    floors, rarity = matrices[_CONSTANTS], matrices[_CONSTANTS, blocks]
     for i in range(len(point)):
-        point[i] = walk[POINT, i] + length * walk[DIRECTION, i] if length else walk[POINT, i]
-    for rank in range(m):  # an insertion sort, as the ranks seldom change
-        j = ranks[rank]
+        start = vectors[POINT, i]
+        point[i] = start + length * vectors[DIRECTION, i] if length else start
+    for rank in range(m):  # an insertion sort, as the ranking seldom changes
+        j = ranking[rank]
         w = point[blocks * m + j]
-        r = w * w / fixed[blocks, j] if span < 0 or w == 0 else math.exp(span * math.sin(w) ** 2)
-        while rank and r > sheet[blocks, rank - 1]:
-            ranks[rank], sheet[blocks, rank] = ranks[rank - 1], sheet[blocks, rank - 1]
+        unbounded = log_spread < 0 or w == 0
+        r = w * w / rarity[j] if unbounded else math.exp(log_spread * math.sin(w) ** 2)
+        while rank and r > matrix[blocks, rank - 1]:
+            ranking[rank] = ranking[rank - 1]
+            matrix[blocks, rank] = matrix[blocks, rank - 1]
             rank -= 1
-        ranks[rank], sheet[blocks, rank] = j, r
+        ranking[rank] = j
+        matrix[blocks, rank] = r
     for b in range(blocks):
-        total, free = 1e-300, 1.0
+        total = 1e-300
+        free = 1.0  # the probability that the floors leave to share out
         for j in range(m):
-            total, free = total + fixed[blocks, j] * point[b * m + j] ** 2, free - fixed[b, j]
+            total += rarity[j] * point[b * m + j] ** 2
+            free -= floors[b, j]
         free /= total
         for rank in range(m):
-            j = ranks[rank]
-            sheet[b, rank] = fixed[b, j] + free * fixed[blocks, j] * point[b * m + j] ** 2
+            j = ranking[rank]
+            matrix[b, rank] = floors[b, j] + free * rarity[j] * point[b * m + j] ** 2
 
 
 @kernel
-def _pull_back(walk: Floats, below: float, sheets: Floats, ranks: Ints, span: float) -> float:
-    """The ratio's gradient, from both sides' slopes. Returns its slope along the direction."""
-    blocks, m = sheets.shape[1] - 1, sheets.shape[2]
-    point, gradient, fixed = walk[TRIAL], walk[FRESH], sheets[3]
-    pull = 0.0  # the ratio, less the part that is due to a width in proportion to `below`
+def _chain_rule(
+    vectors: Floats, benchmark: float, matrices: Floats, ranking: Ints, log_spread: float
+) -> float:
+    """Set the ratio's gradient in the free parameters, and return its slope along the direction."""
+    blocks, m = matrices.shape[1] - 1, matrices.shape[2]
+    point, gradient = vectors[TRIAL_POINT], vectors[TRIAL_GRADIENT]
+    of_policy, of_benchmark = matrices[_POLICY_GRADIENT], matrices[_BENCHMARK_GRADIENT]
+    values = matrices[_INSTANCE, blocks]
+    floors, rarity = matrices[_CONSTANTS], matrices[_CONSTANTS, blocks]
+    # The quotient rule would use the ratio itself. But the width of the smoothing grows with the
+    # benchmark too, and by Euler's theorem the two effects come to Σ r_j ∂V/∂r_j / benchmark.
+    ratio = 0.0
     for rank in range(m):
-        pull += sheets[1, blocks, rank] * sheets[0, blocks, rank] / below
+        ratio += of_policy[blocks, rank] * values[rank] / benchmark
     for b in range(blocks):
-        total, free, mean = 1e-300, 1.0, 0.0
+        total = 1e-300
+        free = 1.0
+        mean = 0.0
         for rank in range(m):
-            j = ranks[rank]
-            gradient[b * m + j] = sheets[1, b, rank] - pull * sheets[2, b, rank]
-            weight = fixed[blocks, j] * point[b * m + j] ** 2
-            total, free = total + weight, free - fixed[b, j]
+            j = ranking[rank]
+            gradient[b * m + j] = of_policy[b, rank] - ratio * of_benchmark[b, rank]
+            weight = rarity[j] * point[b * m + j] ** 2
+            total += weight
+            free -= floors[b, j]
             mean += weight * gradient[b * m + j]
-        lever, mean = 2 * free / (total * below), mean / total
+        mean /= total
+        factor = 2 * free / (total * benchmark)
         for j in range(m):
             at = b * m + j
-            gradient[at] = lever * fixed[blocks, j] * point[at] * (gradient[at] - mean)
+            gradient[at] = factor * rarity[j] * point[at] * (gradient[at] - mean)
     for rank in range(m):
-        j, r = ranks[rank], sheets[0, blocks, rank]
+        j = ranking[rank]
         w = point[blocks * m + j]
-        lever = 2 * w / fixed[blocks, j] if span < 0 else r * span * math.sin(2 * w)
-        net = sheets[1, blocks, rank] - pull * sheets[2, blocks, rank]
-        gradient[blocks * m + j] = lever * net / below
+        if log_spread < 0:
+            factor = 2 * w / rarity[j]
+        else:
+            factor = values[rank] * log_spread * math.sin(2 * w)
+        net = of_policy[blocks, rank] - ratio * of_benchmark[blocks, rank]
+        gradient[blocks * m + j] = factor * net / benchmark
     slope = 0.0
     for i in range(len(point)):
-        slope += gradient[i] * walk[DIRECTION, i]
+        slope += gradient[i] * vectors[DIRECTION, i]
     return slope
 
 
 @kernel
-def _turn(walk: Floats, length: float, inverse: Floats) -> float:
-    """Move to the trial point, and set the next direction. Returns the slope along it.
+def _advance(vectors: Floats, length: float, inverse_hessian: Floats) -> float:
+    """Move to the trial point, set the next direction, and return the slope along it.
 
-    The update from this step waits for the next call, so that `inverse` is swept only once.
+    With s the step, y the change of gradient and H the inverse Hessian, the BFGS update is
+    u vᵀ + v uᵀ, where u = s / (s·y) and v = (s·y + y·Hy) u / 2 − Hy. It is added to H in the next
+    call, so that each call sweeps H only once.
     """
-    old, new, direction = walk[GRADIENT], walk[FRESH], walk[DIRECTION]
-    product, moved, bent = walk[_PRODUCT], walk[_MOVED], walk[_BENT]
+    old, new = vectors[GRADIENT], vectors[TRIAL_GRADIENT]
+    direction, product = vectors[DIRECTION], vectors[_PRODUCT]
+    u, v = vectors[_UPDATE_U], vectors[_UPDATE_V]
     size = len(new)
     for i in range(size):
         product[i] = 0.0
-    for i in range(size):
-        along, across, pull, row = moved[i], bent[i], new[i], inverse[i]
+    for i in range(size):  # add the last update to H, and multiply H by the new gradient
+        u_i, v_i, new_i = u[i], v[i], new[i]
+        row = inverse_hessian[i]
         for j in range(size):
-            entry = row[j] + along * bent[j] + across * moved[j]
+            entry = row[j] + u_i * v[j] + v_i * u[j]
             row[j] = entry
-            product[j] += entry * pull
-    curvature, stretch = 0.0, 0.0
+            product[j] += entry * new_i
+    s_y = y_h_y = 0.0
     for i in range(size):
-        bent[i] = product[i] + direction[i]  # the inverse times the change of gradient
-        curvature += length * direction[i] * (new[i] - old[i])
-        stretch += bent[i] * (new[i] - old[i])
-    along, across, slope = 0.0, 0.0, 0.0
+        v[i] = product[i] + direction[i]  # Hy
+        s_y += length * direction[i] * (new[i] - old[i])
+        y_h_y += v[i] * (new[i] - old[i])
+    u_new = v_new = 0.0
     for i in range(size):
-        moved[i] = length * direction[i] / curvature if curvature > 0 else 0.0
-        bent[i] = 0.5 * (curvature + stretch) * moved[i] - bent[i] if curvature > 0 else 0.0
-        along, across = along + moved[i] * new[i], across + bent[i] * new[i]
+        u[i] = length * direction[i] / s_y if s_y > 0 else 0.0
+        v[i] = 0.5 * (s_y + y_h_y) * u[i] - v[i] if s_y > 0 else 0.0
+        u_new += u[i] * new[i]
+        v_new += v[i] * new[i]
+    slope = 0.0
     for i in range(size):
-        direction[i] = -(product[i] + along * bent[i] + across * moved[i])
+        direction[i] = -(product[i] + u_new * v[i] + v_new * u[i])
         slope += direction[i] * new[i]
-        walk[POINT, i], old[i] = walk[TRIAL, i], new[i]
+        vectors[POINT, i] = vectors[TRIAL_POINT, i]
+        old[i] = new[i]
     return slope

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from adversary.smooth.bfgs import DIRECTION, FRESH, Bfgs
+from adversary.smooth.bfgs import DIRECTION, TRIAL_GRADIENT, Bfgs
 from tightness import Instance, expected_value
 
 SIDES = [("dp", "prophet"), ("dp", "ex-ante"), ("static", "prophet"), ("static", "dp")]
@@ -20,8 +20,8 @@ def test_the_smooth_ratio_has_the_right_value_and_gradient(order, sides, spread,
     start = np.array(counts), rows, np.array([6, 1.5, 1, 2.5])
     descent = Bfgs(2, order, sides, start, 3.0, 1e-4, spread)
     descent.probe(0.0, 0.02)
-    gradient, slopes = descent.walk[FRESH].copy(), []
-    for descent.walk[DIRECTION] in np.eye(16):
+    gradient, slopes = descent.vectors[TRIAL_GRADIENT].copy(), []
+    for descent.vectors[DIRECTION] in np.eye(16):
         slopes.append((descent.probe(1e-6, 0.02)[0] - descent.probe(-1e-6, 0.02)[0]) / 2e-6)
     assert gradient == approx(slopes, abs=2e-5)
     _, rows, values = descent.instance
