@@ -13,8 +13,8 @@ from timing import agree, once, show, side_by_side
 import tightness
 from adversary.contenders import resolve
 from adversary.search.coordinator import Budget, explore
-from adversary.search.problem import Problem
-from adversary.search.strategy import Plan
+from adversary.search.slots.slot_problem import SlotProblem
+from adversary.search.strategy import StrategySettings
 from simulate.support.progress import listening
 
 SLOTS, AGENTS, TYPES, SECONDS = 2, 8, 4, 30
@@ -46,8 +46,8 @@ def _ours():
             curve.append((time.perf_counter() - start, float(detail.split()[-1])))
 
     with listening(listen):
-        problem = Problem(SLOTS, AGENTS, False, resolve("dp"), "prophet")
-        explore(problem, Budget(seconds=SECONDS), Plan())
+        problem = SlotProblem(SLOTS, AGENTS, False, resolve("dp"), "prophet")
+        explore(problem, Budget(seconds=SECONDS), StrategySettings())
     return curve
 
 

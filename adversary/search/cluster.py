@@ -1,25 +1,30 @@
-"""Trials as futures on a Dask cluster.
+"""Running trials on a Dask cluster, as one future each.
 
 Dask runs a lost worker's trial again, and gives up on one that has killed several. It would wait
 for ever for a worker to appear, so that wait is bounded here.
 """
+
+from __future__ import annotations
 
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from adversary.search.pickling import Results, Runner, run_packed
-from adversary.search.trial import Finished, Task
+from adversary.search.pickling import Outcomes, Runner, run_packed
+from adversary.search.problem import Task, TrialOutcome
 from simulate.support.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 CONNECT_SECONDS = 4
 FIRST_WORKER_SECONDS = 30
 RESTART_SECONDS = 20
 _POLL_SECONDS = 0.5
-_AGAIN = "A study keeps its finished trials, and the same command resumes it."
+_RESUME = "A study keeps its finished trials, and the same command resumes it."
 
 
 @contextmanager
@@ -53,7 +58,7 @@ def on_cluster(packed: bytes, address: str) -> Iterator[Runner]:
             client.close()
 
 
-def _run(client: Any, address: str, packed: bytes, tasks: Iterator[Task]) -> Results:
+def _run(client: Client, address: str, packed: bytes, tasks: Iterator[Task[Any]]) -> Outcomes:
     futures = []
     try:
         for task in tasks:
@@ -70,7 +75,7 @@ def _run(client: Any, address: str, packed: bytes, tasks: Iterator[Task]) -> Res
             future.release()
 
 
-def _result(client: Any, address: str, future: Any) -> Finished | InputError:
+def _result(client: Client, address: str, future: Future) -> TrialOutcome:
     while True:
         try:
             return future.result(timeout=_POLL_SECONDS)
@@ -81,12 +86,12 @@ def _result(client: Any, address: str, future: Any) -> Finished | InputError:
             raise InputError(
                 f"The workers were lost: the scheduler at {address} has had none for "
                 f"{RESTART_SECONDS} s. They were killed, ran out of memory, or were ended by the "
-                f"policy. See their logs, and start new ones. {_AGAIN}"
+                f"policy. See their logs, and start new ones. {_RESUME}"
             )
 
 
-def _has_workers(client: Any, seconds: float) -> bool:
-    """Whether one is there within `seconds`."""
+def _has_workers(client: Client, seconds: float) -> bool:
+    """Whether the scheduler has a worker, or gets one within `seconds`."""
     deadline = time.monotonic() + seconds
     while not client.nthreads():
         if time.monotonic() > deadline:
@@ -107,16 +112,16 @@ def _explained(address: str) -> Iterator[None]:
     except KilledWorker:
         raise InputError(
             "The workers were lost: each one that took up a certain trial was killed, ran out of "
-            f"memory, or was ended by the policy. See their logs. {_AGAIN}"
+            f"memory, or was ended by the policy. See their logs. {_RESUME}"
         ) from None
     except (CancelledError, OSError) as error:
         raise InputError(
             f"The Dask scheduler at {address} was lost, or cancelled the trials "
-            f"({type(error).__name__}). Start it again. {_AGAIN}"
+            f"({type(error).__name__}). Start it again. {_RESUME}"
         ) from None
     except Exception as error:
         raise InputError(
             f"The cluster at {address} could not run a trial ({type(error).__name__}: "
             f"{error!s:.300}). The scheduler and every worker need this version of "
-            f"tightness. {_AGAIN}"
+            f"tightness. {_RESUME}"
         ) from error

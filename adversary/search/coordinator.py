@@ -3,18 +3,17 @@
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from contextvars import ContextVar
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
-from adversary.search.problem import Problem
-from adversary.search.strategy import Plan, Strategy
+from adversary.search.problem import C, Problem, TrialResult
+from adversary.search.strategy import Strategy, StrategySettings
 from adversary.search.study import open_study
 from adversary.search.workers import workers
-from simulate.support.errors import InputError
-from simulate.support.progress import report
+from simulate.support.progress import quietly, report
 
 # Called when a search has heard Ctrl-C, and needs a moment to report its best so far.
 on_interrupt: ContextVar[Callable[[], None]] = ContextVar("on_interrupt", default=lambda: None)
@@ -30,22 +29,24 @@ class Budget:
 
 
 def explore(
-    problem: Problem,
+    problem: Problem[C],
     budget: Budget,
-    plan: Plan,
+    settings: StrategySettings,
     jobs: int = 1,
     scheduler: str | None = None,
     folder: str | os.PathLike[str] | None = None,
-) -> tuple[Strategy, bool]:
-    """Run trials. Returns what was found, and whether Ctrl-C ended it."""
-    strategy = Strategy(problem, plan)
+) -> tuple[Strategy[C], bool]:
+    """Run trials, after any that the study in `folder` holds.
+
+    Returns the strategy, which holds the best results, and whether Ctrl-C ended the search.
+    """
+    strategy = Strategy(problem, settings)
     deadline = time.monotonic() + budget.seconds
 
-    def spent() -> bool:
+    def done() -> bool:
         if strategy.finished >= budget.trials:
             return True
-        tried_all = strategy.finished >= len(plan.starts) and bool(strategy.elites)
-        if tried_all and strategy.elites[0].ratio <= budget.enough:
+        if strategy.finished >= len(settings.starts) and strategy.best_ratio <= budget.enough:
             return True
         return strategy.finished > 0 and time.monotonic() >= deadline
 
@@ -53,21 +54,21 @@ def explore(
         try:
             study = None
             if folder is not None:
-                study = stack.enter_context(open_study(folder, _settings(problem, plan)))
-                for earlier in study.finished():
+                study = stack.enter_context(open_study(folder, _study_settings(problem, settings)))
+                for earlier in study.finished(problem.restore):
                     strategy.tell(earlier)
-            run = None if spent() else stack.enter_context(workers(problem, jobs, scheduler))
-            while run and not spent():
-                numbers = strategy.lacking(budget.trials)
-                with closing(run(strategy.ask(numbers))) as results:
-                    for trial in results:
-                        if isinstance(trial, InputError):
+            run = None if done() else stack.enter_context(workers(problem, jobs, scheduler))
+            while run and not done():
+                numbers = strategy.rest_of_batch(budget.trials)
+                with closing(run(strategy.ask(numbers))) as outcomes:
+                    for trial in outcomes:
+                        if isinstance(trial, Exception):
                             raise trial
                         if study:
                             study.append(trial, strategy.distributions)
                         strategy.tell(trial)
                         _report(strategy, budget)
-                        if strategy.finished in numbers and spent():
+                        if strategy.finished in numbers and done():
                             break
         except KeyboardInterrupt:
             if not strategy.elites:
@@ -77,21 +78,35 @@ def explore(
     return strategy, False
 
 
-def _report(strategy: Strategy, budget: Budget) -> None:
-    best = f"best ratio {strategy.elites[0].ratio:.7f}" if strategy.elites else ""
-    report(
-        "Searching", strategy.finished, None if math.isinf(budget.trials) else budget.trials, best
-    )
+def attack(
+    problem: Problem[C], pool: Sequence[C], trials: int = 8, seed: int = 0
+) -> list[TrialResult[C]]:
+    """A short, quiet search, of which half starts from the hardest candidates in `pool`.
+
+    Returns the distinct results, best first. Ctrl-C is left to the caller.
+    """
+    with quietly():
+        hardest = sorted(pool, key=lambda candidate: problem.ratio(candidate, seed))
+        settings = StrategySettings(seed=seed, sampler="random", starts=hardest[: trials // 2])
+        strategy, interrupted = explore(problem, Budget(trials, enough=0.0), settings)
+    if interrupted:
+        raise KeyboardInterrupt
+    return strategy.elites
 
 
-def _settings(problem: Problem, plan: Plan) -> dict[str, Any]:
+def _report(strategy: Strategy[C], budget: Budget) -> None:
+    total = None if math.isinf(budget.trials) else budget.trials
+    best = f"best ratio {strategy.best_ratio:.7f}" if strategy.elites else ""
+    report("Searching", strategy.finished, total, best)
+
+
+def _study_settings(problem: Problem[C], settings: StrategySettings) -> dict[str, Any]:
     """All that decides a study's trials."""
     benchmark = problem.benchmark
-    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
     return {
-        **given,
-        **vars(plan),
+        **problem.settings(),
+        **vars(settings),
         "policy": problem.policy.fingerprint(),
         "benchmark": benchmark if isinstance(benchmark, str) else benchmark.fingerprint(),
-        "starts": [start.to_lists() for start in plan.starts],
+        "starts": [start.to_lists() for start in settings.starts],
     }

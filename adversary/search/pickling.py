@@ -1,25 +1,25 @@
-"""A problem's way to another process.
+"""Pickle a search problem, with the user's policy, for a worker process.
 
-It travels as bytes that we pack and unpack ourselves. A failure at either end is then ours to
-explain, and a Dask scheduler never loads the policy.
+joblib and Dask could pickle it themselves. Doing so here lets a failure at either end be explained
+to the user, and keeps a Dask scheduler from ever loading the policy.
 """
 
 import pickle
 import threading
 from collections.abc import Callable, Generator, Iterator
+from typing import Any
 
-from adversary.search.problem import Problem
-from adversary.search.trial import Finished, Task, run_trial
+from adversary.search.problem import Problem, Task, TrialOutcome, run_trial
 from simulate.support.errors import InputError
 
-Results = Generator[Finished | InputError, None, None]
-Runner = Callable[[Iterator[Task]], Results]  # yields a batch's results in the order of its tasks
+Outcomes = Generator[TrialOutcome, None, None]
+Runner = Callable[[Iterator[Task[Any]]], Outcomes]  # runs a batch, and keeps the tasks' order
 
 _loading = threading.Lock()  # a worker's threads must not meet a policy file that is half run
 
 
-def pack(problem: Problem) -> bytes:
-    """Refuses a policy that cannot be pickled."""
+def pack(problem: Problem[Any]) -> bytes:
+    """The problem as bytes. A policy that cannot be pickled is refused."""
     import cloudpickle
 
     try:
@@ -31,8 +31,8 @@ def pack(problem: Problem) -> bytes:
         ) from None
 
 
-def run_packed(packed: bytes, task: Task) -> Finished | InputError:
-    """`run_trial`, on a worker."""
+def run_packed(packed: bytes, task: Task[Any]) -> TrialOutcome:
+    """Unpack a problem on a worker, and run one of its trials."""
     try:
         with _loading:
             problem = pickle.loads(packed)

@@ -1,66 +1,135 @@
-"""What a search looks for: the sizes, the two sides of the ratio, and the adversary's limits."""
+"""What a kind of search supplies, and the trials in which it is carried out.
+
+A `Problem` asks for the instance with the least ratio of a policy's value to a benchmark's. While
+the search edits an instance, it holds it as a *candidate*, in whatever form suits the problem.
+
+A trial starts from a fresh candidate or from one of the best so far, and descends from there.
+Optuna chooses only a few parameters of that start. A trial is a pure function of its `Task`, so it
+gives the same result in any process.
+"""
 
 import math
-import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.random import Generator
+from optuna.distributions import BaseDistribution
 
-from adversary.search.candidate import Candidate
 from policies.protocols import Contender
-from simulate.arrivals.playing import check_playable, has_exact_value
-from simulate.instances.instance import Instance
-from simulate.instances.type_distributions import ORDERS
-from simulate.rules.rule import Rule
-from simulate.support.errors import InputError, one_of, whole_number, within_limit
+from simulate.sampling.monte_carlo import Estimate
+from simulate.support.errors import CheckError, InputError
+from simulate.support.progress import quietly
 
-MOST_STATES = 10**5
-MOST_REORDERED_STATES = 3 * 10**5
-MOST_SLOTS = 100
-MOST_TYPES = 200
-MOST_CALLBACK_AGENTS = 200
-_MOST_PARAMETERS = 700
+NEGLIGIBLE = 1e-100  # a benchmark that earns no more than this gives no ratio
+_CALLBACK_DRAWS, _RULE_DRAWS = 1500, 50_000  # of agents, for one estimate inside a trial
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Minimise `policy` / `benchmark` over instances with these slots and agents.
+class Storable(Protocol):
+    """What the strategy and the study need of a candidate."""
 
-    `types` caps the number of types, every probability is 0 or at least `min_probability`, and
-    the largest value is at most `spread` times the least positive one.
-    """
+    @property
+    def layout(self) -> Hashable:
+        """Candidates with one layout and nearly one ratio are taken for the same local minimum."""
 
-    slots: int
-    agents: int
-    iid: bool
+    def to_lists(self) -> dict[str, Any]:
+        """The form in which a study stores it."""
+
+
+C = TypeVar("C", bound=Storable)
+Parameters = dict[str, Any]
+ParameterSpace = dict[str, BaseDistribution]
+
+
+class Bounds(NamedTuple):
+    """A bracket on the worst ratio over all instances; None for a side that is not known."""
+
+    lower: float | None
+    upper: float | None
+    kind: str
+
+
+@dataclass(frozen=True, eq=False)
+class Task(Generic[C]):
+    """A trial's input. Without a `parent` it starts afresh; without parameters it only descends."""
+
+    number: int
+    seed: int
+    parameters: Parameters
+    parent: C | None = None
+    record: float = math.inf  # the best ratio of the earlier batches
+
+
+@dataclass(frozen=True, eq=False)
+class TrialResult(Generic[C]):
+    """`ratio` is infinite if the trial found no instance on which the benchmark earns anything."""
+
+    number: int
+    parameters: Parameters
+    ratio: float
+    candidate: C
+
+
+class Problem(ABC, Generic[C]):
+    """Minimise `policy` / `benchmark` over some set of instances. It must be picklable."""
+
     policy: Contender
-    benchmark: str | Contender
-    types: int | None = None
-    min_probability: float = 0.0
-    spread: float | None = None
-    search_values: bool = False
-    order: str = "given"
+    benchmark: str | Contender  # prophet, ex-ante, or another policy
+    agents: int
 
-    def __post_init__(self) -> None:
-        for name, most in (("slots", MOST_SLOTS), ("agents", MOST_STATES), ("types", MOST_TYPES)):
-            if name != "types" or self.types is not None:
-                object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, most))
-        one_of("order", self.order, ORDERS)
-        states = self.slots * self.agents
-        within_limit("For a search, slots × agents", states, MOST_STATES, "Use smaller numbers.")
-        if self.reordered:
-            crowd = states * (self.slots + 1)
-            name = f"For a search in {self.order} order, slots × (slots + 1) × agents"
-            within_limit(name, crowd, MOST_REORDERED_STATES, "Use smaller numbers.")
-        if self.callback:
-            remedy = "Use fewer agents, or write the policy so that it returns a rule."
-            within_limit("Against a callback, agents", self.agents, MOST_CALLBACK_AGENTS, remedy)
-        least, spread = self.min_probability, self.spread
-        if not isinstance(least, numbers.Real) or not 0 <= least <= 1:
-            raise InputError(f"min_probability must be from 0 to 1, but it is {least!r}.")
-        if spread is not None and not (isinstance(spread, numbers.Real) and 1 <= spread <= 1e100):
-            raise InputError(f"spread must be from 1 to 1e100, but it is {spread!r}.")
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """What defines the set of instances, as JSON. A study resumes only with the same."""
+
+    @abstractmethod
+    def candidate(self, instance: Any, place: str = "The instance") -> C:
+        """An instance as a candidate. One outside the set is refused, under the name `place`."""
+
+    @abstractmethod
+    def restore(self, stored: dict[str, Any]) -> C:
+        """The inverse of the candidate's `to_lists`, to the last digit."""
+
+    @abstractmethod
+    def instance(self, candidate: C) -> Any:
+        """The instance that a candidate stands for."""
+
+    @abstractmethod
+    def fresh_parameters(self) -> ParameterSpace:
+        """What Optuna chooses for a fresh start."""
+
+    @abstractmethod
+    def move_parameters(self) -> ParameterSpace:
+        """What Optuna chooses for a trial that starts from an earlier result."""
+
+    @property
+    @abstractmethod
+    def default_trials(self) -> int:
+        """How many trials to run if the user sets no limit."""
+
+    @abstractmethod
+    def descend(self, task: Task[C], rng: Generator) -> tuple[float, C]:
+        """The work of one trial. Its ratio is exact, or else from `score`."""
+
+    @abstractmethod
+    def exact_ratio(self, candidate: C) -> float | None:
+        """The ratio, or None if it can only be estimated.
+
+        It is infinite if the benchmark earns nothing, or the candidate lies outside the set.
+        """
+
+    @abstractmethod
+    def simulated_ratio(self, candidate: C, paths: int, seed: int) -> Estimate:
+        """The same ratio, with both sides played on the same random paths."""
+
+    @abstractmethod
+    def simplified(self, candidate: C, ratio_of: Callable[[C], float], exact: bool) -> C:
+        """A candidate that is easier to read, with nearly the same `ratio_of`."""
+
+    @abstractmethod
+    def known_bounds(self) -> Bounds:
+        """What theory says of the answer. A ratio below the lower side is a bug."""
 
     @property
     def benchmark_name(self) -> str:
@@ -69,127 +138,61 @@ class Problem:
 
     @property
     def contenders(self) -> list[Contender]:
-        """The sides that are policies."""
+        """The sides of the ratio that are policies."""
         return [side for side in (self.policy, self.benchmark) if isinstance(side, Contender)]
 
     @property
-    def reordered(self) -> bool:
-        """Whether the order is random or chosen, and the agents may differ."""
-        return self.order != "given" and not self.iid and self.agents > 1
-
-    @property
-    def callback(self) -> bool:
-        """Whether a side decides offer by offer."""
+    def has_callback(self) -> bool:
+        """Whether a side decides offer by offer, in Python."""
         return any(side.kind == "online" for side in self.contenders)
 
-    @cached_property
-    def simulated(self) -> bool:
-        """Whether the ratio can only be estimated. Refuses a side with no meaning in this order."""
-        if not self.reordered:
-            return self.callback
-        rows = np.array([[0.0, 0.5, 0.5], [0.25, 0.25, 0.5]])
-        sample = self.instance(
-            Candidate(np.array([self.agents - 1, 1]), rows, np.array([3.0, 1, 0]))
-        )
-        exact = not self.callback
-        for side in self.contenders:
-            plan = side.plan(sample)
-            check_playable(sample.distributions, plan)
-            if isinstance(plan, Rule):
-                exact &= has_exact_value(sample.distributions, plan)
-        return not exact
-
     @property
-    def restricted(self) -> bool:
-        """Whether the user has limited the adversary."""
-        return self.types is not None or self.min_probability > 0 or self.spread is not None
+    def trial_paths(self) -> int:
+        """The number of paths for one estimate inside a trial."""
+        return max((_CALLBACK_DRAWS if self.has_callback else _RULE_DRAWS) // self.agents, 100)
 
-    @property
-    def smooth_benchmark(self) -> str:
-        """The benchmark if it has a gradient, and otherwise the prophet in its place."""
-        side = self.benchmark
-        return side if isinstance(side, str) else side.offers.gradient or "prophet"
+    def ratio(self, candidate: C, seed: int = 0, paths: int | None = None) -> float:
+        """The exact ratio if there is one, and otherwise an estimate."""
+        exact = self.exact_ratio(candidate)
+        if exact is not None:
+            return exact
+        return self.simulated_ratio(candidate, paths or self.trial_paths, seed).mean
 
-    @property
-    def smooth(self) -> bool:
-        """Whether both sides have a gradient."""
-        return all(side.offers.gradient for side in self.contenders)
+    def score(self, candidate: C, rng: Generator) -> float:
+        """The ratio that a trial reports.
 
-    @property
-    def most_types(self) -> int:
-        """The user's cap, or enough for an IID agent to have a type for each state."""
-        if (self.iid or self.reordered) and self.policy.offers.tight_class == "dp":
-            most = 32 if self.reordered and self.order == "random" else 64
-            return self.types or min(self.slots * self.agents + 2, most)
-        return self.types or min(2 * self.slots + 6, 26)
+        An estimate is made on new paths and has two standard errors added, so that a lucky
+        candidate does not pass for a hard one.
+        """
+        exact = self.exact_ratio(candidate)
+        if exact is not None:
+            return exact
+        estimate = self.simulated_ratio(candidate, 10 * self.trial_paths, int(rng.integers(2**62)))
+        return estimate.mean + 2 * estimate.stderr
 
-    @property
-    def most_blocks(self) -> int:
-        """The number of runs of like agents that the search will use."""
-        affordable = max(_MOST_PARAMETERS // self.most_types, 3)
-        return 1 if self.iid else min(self.agents, 2 * self.slots + 6, affordable)
+    def quotient(self, policy_value: float, benchmark_value: float) -> float:
+        """The ratio of two exact values. An impossible one is a bug, which a minimum would hide."""
+        if 0 <= benchmark_value <= NEGLIGIBLE:
+            return math.inf
+        ratio = policy_value / benchmark_value
+        if not -1e-9 <= ratio <= (1 + 1e-6 if isinstance(self.benchmark, str) else math.inf):
+            raise CheckError(
+                f"{self.policy.name} was evaluated at {policy_value!r}, and {self.benchmark_name} "
+                f"at {benchmark_value!r}, which cannot be. This is a bug in tightness."
+            )
+        return ratio
 
-    @property
-    def most_nodes(self) -> int:
-        """Out of order, a cap on Π (count + 1), with room for a large block and two small ones."""
-        wanted = min(max(32 * self.agents, 1024), 8000 // self.slots)
-        return max(wanted, 2 * (self.slots + 1) * self.agents)
 
-    @property
-    def default_trials(self) -> int:
-        """More slots give more ways to group the agents, and more states make a trial longer."""
-        if self.simulated:
-            return 32
-        wanted = 64 + 96 * self.slots if self.smooth else 128
-        if self.reordered:
-            return max(min(wanted, 10**6 // (self.slots * self.most_nodes)), 16)
-        return max(min(wanted, 1024, 2 * 10**5 // (self.slots * self.agents)), 16)
+# An error is returned and not raised, so that it crosses processes and surfaces in trial order.
+TrialOutcome = TrialResult[Any] | InputError | CheckError
 
-    def instance(self, sketch: Candidate) -> Instance:
-        """`sketch` with these slots, in this order."""
-        return sketch.instance(self.slots, self.order)
 
-    def allows(self, sketch: Candidate) -> bool:
-        """Whether `sketch` is an instance of this size within the adversary's limits."""
-        rows, values = sketch.rows, sketch.values
-        return bool(
-            sketch.counts.sum() == self.agents
-            and (not self.iid or (rows == rows[0]).all())
-            and len(values) <= (self.types or math.inf)
-            and ((rows == 0) | (rows >= max(self.min_probability, 1e-100))).all()
-            and 0 <= values.min() <= values.max() <= 1e100
-            and values.max() <= sketch.least_value * (self.spread or math.inf)
-        )
-
-    def confine(self, sketch: Candidate) -> Candidate:
-        """A nearby sketch within the adversary's limits."""
-        if self.reordered:
-            sketch = self._affordable(sketch)
-        while len(sketch.values) > self.most_types:
-            sketch = sketch.ranked()
-            j = int(np.argmin(-np.diff(sketch.values) * sketch.demand[:-1]))
-            sketch = sketch.without_type(j, j + 1)
-        rows, values = np.where(sketch.rows < 1e-100, 0.0, sketch.rows), sketch.values
-        if self.spread is not None:
-            values = np.minimum(values / sketch.least_value, self.spread)
-        if least := self.min_probability:
-            matters = rows * np.maximum(values / sketch.scale(self.slots), 1.0)
-            place = np.argsort(np.argsort(-matters, axis=1), axis=1)
-            held = ((matters > min(least / 2, 0.01)) | (place == 0)) & ((place + 1) * least <= 1)
-            spare = np.maximum(rows - least, 1e-9 * least) * held
-            free = np.maximum(1 - least * held.sum(axis=1, keepdims=True), 0.0)
-            rows = least * held + free * spare / spare.sum(axis=1, keepdims=True)
-        if not (rows @ values).any():  # a ratio needs something to be worth something
-            values = np.ones(len(values))
-        return Candidate(sketch.counts, rows, np.minimum(values, 1e100))
-
-    def _affordable(self, sketch: Candidate) -> Candidate:
-        """The largest block first. It takes agents from the others until `most_nodes` is met."""
-        by_size = (-sketch.counts).argsort(kind="stable")
-        counts = sketch.counts[by_size]
-        sketch = Candidate(counts.copy(), sketch.rows[by_size], sketch.values)
-        while (counts + 1.0).prod() > self.most_nodes:
-            b = len(counts) - 1 - counts[:0:-1].argmax()
-            moved = max(counts[b] // 4, 1)
-            counts[0], counts[b] = counts[0] + moved, counts[b] - moved
-        return sketch if counts[0] == sketch.counts[0] else sketch.with_counts(counts)
+def run_trial(problem: Problem[C], task: Task[C]) -> TrialOutcome:
+    """Run one trial."""
+    rng = np.random.default_rng([task.seed, task.number])
+    try:
+        with quietly(), np.errstate(all="ignore"):  # a wild step may overflow, and is then refused
+            ratio, candidate = problem.descend(task, rng)
+    except (InputError, CheckError) as error:
+        return error
+    return TrialResult(task.number, task.parameters, ratio, candidate)

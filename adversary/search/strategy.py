@@ -1,6 +1,9 @@
 """Optuna's part: choosing each batch of trials from what the earlier batches found.
 
-Batches have fixed sizes, and each gets a new sampler seeded by its position. So the trials depend
+The *elites* are the best distinct results so far. Two trials in three start from one of them, their
+*parent*, and the third starts afresh. Each of these two kinds has a sampler of its own.
+
+Batches have fixed sizes, and each gets new samplers, seeded by its position. So the trials depend
 on the seed alone: not on the number of workers, nor on where a run was interrupted.
 """
 
@@ -10,40 +13,37 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import optuna
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import CategoricalDistribution, FloatDistribution
 
-from adversary.search.candidate import Candidate
-from adversary.search.problem import Problem
-from adversary.search.reshaping import MOVES
-from adversary.search.trial import Finished, Task
+from adversary.search.problem import C, Parameters, ParameterSpace, Problem, Task, TrialResult
 
 SAMPLERS = ("tpe", "cmaes", "random")
 MOST_BATCH = 10_000
 _ELITES = 12
-_REMEMBERED = 64  # trials shown to the sampler, so that its time and memory stay flat
+_REMEMBERED = 64  # trials shown to a sampler, so that its time and memory stay flat
 _FRESH_EVERY = 3
+_FRESH, _FROM_PARENT = range(2)  # the kinds of trial
+_FAILURE = 2.0  # what a sampler is told of a trial that found nothing new
 
 
 @dataclass(frozen=True)
-class Plan:
-    """With the problem, all that decides the trials."""
+class StrategySettings:
+    """With the problem, these decide the trials. The first trials descend from `starts`."""
 
     seed: int = 0
     sampler: str = "tpe"
-    starts: Sequence[Candidate] = ()
+    starts: Sequence[Any] = ()
     batch: int | None = None
 
     def batch_size(self, first: int) -> int:
-        """Small batches learn fast at the start, and large ones keep many workers busy later."""
+        """The size of the batch that begins with trial number `first`.
+
+        Small batches learn fast at the start, and large ones keep many workers busy later.
+        """
         return self.batch or (8 if first < 64 else 16 if first < 256 else 64)
 
 
@@ -60,127 +60,119 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-class Strategy:
-    """The best distinct instances so far, and the recent trials from which a sampler learns."""
+class Strategy(Generic[C]):
+    """Proposes trials with `ask`, and takes in their results, in order, with `tell`."""
 
-    def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._plan = plan
-        self._spaces = _spaces(problem)
-        self._recent: list[deque[tuple[dict[str, Any], float]]] = [
-            deque(maxlen=_REMEMBERED) for _ in self._spaces
-        ]
-        self._untold: list[Finished] = []
-        self._parents: list[Finished] = []
-        self._first = 0  # of the current batch
-        self.elites: list[Finished] = []
+    def __init__(self, problem: Problem[C], settings: StrategySettings) -> None:
+        self._settings = settings
+        self._spaces: dict[int, ParameterSpace] = {
+            _FRESH: problem.fresh_parameters(),
+            _FROM_PARENT: {"parent": FloatDistribution(0.0, 1.0), **problem.move_parameters()},
+        }
+        self._recent: dict[int, deque[tuple[Parameters, float]]] = {
+            kind: deque(maxlen=_REMEMBERED) for kind in self._spaces
+        }
+        self._first = 0  # the number of the current batch's first trial
+        self._batch: list[TrialResult[C]] = []  # its results so far
+        self._parents: list[TrialResult[C]] = []  # the elites when it began
+        self.elites: list[TrialResult[C]] = []
         self.improvements: list[tuple[int, float]] = []  # (trials finished, best ratio)
         self.finished = 0
 
     @property
-    def distributions(self) -> dict[str, BaseDistribution]:
+    def best_ratio(self) -> float:
+        """The least ratio so far."""
+        return self.elites[0].ratio if self.elites else math.inf
+
+    @property
+    def distributions(self) -> ParameterSpace:
         """Every parameter that a trial may have."""
-        return self._spaces[0] | self._spaces[1]
+        return self._spaces[_FRESH] | self._spaces[_FROM_PARENT]
 
-    def lacking(self, trials: float) -> range:
-        """The numbers of the trials that the current batch still lacks, out of `trials` in all."""
-        return range(
-            self.finished, int(min(self._first + self._plan.batch_size(self._first), trials))
-        )
+    def rest_of_batch(self, trials: float) -> range:
+        """The numbers of the current batch's unfinished trials, out of `trials` in all."""
+        end = self._first + self._settings.batch_size(self._first)
+        return range(self.finished, int(min(end, trials)))
 
-    def ask(self, numbers: range) -> Iterator[Task]:
+    def ask(self, numbers: range) -> Iterator[Task[C]]:
         """Those trials, one by one, so that workers can start on the first at once."""
         with quiet_optuna():
-            studies = [self._study(kind) for kind in range(len(self._spaces))]
-        record = self._parents[0].ratio if self._parents else math.inf
+            studies = {kind: self._optuna_study(kind) for kind in self._spaces}
+        # A resumed batch is drawn again from its start, so that the samplers repeat themselves.
         for number in range(self._first, numbers.stop):
-            if number < len(self._plan.starts):
-                task = Task(number, self._plan.seed, {}, self._plan.starts[number])
-            else:
-                child = bool(self._parents) and number % _FRESH_EVERY != 0
-                with quiet_optuna():
-                    chosen = studies[child].ask(self._spaces[child]).params
-                parent = None
-                if child:  # a low draw picks a better parent
-                    rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
-                    parent = self._parents[rank].sketch
-                task = Task(number, self._plan.seed, chosen, parent, record)
+            task = self._task(number, studies)
             if number in numbers:
                 yield task
 
-    def tell(self, trial: Finished) -> None:
-        """Take in the next trial. The sampler hears of it once its batch is complete."""
+    def tell(self, trial: TrialResult[C]) -> None:
+        """Take in the next trial. The samplers hear of it once its batch is complete."""
         self.finished += 1
-        if trial.ratio < (self.elites[0].ratio if self.elites else math.inf):
+        if trial.ratio < self.best_ratio:
             self.improvements.append((self.finished, trial.ratio))
-        twins = [elite for elite in self.elites if _alike(elite, trial)]
+        twins = [elite for elite in self.elites if _same_minimum(elite, trial)]
         if math.isfinite(trial.ratio) and all(trial.ratio < twin.ratio for twin in twins):
             others = [elite for elite in self.elites if elite not in twins]
             self.elites = sorted([*others, trial], key=lambda elite: elite.ratio)[:_ELITES]
-        self._untold.append(trial)
-        if len(self._untold) == self._plan.batch_size(self._first):
-            for told in self._untold:
-                self._remember(told)
-            self._first, self._parents, self._untold = self.finished, self.elites, []
+        self._batch.append(trial)
+        if len(self._batch) == self._settings.batch_size(self._first):
+            for each in self._batch:
+                self._remember(each)
+            self._first = self.finished
+            self._parents = self.elites
+            self._batch = []
 
-    def _remember(self, trial: Finished) -> None:
-        child = "parent" in trial.parameters
-        if trial.parameters.keys() == self._spaces[child].keys():
-            # Falling back to a known instance is a failure, or the sampler would learn to idle.
-            known = child and any(abs(p.ratio - trial.ratio) < 1e-7 for p in self._parents)
-            self._recent[child].append((trial.parameters, 2.0 if known else min(trial.ratio, 2.0)))
+    def _task(self, number: int, studies: dict[int, optuna.Study]) -> Task[C]:
+        seed, starts = self._settings.seed, self._settings.starts
+        if number < len(starts):
+            return Task(number, seed, {}, starts[number])
+        kind = _FROM_PARENT if self._parents and number % _FRESH_EVERY else _FRESH
+        with quiet_optuna():
+            chosen = studies[kind].ask(self._spaces[kind]).params
+        parent = None
+        if kind == _FROM_PARENT:  # the square favours the better parents
+            rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
+            parent = self._parents[rank].candidate
+        record = self._parents[0].ratio if self._parents else math.inf
+        return Task(number, seed, chosen, parent, record)
 
-    def _study(self, kind: int) -> optuna.Study:
-        seed = int(
-            np.random.SeedSequence([self._plan.seed, self._first, kind]).generate_state(1)[0]
-        )
-        space, recent = self._spaces[kind], self._recent[kind]
+    def _remember(self, trial: TrialResult[C]) -> None:
+        kind = _FROM_PARENT if "parent" in trial.parameters else _FRESH
+        if trial.parameters.keys() != self._spaces[kind].keys():
+            return  # no sampler chose it
+        merit = min(trial.ratio, _FAILURE)
+        # Returning to a known instance is a failure, or the sampler would learn to change nothing.
+        if kind == _FROM_PARENT and any(abs(p.ratio - trial.ratio) < 1e-7 for p in self._parents):
+            merit = _FAILURE
+        self._recent[kind].append((trial.parameters, merit))
+
+    def _optuna_study(self, kind: int) -> optuna.Study:
+        """A study in memory, with a new sampler that knows the recent trials of this kind."""
+        name = self._settings.sampler
+        entropy = np.random.SeedSequence([self._settings.seed, self._first, kind])
+        seed = int(entropy.generate_state(1)[0])
+        space = self._spaces[kind]
         sampler: optuna.samplers.BaseSampler = optuna.samplers.RandomSampler(seed)
-        if self._plan.sampler == "tpe":
+        if name == "tpe":
             sampler = optuna.samplers.TPESampler(seed=seed, n_ei_candidates=4, multivariate=True)
-        if self._plan.sampler == "cmaes":  # it moves numbers only; the rest are drawn at random
+        if name == "cmaes":  # it moves numbers only; the rest are drawn at random
             space = {
-                name: each
-                for name, each in space.items()
+                key: each
+                for key, each in space.items()
                 if not isinstance(each, CategoricalDistribution) and not each.single()
             }
         past = [
             optuna.trial.create_trial(
-                params={name: chosen[name] for name in space}, distributions=space, value=merit
+                params={key: chosen[key] for key in space}, distributions=space, value=merit
             )
-            for chosen, merit in recent
+            for chosen, merit in self._recent[kind]
         ]
-        if self._plan.sampler == "cmaes" and len(past) >= 20 and len(space) > 1:
+        if name == "cmaes" and len(past) >= 20 and len(space) > 1:
             sampler = optuna.samplers.CmaEsSampler(seed=seed % 2**31, source_trials=past)
         study = optuna.create_study(sampler=sampler)
         study.add_trials(past)
         return study
 
 
-def _spaces(problem: Problem) -> list[dict[str, BaseDistribution]]:
-    """The parameters of a fresh start, and of a move from a parent."""
-    # The freedom to choose is worth nothing against IID agents, so they are a start of their own.
-    fewest = 1 if problem.order == "chosen" else min(2, problem.most_blocks)
-    either = CategoricalDistribution([True, False])
-    fresh: dict[str, BaseDistribution] = {
-        "blocks": IntDistribution(fewest, problem.most_blocks),
-        "types": IntDistribution(min(2, problem.most_types), problem.most_types),
-        "rare": either,
-        "rising": either,
-    }
-    child: dict[str, BaseDistribution] = {
-        "parent": FloatDistribution(0.0, 1.0),
-        "move": CategoricalDistribution([*MOVES, *([] if problem.smooth else ["stay"])]),
-        "temperature": FloatDistribution(3e-4, 0.03, log=True),
-    }
-    if problem.search_values:
-        fresh["value step"] = FloatDistribution(0.03, 3.0, log=True)
-    if not problem.smooth:  # the polish descends on a policy that has a gradient, or is skipped
-        fresh["guide"] = child["guide"] = CategoricalDistribution(["static", "dp", "none"])
-    return [fresh, child]
-
-
-def _alike(first: Finished, second: Finished) -> bool:
-    same_shape = first.sketch.rows.shape == second.sketch.rows.shape and np.array_equal(
-        first.sketch.counts, second.sketch.counts
-    )
-    return abs(first.ratio - second.ratio) < (1e-4 if same_shape else 1e-7)
+def _same_minimum(first: TrialResult[C], second: TrialResult[C]) -> bool:
+    same_layout = first.candidate.layout == second.candidate.layout
+    return abs(first.ratio - second.ratio) < (1e-4 if same_layout else 1e-7)

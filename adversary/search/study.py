@@ -7,30 +7,31 @@ therefore tear the last line at worst, and opening the study cuts that line off.
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import filelock
 import optuna
-from optuna.distributions import BaseDistribution
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from adversary.search.candidate import Candidate
+from adversary.search.problem import C, ParameterSpace, TrialResult
 from adversary.search.strategy import quiet_optuna
-from adversary.search.trial import Finished
 from simulate.support.errors import InputError
 
 FORMAT = 2
 # The settings that format 2 adds, with what format 1 means by leaving them out.
-_ADDED = {"order": "given", "batch": None}
+_FORMAT_2_DEFAULTS = {"order": "given", "batch": None}
 JOURNAL = "journal.log"
 _KEY = "tightness"  # of the attribute that holds our part, on the study and on each trial
 
 
-class _Lines(BaseJournalBackend):
-    """Collects what Optuna would write. Its own storage would keep every trial in memory."""
+class _MemoryJournal(BaseJournalBackend):
+    """Collects the lines that Optuna writes, so that `Study` can put them on disk itself.
+
+    A lasting Optuna storage would keep every trial in memory.
+    """
 
     def __init__(self) -> None:
         self.logs: list[dict[str, Any]] = []
@@ -46,17 +47,24 @@ class Study:
     """An open journal. Read `finished` to its end before any `append`."""
 
     def __init__(self, folder: Path, file: BinaryIO, settings: dict[str, Any]) -> None:
-        self._folder, self._file, self._settings = folder, file, settings
+        self._folder = folder
+        self._file = file
+        self._settings = settings
 
-    def finished(self) -> Iterator[Finished]:
-        """The trials so far, in order. Refuses a study that has other settings."""
+    def finished(self, restore: Callable[[dict[str, Any]], C]) -> Iterator[TrialResult[C]]:
+        """The trials so far, in order, with each candidate read by `restore`.
+
+        A study that has other settings is refused, and a new one is given its opening lines.
+        """
         self._file.seek(0)
-        whole, count, begun = 0, 0, False
+        sound_bytes = 0
+        count = 0
+        begun = False  # whether the line with the settings has been read
         with open(self._file.fileno(), "rb", closefd=False) as lines:
             for number, line in enumerate(lines, 1):
                 try:
                     ours = _our_part(json.loads(line)) if line.endswith(b"\n") else None
-                    trial = _trial(ours, count) if ours and begun else None
+                    trial = _trial(ours, count, restore) if ours and begun else None
                 except (ValueError, KeyError, TypeError, AttributeError):
                     if lines.peek(1) or not begun:
                         raise InputError(
@@ -71,17 +79,20 @@ class Study:
                     begun = True
                 elif not begun and number > 1:
                     raise InputError(f"{self._folder} holds another study. Use another folder.")
-                whole += len(line)
+                sound_bytes += len(line)
                 if trial is not None:
                     count += 1
                     yield trial
-        self._write(b"" if begun else self._opening(), whole if begun else 0)
+        if begun:
+            self._write(b"", at=sound_bytes)
+        else:
+            self._write(self._opening(), at=0)
 
-    def append(self, trial: Finished, distributions: dict[str, BaseDistribution]) -> None:
+    def append(self, trial: TrialResult[C], distributions: ParameterSpace) -> None:
         """Write one finished trial through to the disk."""
         valid = math.isfinite(trial.ratio)
         stored = {"number": trial.number, "parameters": trial.parameters}
-        stored |= {"ratio": trial.ratio if valid else None, **trial.sketch.to_lists()}
+        stored |= {"ratio": trial.ratio if valid else None, **trial.candidate.to_lists()}
         frozen = optuna.trial.create_trial(
             state=optuna.trial.TrialState.COMPLETE if valid else optuna.trial.TrialState.FAIL,
             value=trial.ratio if valid else None,
@@ -94,9 +105,12 @@ class Study:
         self._write(_encoded(lines.logs[-1:]), self._file.seek(0, os.SEEK_END))
 
     def _opening(self) -> bytes:
-        settings, version = self._settings, FORMAT
-        if settings | _ADDED == settings:
-            settings, version = {key: settings[key] for key in settings if key not in _ADDED}, 1
+        """The first lines, in the oldest format that can hold the settings."""
+        settings = self._settings
+        version = FORMAT
+        if settings | _FORMAT_2_DEFAULTS == settings:
+            settings = {key: settings[key] for key in settings if key not in _FORMAT_2_DEFAULTS}
+            version = 1
         with _scratch_study() as (study, lines):
             study.set_user_attr(_KEY, {"format": version, "settings": settings})
         return _encoded(lines.logs)
@@ -107,7 +121,7 @@ class Study:
                 f"The study in {self._folder} has format {stored.get('format')}, and this release "
                 f"reads up to {FORMAT}. Upgrade tightness."
             )
-        theirs = _ADDED | stored.get("settings", {})
+        theirs = _FORMAT_2_DEFAULTS | stored.get("settings", {})
         changes = [
             f"{name} is {theirs.get(name)!r} there and {value!r} here"
             for name, value in self._settings.items()
@@ -162,8 +176,10 @@ def open_study(folder: str | os.PathLike[str], settings: dict[str, Any]) -> Iter
 
 
 @contextmanager
-def _scratch_study() -> Iterator[tuple[optuna.Study, _Lines]]:
-    lines, sampler = _Lines(), optuna.samplers.RandomSampler(0)
+def _scratch_study() -> Iterator[tuple[optuna.Study, _MemoryJournal]]:
+    """An empty Optuna study, and the lines that it writes."""
+    lines = _MemoryJournal()
+    sampler = optuna.samplers.RandomSampler(0)
     with quiet_optuna():
         storage = JournalStorage(lines)
         yield optuna.create_study(storage=storage, study_name=_KEY, sampler=sampler), lines
@@ -174,12 +190,14 @@ def _encoded(logs: list[dict[str, Any]]) -> bytes:
 
 
 def _our_part(log: dict[str, Any]) -> dict[str, Any] | None:
-    """Lines without one, such as a note added in optuna-dashboard, are left alone."""
+    """What tightness stored in a line. Others, such as notes from optuna-dashboard, give None."""
     return (log.get("user_attrs") or log.get("user_attr") or {}).get(_KEY)
 
 
-def _trial(stored: dict[str, Any], expected: int) -> Finished:
+def _trial(
+    stored: dict[str, Any], expected: int, restore: Callable[[dict[str, Any]], C]
+) -> TrialResult[C]:
     if stored["number"] != expected:
         raise ValueError("a trial is missing")
     ratio = math.inf if stored["ratio"] is None else float(stored["ratio"])
-    return Finished(expected, dict(stored["parameters"]), ratio, Candidate.from_lists(stored))
+    return TrialResult(expected, dict(stored["parameters"]), ratio, restore(stored))

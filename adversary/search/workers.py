@@ -14,15 +14,16 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from adversary.search.cluster import on_cluster
-from adversary.search.pickling import Results, Runner, pack, run_packed
-from adversary.search.problem import Problem
-from adversary.search.trial import Task, run_trial
+from adversary.search.pickling import Outcomes, Runner, pack, run_packed
+from adversary.search.problem import Problem, Task, run_trial
 from simulate.support.errors import InputError
 
 _LOKY_THREAD = "ExecutorManagerThread"
 
 
-def workers(problem: Problem, jobs: int, scheduler: str | None) -> AbstractContextManager[Runner]:
+def workers(
+    problem: Problem[Any], jobs: int, scheduler: str | None
+) -> AbstractContextManager[Runner]:
     """A runner on `jobs` processes or, if there is one, on the cluster of `scheduler`."""
     if scheduler is not None:
         return on_cluster(pack(problem), scheduler)
@@ -46,7 +47,7 @@ def _on_processes(packed: bytes, jobs: int) -> Iterator[Runner]:
         options = {"return_as": "generator", "batch_size": 1, "pre_dispatch": "all"}
         parallel = stack.enter_context(joblib.Parallel(jobs, **options))
 
-        def run(tasks: Iterator[Task]) -> Results:
+        def run(tasks: Iterator[Task[Any]]) -> Outcomes:
             try:
                 with _holding_interrupts():
                     results = parallel(joblib.delayed(run_packed)(packed, task) for task in tasks)
@@ -62,7 +63,7 @@ def _on_processes(packed: bytes, jobs: int) -> Iterator[Runner]:
 
 @contextmanager
 def _holding_interrupts() -> Iterator[None]:
-    """Workers that start inside inherit the mask, so Ctrl-C cannot reach them while they import."""
+    """Block Ctrl-C. Workers started inside inherit that, so it cannot hit them as they import."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -75,7 +76,10 @@ def _holding_interrupts() -> Iterator[None]:
 
 
 def _unless_cancelled(report: Callable[[Any], object], failure: threading.ExceptHookArgs) -> None:
-    """When a batch is cut short, loky's thread may look for a task that it has just dropped."""
+    """Report a thread's failure, but for one that is harmless.
+
+    When a batch is cut short, loky's thread may look for a task that it has just dropped.
+    """
     if failure.exc_type is not KeyError or getattr(failure.thread, "name", "") != _LOKY_THREAD:
         report(failure)
 

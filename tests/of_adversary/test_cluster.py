@@ -63,11 +63,11 @@ def once(condition, action):
 
 @pytest.mark.parametrize("flags", [("--batch", 3), ("--order", "random")])
 def test_one_thread_runs_every_trial_and_gives_the_local_answer(cli, monkeypatch, flags):
-    from adversary.search import trial
+    from adversary.search.slots import trial
 
-    alone, threads, real = cli(*SMALL, "--trials", 10, *flags), [], trial._search
+    alone, threads, real = cli(*SMALL, "--trials", 10, *flags), [], trial.descend
     monkeypatch.setattr(
-        trial, "_search", lambda *a: threads.append(threading.get_ident()) or real(*a)
+        trial, "descend", lambda *a: threads.append(threading.get_ident()) or real(*a)
     )
     with cluster(threads=1) as running:
         run = cli(*SMALL, "--trials", 10, *flags, "--scheduler", running.scheduler_address)

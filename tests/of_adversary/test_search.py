@@ -11,7 +11,8 @@ from pytest import approx
 
 import tightness
 from adversary.search import coordinator
-from adversary.search.bounds import Bounds
+from adversary.search.problem import Bounds
+from adversary.search.slots import bounds, scoring, trial
 from tightness import InputError, expected_value, search
 from tightness.cli.interrupts import winding_up
 from tightness.jobs.search import job
@@ -96,7 +97,7 @@ def test_the_saved_instance_is_simple_and_has_the_reported_ratio(cli, tmp_path):
 @pytest.mark.parametrize("policy", ["dp", "static", "oblivious", "half-mean"])
 def test_restrictions_are_obeyed(policy):
     instance = search(
-        2, 5, policy=policy, types=3, min_probability=0.1, spread=4, trials=10
+        2, 5, policy=policy, types=3, min_probability=0.1, spread=4, trials=4, batch=2
     ).instance
     positive = instance.values[instance.values > 0]
     assert instance.types <= 3
@@ -132,8 +133,9 @@ def test_a_users_policy_is_driven_to_its_known_worst_case():
     assert found.tight[:2] == (None, None)
 
 
-def test_noise_is_not_reported_as_a_worst_case():
+def test_noise_is_not_reported_as_a_worst_case(monkeypatch):
     """With slots for all, a fair coin earns half on every instance."""
+    monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 10**5)
     found = search(3, 3, policy=tightness.online(lambda offer: offer.rng.random() < 0.5), trials=3)
     assert found.ratio == approx(0.5, abs=4 * found.simulated.stderr)
     assert found.simulated.stderr < 0.005
@@ -149,11 +151,36 @@ def test_a_users_start_is_never_lost():
 
 def test_a_ratio_below_a_proved_bound_exits_1(cli, monkeypatch):
     monkeypatch.setattr(
-        "tightness.jobs.search.job.known_bounds", lambda _: Bounds(0.9, 0.9, "exact")
+        "adversary.search.slots.bounds.known_bounds", lambda _: Bounds(0.9, 0.9, "exact")
     )
     run = cli("search", "--slots", 1, "--agents", 2, "--trials", 2)
     assert run.status == 1
     assert "below the proved lower bound" in run.out
+
+
+def test_a_trial_whose_ratio_is_not_found_again_fails_a_check(monkeypatch):
+    def flattering(*arguments, descend=trial.descend):
+        ratio, candidate = descend(*arguments)
+        return ratio - 0.01, candidate
+
+    monkeypatch.setattr(trial, "descend", flattering)
+    failures = search(1, 2, trials=1).failures
+    assert "below the proved lower bound" in failures[0] and "a trial reported" in failures[1]
+
+
+def test_an_estimate_far_below_a_proved_bound_fails_a_check(monkeypatch):
+    monkeypatch.setattr(bounds, "known_bounds", lambda _: Bounds(0.99, None, "lower bound"))
+    monkeypatch.setattr("adversary.search.conclusion._RULE_DRAWS", 10**4)
+    found = search(1, 3, policy="magician", order="random", trials=1)
+    assert "far below the proved lower bound" in found.failures[0]
+
+
+@pytest.mark.parametrize("factor", [0.1, float("nan")])
+def test_an_impossible_ratio_is_a_failed_check_and_is_not_passed_over(monkeypatch, factor):
+    real = scoring.benchmark_value
+    monkeypatch.setattr(scoring, "benchmark_value", lambda *a: factor * real(*a))
+    with pytest.raises(tightness.CheckError, match="cannot be"):
+        search(1, 2, trials=1)
 
 
 def test_ctrl_c_asks_for_time_before_the_winner_is_checked(cli, monkeypatch):

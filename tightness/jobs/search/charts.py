@@ -1,10 +1,10 @@
-"""The instance that a search found, and its progress toward the tight ratio."""
+"""Charts of the instance that a search found, and of its progress toward the tight ratio."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from adversary.search.bounds import Bounds
+from adversary.search.problem import Bounds
 from simulate.instances.instance import Instance, ex_ante_value
 from tightness.views.chart_elements import Axis, Chart, Discs, Level, Line, Mark, Note
 

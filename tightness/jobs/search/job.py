@@ -9,24 +9,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from adversary.contenders import resolve
-from adversary.search.bounds import SLACK, known_bounds
-from adversary.search.candidate import Candidate
 from adversary.search.conclusion import conclude
 from adversary.search.coordinator import Budget, explore, on_interrupt
-from adversary.search.problem import MOST_TYPES, Problem
-from adversary.search.strategy import MOST_BATCH, SAMPLERS, Plan
+from adversary.search.slots.slot_problem import SlotProblem
+from adversary.search.strategy import MOST_BATCH, SAMPLERS, StrategySettings
 from policies.protocols import Contender, PolicyLike
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.instances.instance import Instance, check_instance
 from simulate.sampling.monte_carlo import MOST_JOBS
-from simulate.support.errors import InputError, one_of, whole_number, within_limit
+from simulate.support.errors import InputError, one_of, whole_number
 from tightness.formats.output import PathLike
 from tightness.jobs.evaluate import Simulated
 from tightness.jobs.search.result import SearchResult
-from tightness.views.display import counted
 
-_CLOSE_ENOUGH = 1e-7
-_MOST_START_BLOCKS = 200
+_CLOSE_ENOUGH = 1e-7  # to a proved lower bound, for a search with no limits to stop
 
 
 def search(
@@ -51,86 +47,113 @@ def search(
     order: str | None = None,
     batch: int | None = None,
 ) -> SearchResult:
-    """Look for the instance with the least ratio of `policy` to `benchmark`, which may be a policy.
+    """Look for the instance on which a policy earns the least share of a benchmark.
+
+    The ratio is *best found*: the worst case over all instances is no higher, but may be lower.
 
     Parameters
     ----------
-    types, min_probability, spread
-        Limits on the adversary: the most types, the least positive probability, and the largest
-        value over the least positive one.
-    trials, seconds
-        Stop at this many trials in all, or after this long. With neither, the number of trials
-        follows the size, and the search ends early if it meets a known tight ratio.
-    seed, jobs
+    slots, agents : int
+        k and n.
+    iid : bool
+        Whether all agents must share one distribution.
+    policy : str, function, class, object or rule
+        A built-in's name, ``"FILE.py:NAME"``, or a policy of your own.
+    benchmark : str or policy
+        ``"prophet"``, ``"ex-ante"``, or another policy.
+    types : int, optional
+        Use at most this many types.
+    min_probability : float
+        Use no positive probability below this.
+    spread : float, optional
+        Keep the largest value within this factor of the least positive one.
+    trials : int, optional
+        Stop at this many trials, counting those that `study` already holds.
+    seconds : float, optional
+        Stop after this long. With neither limit, the number of trials follows the size, and the
+        search ends early if it meets a known tight ratio.
+    seed : int
         With `trials`, one seed gives one answer on any number of processes.
+    jobs : int
+        The number of processes.
     sampler : str
         Optuna's ``"tpe"``, ``"cmaes"`` or ``"random"``.
     search_values : bool
-        Let Optuna and the polish choose the valuations, rather than the LP.
-    starts : list of Instance
+        Let Optuna and the descent choose the values. By default an LP does.
+    starts : Instance, or list of Instance
         Your own instances to start from.
-    study : folder
-        Keeps an Optuna journal. The same call resumes it, and Ctrl-C returns the best so far.
-    scheduler : str
+    study : path, optional
+        A folder in which to keep an Optuna journal. The same call resumes it.
+    scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the trials.
-    order : str
+    order : str, optional
         ``"given"``, ``"random"`` or ``"chosen"``. By default that of `starts`, else the first.
-    batch : int
+    batch : int, optional
         How many trials are asked for together, and so can run at once. The default grows from 8 to
         64. The answer depends on it, as on the seed.
+
+    Returns
+    -------
+    SearchResult
+        The worst instance found, its ratio, and what is proved. Ctrl-C returns the best so far.
+
+    Examples
+    --------
+    With one slot, no policy can be sure of more than half of what the prophet earns.
+
+    >>> import tightness
+    >>> found = tightness.search(slots=1, agents=2)
+    >>> round(found.ratio, 5), found.tight.kind
+    (0.5, 'exact')
     """
     sides = _sides(policy, benchmark)
     given = [starts] if isinstance(starts, Instance | str | os.PathLike) else list(starts)
     order = _order(order, given)
-    problem = Problem(
+    problem = SlotProblem(
         slots, agents, bool(iid), *sides, types, min_probability, spread, search_values, order
     )
-    seed, jobs = whole_number("seed", seed), whole_number("jobs", jobs, 1, MOST_JOBS)
-    one_of("sampler", sampler, SAMPLERS)
-    most = math.inf if trials is None else whole_number("trials", trials, 1)
-    if seconds is not None and not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
-        raise InputError(f"seconds must be a positive number, but it is {seconds!r}.")
-    batch = None if batch is None else whole_number("batch", batch, 1, MOST_BATCH)
-    sketches = [_start(problem, f"starts[{i}]", start) for i, start in enumerate(given)]
-    kind = "best found, estimated" if problem.simulated else "best found"
-    tight = known_bounds(problem)
-    budget = Budget(most, seconds or math.inf)
-    if trials is None and seconds is None:
-        enough = (tight.lower or 0.0) + _CLOSE_ENOUGH
-        budget = Budget(problem.default_trials + len(sketches), enough=enough)
+    jobs = whole_number("jobs", jobs, 1, MOST_JOBS)
+    settings = StrategySettings(
+        seed=whole_number("seed", seed),
+        sampler=one_of("sampler", sampler, SAMPLERS),
+        starts=[problem.candidate(start, f"starts[{i}]") for i, start in enumerate(given)],
+        batch=None if batch is None else whole_number("batch", batch, 1, MOST_BATCH),
+    )
+    budget = _budget(trials, seconds)
+    default_trials = problem.default_trials + len(given)
+    tight = problem.known_bounds()
+    budget = budget or Budget(default_trials, enough=(tight.lower or 0.0) + _CLOSE_ENOUGH)
 
-    plan = Plan(seed=seed, sampler=sampler, starts=sketches, batch=batch)
-    found, stopped = explore(problem, budget, plan, jobs, scheduler, study)
+    found, interrupted = explore(problem, budget, settings, jobs, scheduler, study)
     try:
-        best = conclude(problem, found.elites, seed, stopped)
+        best = conclude(problem, found.elites, tight, settings.seed, interrupted)
     except KeyboardInterrupt:
         on_interrupt.get()()
-        best, stopped = conclude(problem, found.elites, seed, True), True
-    failures = []
-    if tight.lower is not None and not problem.simulated and best.ratio < tight.lower - SLACK:
-        failures.append(
-            f"the ratio {best.ratio!r} is below the proved lower bound {tight.lower!r}. This is a "
-            "bug in tightness; please report it with the instance."
-        )
-    if not best.simulated.agrees_with(best.ratio):
-        failures.append(
-            "simulation disagrees with the exact ratio. Unless the policy gives different rules "
-            "for one instance, this is a bug in tightness; please report it with the instance."
-        )
+        interrupted = True
+        best = conclude(problem, found.elites, tight, settings.seed, hurried=True)
     return SearchResult(
         policy=problem.policy.name,
         benchmark=problem.benchmark_name,
         ratio=best.ratio,
-        kind=kind,
+        kind="best found" if best.exact else "best found, estimated",
         instance=best.instance,
         simulated=Simulated(best.simulated.mean, best.simulated.stderr),
         trials=found.finished,
         tight=tight,
         progress=tuple(found.improvements),
-        interrupted=stopped,
-        failures=tuple(failures),
+        interrupted=interrupted,
+        failures=best.failures,
         _problem=problem,
     )
+
+
+def _budget(trials: int | None, seconds: float | None) -> Budget | None:
+    """The user's limits, if there are any."""
+    if seconds is not None and not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
+        raise InputError(f"seconds must be a positive number, but it is {seconds!r}.")
+    if trials is not None:
+        return Budget(whole_number("trials", trials, 1), seconds or math.inf)
+    return None if seconds is None else Budget(seconds=seconds)
 
 
 def _sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | Contender]:
@@ -145,6 +168,7 @@ def _sides(policy: PolicyLike, benchmark: PolicyLike) -> tuple[Contender, str | 
 
 
 def _order(order: str | None, starts: Sequence[Any]) -> str:
+    """The order that was asked for, or else the one that the starts share."""
     for start in starts:
         check_instance(start)
     theirs = sorted({start.order for start in starts}) or ["given"]
@@ -153,26 +177,3 @@ def _order(order: str | None, starts: Sequence[Any]) -> str:
             f"The starts differ in order: {' and '.join(theirs)}. Choose with --order."
         )
     return theirs[0] if order is None else order
-
-
-def _start(problem: Problem, place: str, instance: Any) -> Candidate:
-    if instance.distributions.expected is not None:
-        raise InputError(
-            f"{place} has streams, but a search is over a fixed number of agents. Give counts."
-        )
-    remedy = "Start from a simpler instance."
-    within_limit(f"In {place}, the number of types", instance.types, MOST_TYPES, remedy)
-    blocks = instance.distributions.blocks
-    within_limit(f"In {place}, the runs of like agents", blocks, _MOST_START_BLOCKS, remedy)
-    sketch = Candidate.of(instance)
-    if (instance.slots, instance.agents) != (problem.slots, problem.agents):
-        raise InputError(
-            f"{place} has {counted(instance.slots, 'slot')} and {counted(instance.agents, 'agent')}"
-            f", but the search is for {problem.slots} and {problem.agents}. Make them match."
-        )
-    if not problem.allows(sketch):
-        raise InputError(
-            f"{place} breaks the search's limits: IID agents, the number of types, the least "
-            "probability or the spread. Change it, or loosen them."
-        )
-    return sketch

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from adversary.search.bounds import Bounds
-from adversary.search.problem import Problem
+from adversary.search.problem import Bounds
+from adversary.search.slots.slot_problem import SlotProblem
 from simulate.instances.instance import Instance
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike
@@ -33,9 +33,19 @@ class SearchResult(Result):
 
     Attributes
     ----------
+    policy, benchmark : str
+        The names of the two sides of the ratio.
     ratio : float
-        Exact for `instance`; if a side has no exact value, estimated on paths that played no part
-        in the search.
+        Exact for `instance`. If a side has no exact value there, it is estimated, on paths that
+        played no part in the search.
+    kind : str
+        ``"best found"``, or ``"best found, estimated"``.
+    instance : Instance
+        The worst instance found, simplified so that it is easy to read.
+    trials : int
+        How many trials were finished.
+    interrupted : bool
+        Whether Ctrl-C ended the search.
     simulated : Simulated
         The same ratio by simulation.
     tight : (lower, upper, kind)
@@ -44,6 +54,13 @@ class SearchResult(Result):
         Each improvement of the best ratio.
     failures : tuple of str
         The cross-checks that failed. Any entry is a bug in tightness.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> found = tightness.search(slots=1, agents=2)
+    >>> round(found.ratio, 5), found.instance.agents, found.failures
+    (0.5, 2, ())
     """
 
     policy: str
@@ -57,7 +74,7 @@ class SearchResult(Result):
     progress: tuple[tuple[int, float], ...]
     interrupted: bool
     failures: tuple[str, ...]
-    _problem: Problem
+    _problem: SlotProblem
 
     @property
     def gap(self) -> float | None:
@@ -65,13 +82,37 @@ class SearchResult(Result):
         return None if self.tight.upper is None else self.ratio - self.tight.upper
 
     def certify(self, path: PathLike) -> None:
-        """Write a certificate of this instance's ratio, for `verify`."""
+        """Write a certificate that proves this instance's ratio.
+
+        Parameters
+        ----------
+        path : path
+            The JSON file to write, which `verify` checks.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.search(slots=1, agents=2).certify("proof.json")
+        >>> tightness.verify("proof.json").valid
+        True
+        """
         policy = self._problem.policy  # on either side, a user's may share a built-in's name
         check_certifiable(policy.name if policy.built_in else policy, self._problem.benchmark)
         certify(self.instance, path, self.policy, self.benchmark)
 
     def plot(self, path: PathLike) -> None:
-        """Draw the instance, and the progress toward the tight ratio."""
+        """Draw the instance, and the progress toward the tight ratio.
+
+        Parameters
+        ----------
+        path : path
+            A file whose name ends in ``.png``, ``.svg`` or ``.pdf``.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.search(slots=1, agents=2).plot("search.svg")
+        """
         from tightness.views import figures
 
         label = f"{short(self.policy, 18)} / {short(self.benchmark, 18)}"
@@ -98,7 +139,7 @@ class SearchResult(Result):
             f"({counted(self.trials, 'trial')}{stopped})"
         )
         simulated = plus_minus(self.simulated.mean, self.simulated.stderr)
-        if problem.simulated:
+        if self.kind.endswith("estimated"):
             lines = [f"Best found:   {simulated} (estimated on fresh paths)"]
         else:
             lines = [f"Best found:   {ratio(self.ratio, 9)} (exact for the instance below)"]
@@ -118,7 +159,7 @@ class SearchResult(Result):
             figure = ratio(upper, 9) if kind == "exact" else bracket(lower, upper)
             yield f"Tight ratio:  {figure} ({kind}{free})"
             if kind != "open":
-                yield f"Gap:          {max(self.ratio - upper, 0.0):.1e}"
+                yield f"Gap:          {self.ratio - upper:.1e}"
             else:
                 side = "above" if self.ratio > upper else "below"
                 yield (

@@ -1,4 +1,4 @@
-"""Descent without gradients, for a policy that can only be asked.
+"""Descent without gradients, for a policy that can only be evaluated.
 
 Such a ratio has cliffs, and its worst cases lie on their edges. Steps of every size from tiny to
 large find an edge as a bisection would, and a step that helps is tried again at twice the size.
@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from adversary.search.candidate import Candidate
-from adversary.search.problem import Problem
+from adversary.search.slots.candidate import Candidate
+from adversary.search.slots.space import SlotSpace
 from simulate.support.arrays import Floats
 
 Score = Callable[[Candidate], tuple[float, Candidate]]
@@ -18,36 +18,40 @@ Score = Callable[[Candidate], tuple[float, Candidate]]
 _MOST_EXTREME = 1e12  # the largest value over the ex-ante total, and one over the least chance
 
 
-def tweak(
-    problem: Problem, sketch: Candidate, score: Score, tries: int, finest: float, rng: Generator
+def random_descent(
+    space: SlotSpace, candidate: Candidate, score: Score, tries: int, finest: float, rng: Generator
 ) -> tuple[float, Candidate]:
-    """The best of `tries` greedy steps, none smaller than `finest` in the logarithms."""
-    ratio, sketch = score(sketch)
+    """Try `tries` steps, none smaller than `finest` in the logarithms, and keep those that help.
+
+    `score` gives a candidate's ratio, and the candidate itself or a version with better values.
+    """
+    ratio, candidate = score(candidate)
     step = None
     for _ in range(tries):
         if step is None:
-            step = _random_step(sketch, finest, rng)
-        rows = sketch.rows * np.exp(step[:-1])
+            step = _random_step(candidate, finest, rng)
+        rows = candidate.rows * np.exp(step[:-1])
         rows[rows < 1e-3 / _MOST_EXTREME] = 0.0
-        changed = sketch._replace(values=sketch.values * np.exp(step[-1]))
-        changed = changed.with_rows(np.where(rows.any(axis=1, keepdims=True), rows, sketch.rows))
-        scale = changed.scale(problem.slots)
+        changed = candidate._replace(values=candidate.values * np.exp(step[-1]))
+        changed = changed.with_rows(np.where(rows.any(axis=1, keepdims=True), rows, candidate.rows))
+        scale = changed.scale(space.slots)
         found = np.inf
         if 1e-30 < scale < 1e30 and changed.values.max() <= _MOST_EXTREME * scale:
-            found, changed = score(problem.confine(changed))
+            found, changed = score(space.restrict(changed))
         if found < ratio - 1e-13:
-            ratio, sketch, step = found, changed, (2 * step).clip(-40, 40)
+            ratio, candidate = found, changed
+            step = (2 * step).clip(-40, 40)
         else:
             step = None
-    return ratio, sketch
+    return ratio, candidate
 
 
-def _random_step(sketch: Candidate, finest: float, rng: Generator) -> Floats:
+def _random_step(candidate: Candidate, finest: float, rng: Generator) -> Floats:
     """Changes to the logarithms of the probabilities and, in the last row, of the values."""
-    blocks, types = sketch.rows.shape
+    blocks, types = candidate.rows.shape
     step = np.zeros((blocks + 1, types))
     size = finest * (5 / finest) ** np.sqrt(rng.random()) * rng.choice([-1, 1])
-    held = np.argwhere(sketch.rows > 0)
+    held = np.argwhere(candidate.rows > 0)
     b, j = held[rng.integers(len(held))]
     kind = rng.random()
     if kind < 0.3:
@@ -59,7 +63,7 @@ def _random_step(sketch: Candidate, finest: float, rng: Generator) -> Floats:
     elif kind < 0.7:  # a type grows rarer and larger, keeping its mean
         step[:-1, j], step[-1, j] = -size, size
     elif kind < 0.8:  # all the values down to one type
-        step[-1, sketch.values >= sketch.values[j]] = size
+        step[-1, candidate.values >= candidate.values[j]] = size
     else:
         step = size * rng.normal(size=step.shape) * (rng.random(step.shape) < rng.random())
     return step

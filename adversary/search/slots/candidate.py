@@ -1,10 +1,15 @@
-"""A small instance in the form that the search edits: dense, and with its types in any order."""
+"""A small instance in the form that the search edits: dense, and with its types in any order.
+
+A *long shot* is a type with a tiny chance and a huge value. Only its mean matters, since every
+sensible policy accepts it and it almost never takes a slot. Most worst cases have one.
+"""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
@@ -22,7 +27,7 @@ class Candidate(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> Candidate:
-        """An editable copy."""
+        """An editable copy of `instance`."""
         distributions = instance.distributions
         rows = distributions.block_probabilities
         return cls(np.array(distributions.counts), rows, np.array(instance.values))
@@ -36,6 +41,11 @@ class Candidate(NamedTuple):
     def to_lists(self) -> dict[str, Any]:
         """The form in which a study stores it."""
         return {key: array.tolist() for key, array in self._asdict().items()}
+
+    @property
+    def layout(self) -> tuple[int, ...]:
+        """The number of types, and the size of each block."""
+        return len(self.values), *self.counts.tolist()
 
     def instance(self, slots: int, order: str) -> Instance:
         """The instance, with its types ranked."""
@@ -61,12 +71,14 @@ class Candidate(NamedTuple):
 
     def scale(self, slots: int) -> float:
         """The ex-ante value, or 1 if that is zero."""
-        total, free = 0.0, float(slots)
+        total = 0.0
+        free = float(slots)
         pairs = zip(self.values.tolist(), self.demand.tolist(), strict=True)
         for value, demand in sorted(pairs, reverse=True):
             if demand >= free:
-                return total + value * free or 1.0
-            total, free = total + value * demand, free - demand
+                return (total + value * free) or 1.0
+            total += value * demand
+            free -= demand
         return total or 1.0
 
     def with_rows(self, rows: Floats) -> Candidate:
@@ -74,15 +86,19 @@ class Candidate(NamedTuple):
         return Candidate(self.counts, rows / rows.sum(axis=1, keepdims=True), self.values)
 
     def with_counts(self, counts: Ints) -> Candidate:
-        """Other numbers of agents, with each uncertain block's expected demand kept."""
-        rows, kept, worst = self.rows.copy(), counts > 0, self.values.argmin()
+        """Other numbers of agents in the blocks.
+
+        A block keeps its expected demand for all but the worst type, unless it is sure to beat it.
+        """
+        rows = self.rows.copy()
+        worst = self.values.argmin()
         rows[:, worst] = 0.0
         active = rows.sum(axis=1)
         factor = np.minimum(self.counts / np.maximum(counts, 1), 1 / np.maximum(active, 1e-300))
         factor[active > 0.999] = 1.0
         rows *= factor[:, None]
         rows[:, worst] = np.maximum(1 - active * factor, 0.0)
-        return Candidate(counts[kept], rows[kept], self.values)
+        return Candidate(counts[counts > 0], rows[counts > 0], self.values)
 
     def without_type(self, j: int, heir: int) -> Candidate:
         """Type `heir` takes over the probability of type j."""
@@ -98,20 +114,25 @@ class Candidate(NamedTuple):
         return Candidate(np.delete(counts, b), np.delete(self.rows, b, axis=0), self.values)
 
     def compact(self, slots: int, tolerance: float = 1e-5) -> Candidate:
-        """Drop what does next to nothing, and join types and neighbours that are nearly alike."""
-        scale, (counts, rows, values) = self.scale(slots), self.ranked()
+        """Drop what does next to nothing, and join types or blocks that are nearly alike."""
+        scale = self.scale(slots)
+        counts, rows, values = self.ranked()
         effect = rows * np.maximum(values / scale, 1.0) * counts[:, None]
         rows = rows * (effect >= 100 * tolerance**2)
         used = rows.any(axis=0)
         values = (values * (values >= 300 * tolerance**2 * scale / slots))[used]
-        firsts = np.append(True, values[:-1] - values[1:] > tolerance * values[1:]).nonzero()[0]
-        rows, values = np.add.reduceat(rows[:, used], firsts, axis=1), values[firsts]
-        apart = np.abs(rows[1:] - rows[:-1]) @ np.maximum(values / scale, 1.0) * counts[1:]
-        firsts = np.append(True, apart >= 10 * tolerance).nonzero()[0]
-        return Candidate(np.add.reduceat(counts, firsts), rows, values).with_rows(rows[firsts])
+
+        first_types = _run_starts(values[:-1] - values[1:] > tolerance * values[1:])
+        rows = np.add.reduceat(rows[:, used], first_types, axis=1)
+        values = values[first_types]
+
+        distance = np.abs(rows[1:] - rows[:-1]) @ np.maximum(values / scale, 1.0) * counts[1:]
+        first_blocks = _run_starts(distance >= 10 * tolerance)
+        counts = np.add.reduceat(counts, first_blocks)
+        return Candidate(counts, rows, values).with_rows(rows[first_blocks])
 
     def with_one_long_shot(self, slots: int) -> Candidate:
-        """Huge values matter by their mean alone, so make them one type, of vanishing chance."""
+        """All the long shots joined into one type, with each block's mean from them kept."""
         scale = self.scale(slots)
         huge = self.values > 1e4 * scale
         if not huge.any():
@@ -119,3 +140,8 @@ class Candidate(NamedTuple):
         value = scale / slots / RARE
         rows = np.column_stack([self.rows @ (huge * self.values / value), self.rows[:, ~huge]])
         return Candidate(self.counts, rows, np.append(value, self.values[~huge])).with_rows(rows)
+
+
+def _run_starts(differs_from_previous: NDArray[np.bool_]) -> Ints:
+    """Where each run of like items begins, given a flag for each item but the first."""
+    return np.append(True, differs_from_previous).nonzero()[0]

@@ -1,0 +1,25 @@
+"""What theory says about the worst ratio over all instances with k slots and n agents."""
+
+from adversary.dual import iid, tight_ratio_cases
+from adversary.search.problem import Bounds
+from adversary.search.slots.space import SlotSpace
+from policies.declaration import Setting
+
+
+def known_bounds(space: SlotSpace) -> Bounds:
+    """The tight ratio of a class of policies, or the proved floor of another built-in policy."""
+    k, n = space.slots, space.agents
+    policy = space.policy.offers
+    # No policy beats the prophet, so a floor against the prophet is a floor against any policy.
+    benchmark = space.benchmark if isinstance(space.benchmark, str) else "prophet"
+    if policy.tight_class:
+        cell = tight_ratio_cases.Cell(k, n, space.iid, policy.tight_class, benchmark, space.order)
+        if cell.semi_infinite and k * n > iid.QUICK_STATES:
+            return Bounds(tight_ratio_cases.floor(cell), None, "lower bound")
+        found = tight_ratio_cases.answer(cell)
+        lower = found.lower - policy.shortfall
+        if isinstance(space.benchmark, str):
+            return Bounds(lower, found.upper, found.kind)
+        return Bounds(lower, None, "lower bound")
+    floor = policy.floor(Setting(k, n, space.iid, benchmark, space.order)) if policy.floor else None
+    return Bounds(floor, None, "unknown" if floor is None else "lower bound")

@@ -1,0 +1,91 @@
+"""The true ratio of a candidate, and the values that are worst for its type distributions."""
+
+import math
+
+import numpy as np
+
+from adversary.dual.game import solve_game
+from adversary.dual.valuations import ValuationGame
+from adversary.search.problem import NEGLIGIBLE
+from adversary.search.slots.candidate import Candidate
+from adversary.search.slots.space import SlotSpace
+from policies.protocols import Contender
+from simulate.arrivals.playing import play, play_sampled
+from simulate.exact.benchmarks import benchmark_coverage, benchmark_value
+from simulate.instances.instance import Instance
+from simulate.sampling.monte_carlo import Estimate
+from simulate.support.arrays import Floats
+
+_EFFORT = 2e7  # arithmetic operations, for one LP
+
+
+def exact_ratio(space: SlotSpace, candidate: Candidate) -> float | None:
+    """See `Problem.exact_ratio`."""
+    if not space.allows(candidate):
+        return math.inf
+    if space.simulated:
+        return None
+    instance, side = space.instance(candidate), space.benchmark
+    benchmark = benchmark_value(instance, side) if isinstance(side, str) else side.value(instance)
+    if 0 <= benchmark <= NEGLIGIBLE:
+        return math.inf  # before the policy is asked, as it may well divide by the benchmark
+    return space.quotient(space.policy.value(instance), benchmark)
+
+
+def simulated_ratio(space: SlotSpace, candidate: Candidate, paths: int, seed: int) -> Estimate:
+    """The ratio of the two sides' means on shared paths, which cancels much of the noise."""
+    if not space.allows(candidate):
+        return Estimate(math.inf, 0.0)
+    instance, side = space.instance(candidate), space.benchmark
+    other = None if isinstance(side, str) else side.plan(instance)  # None plays the prophet
+    runs = play_sampled(instance, [space.policy.plan(instance), other], paths, seed)
+    numerator, denominator = runs.estimate(0).mean, runs.estimate(1).mean
+    if denominator <= NEGLIGIBLE:
+        return Estimate(math.inf, 0.0)
+    factor = 1 / denominator
+    if side == "ex-ante":
+        factor *= benchmark_value(instance, "prophet") / benchmark_value(instance, "ex-ante")
+    noise = runs.contrast({0: 1.0, 1: -numerator / denominator})
+    return Estimate(numerator * factor, noise.stderr * factor, noise.resolution * factor)
+
+
+def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Candidate]:
+    """Let an LP choose the values, unless the present ones are worse for the policy.
+
+    The LP is exact for dp, static and oblivious policies against a benchmark. Otherwise it holds
+    the present rules fixed, and its answer is only a proposal. Returns the ratio and the candidate.
+    """
+    candidate = candidate.ranked()
+    if space.search_values or not space.allows(candidate) or not candidate.values.any():
+        return space.ratio(candidate), candidate
+    instance, policy = space.instance(candidate), space.policy
+    distributions = instance.distributions
+    target = _coverage(space.benchmark, instance)
+    positive = None if space.spread is None else int(np.count_nonzero(candidate.values))
+    occurring = np.flatnonzero(distributions.demand[:positive])
+    if not len(occurring) or not target[occurring[0]] > NEGLIGIBLE:
+        return space.ratio(candidate), candidate
+
+    if response := policy.offers.response:
+        game = ValuationGame(distributions, response.coverage, target, space.spread, positive)
+        cost = response.cost(distributions) + (0 if policy.offers.marginal_values else 1e6)
+        weights = solve_game(game.ratios, game.even_weights(), 1e-9, _EFFORT, cost).weights
+    else:
+        coverage = _coverage(policy, instance)
+        game = ValuationGame(distributions, lambda *_: coverage, target, space.spread, positive)
+        ratios = game.ratios(game.even_weights())
+        weights = 1.0 * (np.arange(len(ratios)) == np.argmin(ratios))
+    solved = space.restrict(candidate._replace(values=np.array(game.instance(weights).values)))
+    solved = solved._replace(rows=candidate.rows)
+    # A user's oblivious policy may return a price, which does depend on the values.
+    keeps_its_rule = policy.built_in and policy.kind == "oblivious"
+    if keeps_its_rule and isinstance(space.benchmark, str) and space.spread is None:
+        return float(ratios.min()), solved
+    before, after = space.ratio(candidate), space.ratio(solved)
+    return (after, solved) if after < before - 1e-10 else (before, candidate)
+
+
+def _coverage(side: str | Contender, instance: Instance) -> Floats:
+    if isinstance(side, str):
+        return benchmark_coverage(instance.distributions, side)
+    return play(instance.distributions, side.rule(instance)).coverage
