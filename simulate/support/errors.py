@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -53,3 +53,15 @@ def one_of(what: str, name: object, known: Iterable[str]) -> str:
     if not isinstance(name, str) or name not in choices:
         raise unknown(what, name, choices)
     return name
+
+
+def fields(place: str, item: object, allowed: Collection[str], required: Collection[str] = ()) -> None:
+    """Refuse `item` unless it is an object with the `required` keys and only `allowed` ones."""
+    if not isinstance(item, dict):
+        raise InputError(f"{place} must be an object in braces, but it is {item!r:.40}.")
+    for key in item:
+        if key not in allowed:
+            raise InputError(f"{place}: {unknown('key', str(key)[:60], allowed)}")
+    for key in required:
+        if key not in item:
+            raise InputError(f'{place} has no "{key}". Add it.')

@@ -14,9 +14,8 @@ from simulate.instances.agents import TOLERANCE, Arrival, combine, stream_mean, 
 from simulate.instances.instance import Instance, altered, assemble
 from simulate.instances.type_distributions import MOST_AGENTS, ORDERS, TypeDistributions
 from simulate.support.arrays import Floats, nonnegative, normalised
-from simulate.support.errors import InputError, InputWarning, one_of, whole_number
+from simulate.support.errors import InputError, InputWarning, fields, one_of, whole_number
 from tightness.formats.numbers import plain_number
-from tightness.formats.strict_json import fields
 
 FORMAT = 2  # adds streams and orders; a file that needs neither is written as format 1
 _KEYS = ("format", "slots", "values", "agents", "description", "error_bound", "order")

@@ -32,18 +32,6 @@ def parse(data: bytes) -> Any:
         raise InputError("A number has thousands of digits. Write it with an exponent.") from None
 
 
-def fields(place: str, item: Any, allowed: Collection[str], required: Collection[str] = ()) -> None:
-    """Refuse `item` unless it is an object with the `required` keys and only `allowed` ones."""
-    if not isinstance(item, dict):
-        raise InputError(f"{place} must be an object in braces, but it is {item!r:.40}.")
-    for key in item:
-        if key not in allowed:
-            raise InputError(f"{place}: {unknown('key', key[:60], allowed)}")
-    for key in required:
-        if key not in item:
-            raise InputError(f'{place} has no "{key}". Add it.')
-
-
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result = dict(pairs)
     if len(result) < len(pairs):
