@@ -1,7 +1,8 @@
 """Everything that a program may rely on, read off the product as it stands.
 
 ``python tests/release/surface.py`` prints it. At a release, save that in ``tests/fixtures/`` as
-``surface_VERSION.json``; `test_surface` holds every later version to each such file.
+``surface_VERSION.json``; `test_surface` holds every later version to each such file. Version 0.1.0
+is commit 2136384, and 0.2.0 is commit 7e82141.
 """
 
 import contextlib
@@ -16,12 +17,29 @@ from pathlib import Path
 import tightness
 from tightness.cli import main
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+ROOT = Path(__file__).parents[2]
+FOLDERS = [ROOT / "examples", ROOT / "tests" / "fixtures"]
+JSON_TYPES = {
+    dict: "object",
+    list: "array",
+    str: "string",
+    float: "number",
+    int: "integer",
+    bool: "boolean",
+    type(None): "null",
+}
 RUNS = [
     "backtest synthetic_nights.csv --slots 2 --value price --season night --lead days_before",
     "compare five_fares.json --policy dp --paths 0",
+    "compare instance_continuous_v1.json --paths 0 --tolerance 1e-4 --policy dp --policy static "
+    "--policy oblivious --policy median --policy balanced --policy expected-demand "
+    "--policy magician",
+    "compare instance_order_v2.json --paths 0",
     "compare six_agents.json --paths 500 --sweep 1-2",
     "compare synthetic_bookings.csv --slots 2 --value price --agents 5 --paths 0",
+    "guarantee instance_continuous_v1.json --tolerance 1e-4 --policy median",
+    "guarantee six_agents.json --order random --policy dp",
+    "guarantee six_agents.json --order chosen --policy static",
     "guarantee six_agents.json --policy dp",
     "guarantee six_agents.json --policy static",
     "guarantee six_agents.json --policy oblivious",
@@ -34,23 +52,39 @@ RUNS = [
 ]
 
 
+def located(word):
+    """The path of an example or a fixture, if `word` names one."""
+    return next((str(folder / word) for folder in FOLDERS if (folder / word).is_file()), word)
+
+
 def printed(*words):
     out = io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.suppress(SystemExit):
-        main([str(EXAMPLES / w) if w.endswith((".json", ".csv")) else w for w in words])
+        main([located(word) for word in words])
     return out.getvalue()
 
 
-def keys(item, path=""):
-    """The path of every key, with ``[]`` for the entries of a list."""
+def typed_paths(item, path=""):
+    """The path and the JSON type of `item` and of all in it, with ``[]`` for a list's entries."""
+    yield path, JSON_TYPES[type(item)]
     if isinstance(item, list):
-        return {key for each in item for key in keys(each, f"{path}[]")}
-    pairs = item.items() if isinstance(item, dict) else ()
-    return {key for name, v in pairs for key in (f"{path}.{name}", *keys(v, f"{path}.{name}"))}
+        for entry in item:
+            yield from typed_paths(entry, f"{path}[]")
+    if isinstance(item, dict):
+        for name, value in item.items():
+            yield from typed_paths(value, f"{path}.{name}")
+
+
+def types_by_path(content):
+    found = {}
+    for path, kind in sorted(set(typed_paths(content))):
+        found.setdefault(path, []).append(kind)
+    return found
 
 
 def json_keys(run):
-    return sorted(keys(json.loads(printed(*run.split(), "--json"))))
+    """Each key that a command prints, with the types of its values."""
+    return types_by_path(json.loads(printed(*run.split(), "--json")))
 
 
 def flags(command):
@@ -77,7 +111,7 @@ def members(kind):
 
 def classes():
     """The exported classes, and those that users meet only inside results."""
-    instance = tightness.load(EXAMPLES / "six_agents.json")
+    instance = tightness.load(located("six_agents.json"))
     compared = tightness.compare(instance, paths=100)
     check = typing.get_args(typing.get_type_hints(tightness.Validation)["checks"])[0]
     figure = typing.get_args(typing.get_type_hints(check)["figures"])[0]

@@ -1,4 +1,4 @@
-"""No released name, signature, attribute, flag or JSON key ever goes."""
+"""No released name, signature, attribute, flag or JSON key ever goes, and no key changes its type."""
 
 import json
 
@@ -64,7 +64,36 @@ def test_commands_keep_their_flags():
         assert set(old) <= set(surface.flags(command.split())), command
 
 
+def broken_keys(old, new):
+    """The keys that are gone, or that hold a type which a program could not have met before.
+
+    A key that was only ever null promised no type, and a whole number is a number too.
+    """
+
+    def allowed(types):
+        return {*types, "integer"} if "number" in types else set(types)
+
+    return [
+        path
+        for path, types in old.items()
+        if path not in new or (types != ["null"] and not set(new[path]) <= allowed(types))
+    ]
+
+
+def test_a_key_that_goes_or_changes_its_type_is_noticed():
+    def broken(new):
+        old = {"guarantee": {"lower": 0.5}, "slots": 2, "tight": None}
+        return broken_keys(surface.types_by_path(old), surface.types_by_path(old | new))
+
+    assert broken({"guarantee": {"lower": 1, "upper": 1}, "tight": {}, "more": []}) == []
+    assert broken({"guarantee": None}) == [".guarantee", ".guarantee.lower"]
+    assert broken({"guarantee": {"lower": "0.5"}}) == [".guarantee.lower"]
+    assert broken({"slots": 2.5}) == [".slots"]
+
+
 @pytest.mark.parametrize("run", sorted({run for run, _ in released("keys")}))
-def test_commands_keep_their_json_keys(run):
-    old = {key for each, keys in released("keys") if each == run for key in keys}
-    assert old - set(surface.json_keys(run)) == set()
+def test_commands_keep_their_json_keys_and_their_types(run):
+    now = surface.json_keys(run)
+    for released_run, old in released("keys"):
+        if released_run == run:
+            assert broken_keys(old, now) == []
