@@ -55,7 +55,9 @@ def one_of(what: str, name: object, known: Iterable[str]) -> str:
     return name
 
 
-def fields(place: str, item: object, allowed: Collection[str], required: Collection[str] = ()) -> None:
+def fields(
+    place: str, item: object, allowed: Collection[str], required: Collection[str] = ()
+) -> None:
     """Refuse `item` unless it is an object with the `required` keys and only `allowed` ones."""
     if not isinstance(item, dict):
         raise InputError(f"{place} must be an object in braces, but it is {item!r:.40}.")

@@ -1,4 +1,4 @@
-"""No released name, signature, attribute, flag or JSON key ever goes, and no key changes its type."""
+"""No released name, signature, attribute, flag or JSON key ever goes, or changes its type."""
 
 import json
 

@@ -2,12 +2,11 @@
 
 import json
 import re
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from simulate.support.errors import InputError, unknown, within_limit
+from simulate.support.errors import InputError, within_limit
 
 MOST_DEPTH = 32
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)

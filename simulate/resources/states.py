@@ -1,0 +1,110 @@
+"""The states of an instance with resources: the vectors of units left that can really arise.
+
+Only those that some run of sales leads to are listed. So a knapsack of a million units with ten
+agents has at most 1,024 states, and a matroid has no more states than independent sets.
+"""
+
+import math
+
+import numpy as np
+
+from simulate.resources.resource_instance import ResourceInstance
+from simulate.support.arrays import Ints
+from simulate.support.errors import InputError
+
+MOST_STORED = 2 * 10**7  # agents × states, and states × the greater of bundles and resources
+MOST_WORK = 10**9  # states × the offers of all agents
+MOST_STATES = 5 * 10**5
+
+
+class OutOfReachError(InputError):
+    """A figure is past a limit of size. `compare` leaves it out, or simulates it, and says so."""
+
+
+class StateSpace:
+    """The states, numbered as they first become possible. State 0 has every unit left.
+
+    It depends only on what the offers use, and not on their values or probabilities.
+
+    Attributes
+    ----------
+    left : array, states by resources
+        The units left in each state.
+    reached : array of int
+        Agent i can meet only the first ``reached[i]`` states.
+    after : array, bundles by states
+        The state after the bundle is sold, or -1 where it does not fit.
+    """
+
+    def __init__(self, instance: ResourceInstance) -> None:
+        # A state's key reads its units as the digits of one number, which may need a big integer.
+        radices = (instance.capacities + 1).tolist()
+        kind = np.int64 if math.prod(radices) < 2**62 else object
+        self._digits = np.array([math.prod(radices[:r]) for r in range(len(radices))], kind)
+        self.left: Ints = instance.capacities[None, :]
+        self._sort_keys(self._keys_of(self.left))
+        self.reached = self._explore(instance)
+        self.after = np.full((len(instance.bundles), len(self)), -1, np.int32)
+        for bundle, uses in enumerate(instance.bundles):
+            fits = (self.left >= uses).all(axis=1)
+            self.after[bundle, fits] = self._find(self._keys[fits] - self._keys_of(uses))
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    def numbers(self, left: Ints) -> Ints:
+        """The state with each row of units `left`, or -1 if there is none."""
+        return self._find(self._keys_of(left))
+
+    def _explore(self, instance: ResourceInstance) -> Ints:
+        """Add the states that each agent's offers lead to, and refuse as soon as they are many."""
+        offers = int(instance.counts @ np.diff(instance.starts))
+        widest = max(instance.agents, *instance.bundles.shape)
+        most = min(MOST_STATES, MOST_STORED // widest, MOST_WORK // max(offers, 1))
+        tried = np.zeros(len(instance.bundles), np.int64)  # states in which each was sold already
+        reached = [1]
+        for agent in range(instance.agents):
+            for bundle in set(instance.offer_bundles[instance.offers_of(agent)].tolist()):
+                if tried[bundle] < reached[-1]:
+                    self._add(self.left[tried[bundle] : reached[-1]] - instance.bundles[bundle])
+                    tried[bundle] = reached[-1]
+                if len(self) > most:
+                    raise OutOfReachError(
+                        f"The units left can be in over {most:,} states, the limit for an exact "
+                        "value on an instance of this size."
+                    )
+            reached.append(len(self))
+        return np.array(reached)
+
+    def _add(self, left: Ints) -> None:
+        left = left[(left >= 0).all(axis=1)]
+        keys = self._keys_of(left)
+        new = self._find(keys) < 0
+        if new.any():
+            self.left = np.concatenate([self.left, left[new]])
+            self._sort_keys(np.concatenate([self._keys, keys[new]]))
+
+    def _keys_of(self, left: Ints) -> Ints:
+        return left.astype(self._digits.dtype, copy=False) @ self._digits
+
+    def _sort_keys(self, keys: Ints) -> None:
+        self._keys = keys
+        self._order = np.argsort(keys, kind="stable")
+        self._sorted_keys = keys[self._order]
+
+    def _find(self, keys: Ints) -> Ints:
+        places = np.minimum(self._sorted_keys.searchsorted(keys), len(self._order) - 1)
+        return np.where(self._sorted_keys[places] == keys, self._order[places], -1)
+
+
+def state_space(instance: ResourceInstance) -> StateSpace:
+    """The states of `instance`, found once for all instances that share its structure."""
+    known = instance.of_structure
+    if "states" not in known:
+        try:
+            known["states"] = StateSpace(instance)
+        except OutOfReachError as error:
+            known["states"] = str(error)
+    if isinstance(known["states"], str):
+        raise OutOfReachError(known["states"])
+    return known["states"]
