@@ -25,6 +25,7 @@ import numpy as np
 
 from policies.declaration import Kind
 from policies.failures import blaming
+from policies.value_cache import remember_values_on
 from simulate.instances.instance import Instance
 from simulate.rules.prices import transferred
 from simulate.rules.rule import Rule, check_fits
@@ -122,9 +123,9 @@ class OnlineForm(Form):
     method = "accept"
 
     def plan(self, name: str, policy: Any, instance: Instance) -> Callback:
-        def begin() -> Callable[[Offer], bool]:
+        def new_function() -> Callable[[Offer], Any]:
             try:
-                return partial(decide, self.function_of(policy))
+                return self.function_of(policy)
             except (Exception, SystemExit):
                 with blaming(name, instance):
                     raise
@@ -137,7 +138,9 @@ class OnlineForm(Form):
                 with blaming(name, instance, f" at agent {offer.agent}, worth {offer.value:g}"):
                     raise
 
-        return Callback(begin)
+        keeps_notes = isinstance(_unwrapped(policy), type) or hasattr(policy, self.method)
+        remember_values_on(instance)
+        return Callback(policy, keeps_notes, new_function, decide)
 
 
 INFORMED = InformedForm()
@@ -183,6 +186,9 @@ def oblivious(function: _Function) -> _Function:
 def online(function: _Function) -> _Function:
     """Mark a function as a callback: a policy that decides one offer at a time.
 
+    Its value is exact if it depends only on the offer and on ``offer.coin``, and is otherwise
+    simulated. To keep notes from one offer to the next, write a class with a method ``accept``.
+
     Parameters
     ----------
     function : callable
@@ -200,8 +206,8 @@ def online(function: _Function) -> _Function:
     ... def at_least_four(offer):
     ...     return offer.value >= 4
     >>> instance = tightness.load("examples/six_agents.json")
-    >>> round(tightness.monte_carlo(instance, at_least_four, paths=2000)["at_least_four"].mean)
-    5
+    >>> round(tightness.expected_value(instance, at_least_four), 3)
+    5.452
     """
     return mark(function, ONLINE)
 

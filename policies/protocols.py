@@ -20,12 +20,15 @@ from policies.forms import INFORMED, OBLIVIOUS, Form, form_of
 from policies.keywords import check_keywords, join_keywords
 from policies.true_prices import sharpened
 from policies.user_files import PolicyFile, digest
-from simulate.arrivals.evaluation import evaluate, with_true_visits
+from simulate.arrivals.callback_values import evaluate_callback
+from simulate.arrivals.evaluation import Earnings, evaluate, with_true_visits
+from simulate.arrivals.playing import has_exact_value
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
+from simulate.probing.audit import MOST_QUESTIONS
 from simulate.rules.prices import priced
 from simulate.rules.rule import Rule, components
-from simulate.sampling.callbacks import Callback, Offer
+from simulate.sampling.callbacks import Callback, NotExactError, Offer
 from simulate.support.errors import InputError
 
 
@@ -135,8 +138,8 @@ class Contender:
         """The policy's rule, checked against `instance`."""
         if self.kind == "online":
             raise InputError(
-                f"{self.name} decides online, so it has no rule and no exact value. "
-                "Simulate it, with compare or monte_carlo."
+                f"{self.name} decides online, so it has no rule. Evaluate it with compare or "
+                "expected_value, or write it so that it returns a rule."
             )
         rule = self._ask(instance)
         if self.kind != "oblivious":
@@ -154,10 +157,44 @@ class Contender:
         return cast(Rule, self.form.plan(self.name, self.load(), instance))
 
     def value(self, instance: Instance) -> float:
-        """The exact expected total."""
+        """The exact expected total. Raises `NotExactError` if it can only be simulated."""
         if marginal_values := self.offers.marginal_values:
             return float(marginal_values(instance).sum())
-        return evaluate(instance, self.rule(instance)).value
+        return self.earnings(instance, self.plan(instance)).value
+
+    def exact_value(
+        self, instance: Instance, checked: bool = True, most_questions: float = MOST_QUESTIONS
+    ) -> float | None:
+        """`value`, or None if it can only be simulated. The options are those of `earnings`."""
+        try:
+            if self.kind != "online":
+                return self.value(instance)
+            return self.earnings(instance, self.plan(instance), checked, most_questions).value
+        except NotExactError:
+            return None
+
+    def earnings(
+        self,
+        instance: Instance,
+        plan: Rule | Callback,
+        checked: bool = True,
+        most_questions: float = MOST_QUESTIONS,
+    ) -> Earnings:
+        """What the policy's `plan` earns, exactly. Raises `NotExactError` with the reason if not.
+
+        A callback is asked at most `most_questions` times. Unless `checked`, it is trusted to hide
+        no state, and the result must not be reported as exact.
+        """
+        try:
+            if isinstance(plan, Callback):
+                return evaluate_callback(instance, plan, checked, most_questions)
+            if not has_exact_value(instance.distributions, plan):
+                raise NotExactError(
+                    "in random order, the slots that a Table has left depend on the order so far"
+                )
+        except NotExactError as error:
+            raise NotExactError(error.reason, self.name) from None
+        return evaluate(instance, plan, optimal=bool(self.offers.marginal_values))
 
 
 def _source_and_state(policy: Any) -> str:

@@ -6,8 +6,8 @@ This module has the `Offer` that a callback is shown, and the loop that plays it
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Offer(_OfferFields):
     instance : Instance
         The instance that is being played.
     rng : numpy.random.Generator
-        Random numbers that follow the run's seed. Prefer `coin` where it is enough.
+        Random numbers that follow the run's seed. A callback that reads it is simulated.
 
     Attributes
     ----------
@@ -88,7 +88,7 @@ class Offer(_OfferFields):
         return self.value * self.nights * self.units
 
     def coin(self, p: float) -> bool:
-        """Toss a coin. Each call is independent of all others.
+        """Toss a coin, independently of all others. Unlike `rng`, this leaves a callback exact.
 
         Parameters
         ----------
@@ -105,6 +105,9 @@ class Offer(_OfferFields):
         >>> @tightness.online
         ... def break_ties(offer):
         ...     return offer.value > 4 or (offer.value == 4 and offer.coin(0.5))
+        >>> instance = tightness.load("examples/six_agents.json")
+        >>> round(tightness.expected_value(instance, break_ties), 4)
+        4.1346
         """
         return self.rng.random() < checked_chance(p)
 
@@ -118,9 +121,31 @@ def checked_chance(p: object) -> float:
 
 @dataclass(frozen=True)
 class Callback:
-    """An online policy. `begin` returns the function that decides one new path."""
+    """A user's online policy, ready to be played on one instance."""
 
-    begin: Callable[[], Callable[[Offer], bool]]
+    policy: Any  # the function, class or object, as the user gave it
+    keeps_notes: bool  # whether each path gets an object of its own
+    new_function: Callable[[], Callable[[Offer], Any]]  # the user's function, for one new path
+    decide: Callable[[Callable[[Offer], Any], Offer], bool]  # calls it, and checks its answer
+
+    def begin(self) -> Callable[[Offer], bool]:
+        """The function that decides the offers of one new path."""
+        return partial(self.decide, self.new_function())
+
+
+class NotExactError(InputError):
+    """A policy can only be simulated. `reason` says why, as a clause: "it reads offer.rng"."""
+
+    def __init__(self, reason: str, name: str = "The policy") -> None:
+        super().__init__(reason, name)
+        self.reason = reason
+        self.name = name
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name} has no exact value here, because {self.reason}. "
+            "Simulate it, with compare or monte_carlo."
+        )
 
 
 def play_paths(

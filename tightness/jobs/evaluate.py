@@ -10,6 +10,7 @@ from typing import Any
 from adversary.contenders import Policies, resolve, resolve_all
 from policies.declaration import CLASSES
 from policies.protocols import PolicyLike
+from policies.value_cache import cached_value
 from simulate.arrivals.playing import chooses_order, play_sampled
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.instances.instance import Instance, check_instance
@@ -26,6 +27,12 @@ def expected_value(
 
     `benchmark` is the one that a tuned policy, such as ``"oblivious"``, aims at.
     """
+    if isinstance(policy, str) and ":" not in policy:  # a benchmark or a built-in, never a file
+        return cached_value(_value, instance, policy, benchmark)
+    return _value(instance, policy, benchmark)
+
+
+def _value(instance: Instance, policy: PolicyLike, benchmark: str) -> float:
     check_instance(instance)
     if isinstance(policy, str) and policy in BENCHMARKS:
         return benchmark_value(instance, policy)
