@@ -1,4 +1,4 @@
-"""What a built-in policy offers. Callers ask for these, and never for its name.
+"""What a built-in policy declares about itself. Callers ask for these facts, never for its name.
 
 A built-in is one file in ``policies/built_in/``, and is named as the file, with hyphens. The first
 line of the file's docstring is its line in the help, and its `POLICY` is a `Declaration`.
@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from policies.policy_class import PolicyClass
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
 
 Kind = Literal["informed", "oblivious", "online"]
@@ -18,7 +19,7 @@ CLASSES = ("dp", "static", "oblivious")  # those of the paper's table
 
 
 class Setting(NamedTuple):
-    """The instances over which a floor holds, and what it is a share of."""
+    """The instances over which a lower bound holds, and the benchmark that it refers to."""
 
     slots: int
     agents: float
@@ -34,29 +35,39 @@ class Tuning(NamedTuple):
     dual_rule: Callable[[TypeDistributions], Rule]
 
 
-class Response(NamedTuple):
-    """A policy is the best of its class on any values, so the class has a guarantee."""
-
-    coverage: Callable[[TypeDistributions, Floats], Floats]  # of its rule, given the values
-    cost: Callable[[TypeDistributions], float]  # of one response, in arithmetic
-
-
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
-    """A user's own policy has the defaults: it offers nothing but itself."""
+    """The facts about one policy. A user's own policy has the defaults."""
 
-    kind: Kind  # whether `rule` takes the instance (informed) or its distributions (oblivious)
+    # Whether `rule` takes the instance (informed) or only its type distributions (oblivious).
+    kind: Kind
     rule: Callable[..., Any]
-    tuned: bool = False  # `rule` also takes a `Tuning`, as `tuning`
-    marginal_values: Callable[[Instance], Floats] | None = None  # its value, with no stored rule
-    response: Response | None = None
-    gradient: str | None = None  # the smoothed value that the search descends for it
-    floor: Callable[[Setting], float | None] | None = None  # a proved lower bound on its ratio
-    best_of: str | None = None  # the class of the paper's table in which it is optimal
-    matches: str | None = None  # or one whose tight ratio it attains, to within `shortfall`
+    # Whether `rule` also takes a `Tuning`, as the keyword `tuning`.
+    tuned: bool = False
+    # What each slot adds to its value, where that can be found without storing a rule.
+    marginal_values: Callable[[Instance], Floats] | None = None
+    # The class in which it is the best response to any values. It then has that class's guarantee.
+    policy_class: PolicyClass | None = None
+    # The name of the smoothed value whose gradient the search follows for it.
+    gradient: str | None = None
+    # A proved lower bound on its ratio, where one is known.
+    floor: Callable[[Setting], float | None] | None = None
+    # The class of the paper's table in which it is optimal; or one whose tight ratio it `matches`,
+    # to within `shortfall`.
+    best_of: str | None = None
+    matches: str | None = None
     shortfall: float = 0.0
-    costly: bool = False  # it runs a solver, so sweeps leave it out and searches ask it less
-    learns: Callable[[Any], Any] | None = None  # makes its rule from a model of a history
+    # Whether it runs a solver, so that sweeps leave it out and searches ask it less often.
+    costly: bool = False
+    # These make its thresholds straight from the model of a history. A policy that `learns` needs
+    # a history; one that `fits` also has a `rule` for any instance.
+    learns: Callable[[Any], Any] | None = None
+    fits: Callable[[Any], Any] | None = None
+
+    @property
+    def response(self) -> PolicyClass | None:
+        """Use `policy_class`."""
+        return self.policy_class
 
     @property
     def tight_class(self) -> str | None:

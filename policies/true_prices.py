@@ -121,4 +121,5 @@ def sharpened(instance: Instance, rule: Rule, choose: Callable[[TypeDistribution
         if abs(demand - before) <= 1e-5 * demand:
             break
     price, tie = prices_at(instance, np.array([demand]), weights)
-    return at_demand(instance.distributions, demand)._at(price[0], tie[0])
+    ranks = at_demand(instance.distributions, demand)
+    return Threshold(ranks.cutoff, ranks.tie_break, price[0], tie[0])

@@ -1,4 +1,8 @@
-"""Instances and rules, written as a certificate holds them."""
+"""Instances and rules, written as a certificate holds them.
+
+The checker reads decimal strings as exact numbers. So each float is written as the shortest decimal
+that reads back as it, and probabilities are nudged until their exact sum is 1.
+"""
 
 from decimal import Context, Decimal, localcontext
 from itertools import pairwise
@@ -6,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from simulate.arrivals.playing import play
+from simulate.arrivals.playing import arrival_model, play
 from simulate.instances.instance import Instance
-from simulate.rules.reordered_rules import ByRemaining, Lattice, Tour
-from simulate.rules.rule import Rule, Table, Threshold, components
+from simulate.rules.interface import Rule
+from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, within_limit
+from simulate.support.errors import within_limit
 
 MOST_ENTRIES = 10**7  # in all the tables of a mixture
 _EXACT = Context(prec=800)
 
 
 def decimals(numbers: Floats) -> list[str]:
-    """The shortest that read back as these floats."""
+    """The shortest decimals that read back as these floats."""
     return list(map(repr, numbers.tolist()))
 
 
@@ -32,12 +36,9 @@ def summing_to_one(chances: Any) -> list[str]:
     return written
 
 
-def instance_of(instance: Instance, grouped: bool = True) -> dict[str, Any]:
-    """Outside the given order, `grouped` makes one block of all the agents who are alike."""
-    distributions, order = instance.distributions, {}
-    if instance.order != "given":
-        order["order"] = instance.order
-        distributions = Lattice(distributions).groups if grouped else distributions
+def instance_of(instance: Instance, keep_blocks: bool = False) -> dict[str, Any]:
+    """The instance. Where their order is free, like agents join one block, unless `keep_blocks`."""
+    distributions, order = arrival_model(instance.distributions).for_certificate(keep_blocks)
     counts, starts, types, probabilities = distributions.sparse
     agents = [
         {
@@ -50,11 +51,9 @@ def instance_of(instance: Instance, grouped: bool = True) -> dict[str, Any]:
     return {"slots": instance.slots, **order, "values": decimals(instance.values), "agents": agents}
 
 
-def threshold_of(instance: Instance, rule: Threshold) -> dict[str, Any]:
-    """Its ranks."""
-    if rule.cutoff == instance.types:
-        rule = Threshold(instance.types - 1, 1.0)
-    return {"cutoff": rule.cutoff, "tie_break": repr(rule.tie_break)}
+def threshold_of(instance: Instance, rule: Rule) -> dict[str, Any]:
+    """The ranks of a rule that is not a mixture."""
+    return _with_decimals(rule.serialise(instance.distributions, explicit=True))
 
 
 def neighbours(instance: Instance, rule: Threshold, margin: float) -> dict[str, Any]:
@@ -79,41 +78,21 @@ def neighbours(instance: Instance, rule: Threshold, margin: float) -> dict[str, 
 
 def mixture_on(instance: Instance, rule: Rule) -> dict[str, Any]:
     """The instance, and `rule` as a mixture on it."""
-    weights, plains = zip(*components(rule), strict=True)
-    entries = sum(plain.lattice.states for plain in plains if isinstance(plain, ByRemaining))
+    weights, parts = zip(*rule.components(), strict=True)
+    entries = sum(part.subset_states for part in parts)
     what = "No certificate was written. The dual solution's rules × states"
     within_limit(what, entries, MOST_ENTRIES, "Use fewer types, slots or unlike agents.")
-    grouped = not any(isinstance(plain, Tour) for plain in plains)
-    parts = zip(summing_to_one(weights), plains, strict=True)
-    mixture = [{"weight": weight, **_rule(instance, plain)} for weight, plain in parts]
-    return {"instance": instance_of(instance, grouped), "mixture": mixture}
+    visits_blocks = any(part.picks_agents and part.static_threshold for part in parts)
+    written = instance_of(instance, keep_blocks=visits_blocks)
+    weighted = zip(summing_to_one(weights), parts, strict=True)
+    mixture = [{"weight": weight, **threshold_of(instance, part)} for weight, part in weighted]
+    return {"instance": written, "mixture": mixture}
 
 
-def _rule(instance: Instance, rule: object) -> dict[str, Any]:
-    if isinstance(rule, Threshold):
-        return threshold_of(instance, rule)
-    if isinstance(rule, Tour):
-        return threshold_of(instance, rule.threshold) | {"visits": list(rule.visits)}
-    if isinstance(rule, ByRemaining):
-        return _by_remaining(rule)
-    if not isinstance(rule, Table):
-        raise InputError(f"No certificate was written. The checker cannot play {rule!r:.60}.")
-    cutoffs, ties = rule.reachable(instance.distributions)
-    ties = np.where(cutoffs == instance.types, 1.0, ties)
-    return {
-        "cutoffs": np.minimum(cutoffs, instance.types - 1).tolist(),
-        "tie_breaks": [decimals(row) for row in ties],
-    }
-
-
-def _by_remaining(rule: ByRemaining) -> dict[str, Any]:
-    """Its decisions themselves, since the checker might settle a tie in the values otherwise."""
-    lattice, (totals, picks) = rule.lattice, rule.optimum()
-    axes = zip(
-        lattice.strides, [*lattice.groups.counts + 1, lattice.distributions.capacity], strict=True
-    )
-    places = sum(np.ix_(*(stride * np.arange(length) for stride, length in axes)), np.array(0))
-    places = places.reshape(-1, lattice.distributions.capacity)
-    prices = np.diff(totals[places], prepend=0.0).clip(min=0.0)
-    found = {"refused": np.searchsorted(-rule.values, -prices).tolist()}
-    return found | ({"next": picks[places].tolist()} if len(picks) else {})
+def _with_decimals(item: Any) -> Any:
+    """JSON in which each float has become a string. A list's entries are all of one kind."""
+    if isinstance(item, dict):
+        return {key: _with_decimals(entry) for key, entry in item.items()}
+    if isinstance(item, list) and item and not isinstance(item[0], int):
+        return list(map(_with_decimals, item))
+    return repr(item) if isinstance(item, float) else item

@@ -1,11 +1,23 @@
-"""The optimal online rule."""
+"""The optimal online rule.
 
-from policies.declaration import Declaration, Response
+Backward induction gives the marginal value of a slot in each state, and the rule accepts an offer
+that is worth more than that. Each arrival model has its own recursion.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from policies.declaration import Declaration
+from policies.policy_class import PolicyClass
 from simulate.arrivals.playing import arrival_model
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from simulate.seasons.demand_model import Model
+    from simulate.seasons.threshold_tables import ThresholdTable
 
 
 def dp(instance: Instance) -> Rule:
@@ -23,19 +35,45 @@ def dp_value(instance: Instance) -> float:
     return float(marginal_values(instance).sum())
 
 
-def _coverage(distributions: TypeDistributions, values: Floats) -> Floats:
-    return arrival_model(distributions).best_coverage(values)
+def _fit(model: "Model") -> "ThresholdTable":
+    from simulate.seasons.threshold_tables import ThresholdTable  # only a backtest needs it
+
+    return ThresholdTable.optimal(model)
 
 
-def _cost(distributions: TypeDistributions) -> float:
-    return 20.0 * (arrival_model(distributions).states + len(distributions.entry_types))
+class OnlinePolicies(PolicyClass):
+    """All online policies. The arrival model supplies the best response."""
+
+    grid_suffices = True  # the DP sees only E (X − t)⁺, which the grid keeps
+
+    def best_rule(self, instance: Instance) -> Rule:
+        return dp(instance)
+
+    def coverage(self, distributions: TypeDistributions, values: Floats) -> Floats:
+        return arrival_model(distributions).best_coverage(values)
+
+    def cost(self, distributions: TypeDistributions) -> float:
+        return 20.0 * (self.states(distributions) + len(distributions.entry_types))
+
+    def states(self, distributions: TypeDistributions) -> int:
+        return arrival_model(distributions).states
+
+    def check_work(self, distributions: TypeDistributions) -> None:
+        arrival_model(distributions).check_work()
+
+    def tolerance(self, distributions: TypeDistributions) -> float:
+        return arrival_model(distributions).tolerance
+
+    def merged(self, distributions: TypeDistributions, parts: Iterable[tuple[float, Rule]]) -> Rule:
+        return arrival_model(distributions).merged(parts)
 
 
 POLICY = Declaration(
     kind="informed",
     rule=dp,
     marginal_values=marginal_values,
-    response=Response(_coverage, _cost),
+    policy_class=OnlinePolicies(),
+    fits=_fit,
     gradient="dp",
     best_of="dp",
 )

@@ -7,7 +7,7 @@ from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
 from policies.theory.closed_forms import iid_threshold_ratio
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Threshold
+from simulate.rules.threshold import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

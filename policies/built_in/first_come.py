@@ -2,7 +2,7 @@
 
 from policies.declaration import Declaration
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Threshold
+from simulate.rules.threshold import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

@@ -6,7 +6,8 @@ This is Kleinberg and Weinberg's rule. It earns half of the prophet's value.
 from policies.declaration import Declaration, Setting
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
-from simulate.rules.rule import Rule, posted_price
+from simulate.rules.interface import Rule
+from simulate.rules.table import posted_price
 
 
 def _rule(instance: Instance) -> Rule:

@@ -7,7 +7,7 @@ from policies.crossing import crossing
 from policies.declaration import Declaration
 from simulate.arrivals.playing import play
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Threshold
+from simulate.rules.threshold import Threshold
 
 
 def _rule(distributions: TypeDistributions) -> Threshold:

@@ -11,7 +11,7 @@ from policies.declaration import Declaration, Tuning
 from simulate.arrivals.playing import play, worst_ratio
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Threshold
+from simulate.rules.threshold import Threshold
 
 
 def oblivious(distributions: TypeDistributions, tuning: Tuning) -> Threshold:

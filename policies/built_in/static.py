@@ -18,11 +18,12 @@ from functools import cache
 import numpy as np
 
 from policies.chosen_order_threshold import with_best_visits
-from policies.declaration import Declaration, Response
+from policies.declaration import Declaration
+from policies.policy_class import PolicyClass
 from policies.true_prices import best_price
 from simulate.arrivals.evaluation import with_true_visits
-from simulate.arrivals.playing import arrival_model, play
-from simulate.instances.instance import Instance, assemble
+from simulate.arrivals.playing import arrival_model
+from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.rule import Rule, Threshold
 from simulate.support.arrays import Floats, Ints
@@ -157,18 +158,25 @@ def _interpolation() -> Floats:
     return np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _DEGREE))
 
 
-def _coverage(distributions: TypeDistributions, values: Floats) -> Floats:
-    return play(distributions, static(assemble(distributions, values))).coverage
+class StaticThresholds(PolicyClass):
+    """The rules that hold one threshold for everyone."""
 
+    overhead = 1e6
 
-def _cost(distributions: TypeDistributions) -> float:
-    return 200.0 * (distributions.blocks * distributions.capacity + len(distributions.entry_types))
+    def best_rule(self, instance: Instance) -> Rule:
+        return static(instance)
+
+    def cost(self, distributions: TypeDistributions) -> float:
+        return 200.0 * (self.states(distributions) + len(distributions.entry_types))
+
+    def states(self, distributions: TypeDistributions) -> int:
+        return distributions.blocks * distributions.capacity
 
 
 POLICY = Declaration(
     kind="informed",
     rule=static,
-    response=Response(_coverage, _cost),
+    policy_class=StaticThresholds(),
     gradient="static",
     best_of="static",
 )

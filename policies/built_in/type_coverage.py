@@ -2,7 +2,7 @@
 
 from policies.declaration import Declaration, Tuning
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 
 
 def _rule(distributions: TypeDistributions, tuning: Tuning) -> Rule:

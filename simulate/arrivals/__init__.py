@@ -1,1 +1,4 @@
-"""How agents arrive. Each way supplies a best response, a forward pass and a path sampler."""
+"""Models of how the agents arrive: in a given, random or chosen order, or as Poisson streams.
+
+`arrival_model` says what a model supplies, and `playing` finds the model for an instance.
+"""

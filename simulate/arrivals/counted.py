@@ -11,7 +11,8 @@ from simulate.exact.backward import step_back
 from simulate.exact.counting import MOST_WORK, Sweep, check_size, sweep
 from simulate.exact.forward import cutoff_coverage, play_table
 from simulate.instances.instance import Instance
-from simulate.rules.rule import Rule, Table, check_table_size, from_quantiles
+from simulate.rules.interface import Rule
+from simulate.rules.table import MarginalValueTable, Table, check_table_size, from_quantiles
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.in_order import InOrder
 from simulate.sampling.monte_carlo import Players
@@ -21,6 +22,8 @@ from simulate.support.errors import within_limit
 
 class GivenOrder(ArrivalModel):
     """A state is an agent and the slots left, and an adaptive rule is a `Table`."""
+
+    counted_in_turn = True
 
     @property
     def states(self) -> int:
@@ -39,7 +42,7 @@ class GivenOrder(ArrivalModel):
         check_table_size(self.distributions)
         self.check_work()
         cutoffs, prices = self._tables(values)
-        return Table(cutoffs, 0.0, frozen(prices))
+        return MarginalValueTable(cutoffs, 0.0, frozen(prices))
 
     def best_coverage(self, values: Floats) -> Floats:
         return cutoff_coverage(self.distributions, self._tables(values)[0])
@@ -47,25 +50,23 @@ class GivenOrder(ArrivalModel):
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         return sweep(self.distributions, values, cutoffs, tie_breaks)
 
-    def forward_adaptive(self, rule: Table) -> tuple[Floats, float]:
-        return play_table(self.distributions, rule)
+    def forward_adaptive(self, rule: Rule) -> tuple[Floats, float]:
+        return play_table(self.distributions, cast(Table, rule))
 
     def occupancies(self, rule: Rule) -> Floats | None:
-        if not isinstance(rule, Table):
+        if not rule.goes_by_agent:
             return None
         record = np.zeros((2, self.distributions.agents, self.distributions.capacity))
         if record.size:
-            play_table(self.distributions, rule, record)
+            play_table(self.distributions, cast(Table, rule), record)
         return record
 
     def merged(self, parts: Iterable[tuple[float, Rule]]) -> Table:
-        """Averaging x and y gives one Markov rule."""
-        x, y = cast(
-            Floats, sum(share * cast(Floats, self.occupancies(rule)) for share, rule in parts)
-        )
-        return from_quantiles(
-            self.distributions, np.divide(y, x, out=np.zeros_like(x), where=x > 0)
-        )
+        """Averaging x and y gives one table, which accepts with chance y / x in each state."""
+        weighted = (share * cast(Floats, self.occupancies(rule)) for share, rule in parts)
+        x, y = cast(Floats, sum(weighted))
+        chances = np.divide(y, x, out=np.zeros_like(x), where=x > 0)
+        return from_quantiles(self.distributions, chances)
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
         return InOrder(instance, plans)

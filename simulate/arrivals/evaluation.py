@@ -1,16 +1,22 @@
-"""What a rule earns on an instance, in money: on continuous laws, true values at true prices."""
+"""What a rule earns on an instance, in the units of the values.
+
+On a discrete instance that follows from the rule's coverage. On continuous distributions a price
+also sees P(X > price), which the grid has only to within a cell. So each distribution is cut
+exactly at the rule's prices, and the rule is played on the instance that results.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from simulate.arrivals.playing import check_playable, chooses_order, play, with_visits
+from simulate.arrivals.playing import arrival_model, check_playable, play, with_visits
 from simulate.instances.instance import Instance
 from simulate.instances.price_intervals import lumped_at
-from simulate.rules.prices import first_rows, priced, reranked
-from simulate.rules.reordered_rules import Tour
-from simulate.rules.rule import Mixture, Rule, Table, Threshold, components, tables_in
+from simulate.rules.interface import Rule
+from simulate.rules.threshold import Threshold
+from simulate.rules.tour import Tour
 
 _CHEAP_PRICES = 2 * 10**5
 
@@ -34,12 +40,12 @@ def evaluate(instance: Instance, rule: Rule, optimal: bool = False) -> Earnings:
     if not instance.sources or not instance.slots:
         return _on_types(instance, rule)
     if optimal:
-        found = _on_types(instance, rule)
-        if sum(np.size(getattr(part, "prices", 0)) for part in tables_in(rule)) > _CHEAP_PRICES:
-            return found
-        truly = _on_laws(instance, rule)
-        return Earnings(value=found.value, filled=truly.filled, sellout=truly.sellout)
-    parts = [(share, _on_laws(instance, plain)) for share, plain in components(rule)]
+        on_grid = _on_types(instance, rule)
+        if rule.held_prices is None or rule.held_prices.size > _CHEAP_PRICES:
+            return on_grid
+        truly = _on_true_distributions(instance, rule)
+        return Earnings(value=on_grid.value, filled=truly.filled, sellout=truly.sellout)
+    parts = [(share, _on_true_distributions(instance, part)) for share, part in rule.components()]
     return Earnings(
         value=sum(share * part.value for share, part in parts),
         filled=sum(share * part.filled for share, part in parts),
@@ -48,17 +54,19 @@ def evaluate(instance: Instance, rule: Rule, optimal: bool = False) -> Earnings:
 
 
 def with_true_visits(instance: Instance, rule: Rule) -> Rule:
-    """`with_visits`, in which continuous laws are ordered by what truly clears the price."""
-    if not instance.sources or not chooses_order(instance.distributions):
+    """`with_visits`, with continuous distributions ordered by what truly clears the price."""
+    if not instance.sources or not arrival_model(instance.distributions).needs_visits:
         return with_visits(instance, rule)
-    if isinstance(rule, Mixture):
-        return Mixture([with_true_visits(instance, part) for part in rule.rules], rule.weights)
-    if not isinstance(rule, Threshold):
+    return rule.map_components(partial(_with_true_visits, instance))
+
+
+def _with_true_visits(instance: Instance, rule: Rule) -> Rule:
+    if rule.picks_agents or not rule.static_threshold:
         return rule
-    posted: Any = priced(instance, rule)
-    lumped = lumped_at(instance, np.array([posted.price]))
-    tour: Any = with_visits(lumped, reranked(lumped, posted))
-    return Tour(posted, tour.visits)
+    posted = rule.priced(instance)
+    lumped = lumped_at(instance, np.asarray(posted.held_prices))
+    tour = cast(Tour, with_visits(lumped, posted.reranked(lumped)))
+    return Tour(cast(Threshold, posted), tour.visits)
 
 
 def _on_types(instance: Instance, rule: Rule) -> Earnings:
@@ -66,13 +74,10 @@ def _on_types(instance: Instance, rule: Rule) -> Earnings:
     return Earnings(value=outcome.value(instance), filled=outcome.filled, sellout=outcome.sellout)
 
 
-def _on_laws(instance: Instance, plain: Rule) -> Earnings:
-    plain = priced(instance, plain)
-    match tables_in(plain):
-        case [Threshold(price=price)]:
-            lumped = lumped_at(instance, np.array([price]))
-        case [Table(prices=prices)] if prices is not None:
-            lumped = lumped_at(instance, prices, first_rows(instance, plain))
-        case _:  # it holds no thresholds, and is tied to the types that it was made for
-            return _on_types(instance, plain)
-    return _on_types(lumped, reranked(lumped, plain))
+def _on_true_distributions(instance: Instance, component: Rule) -> Earnings:
+    rule = component.priced(instance)
+    if rule.held_prices is None:  # it is tied to the types that it was made for
+        return _on_types(instance, rule)
+    rows = rule.first_rows(instance.distributions) if rule.goes_by_agent else None
+    lumped = lumped_at(instance, rule.held_prices, rows)
+    return _on_types(lumped, rule.reranked(lumped))

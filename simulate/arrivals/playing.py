@@ -1,29 +1,39 @@
-"""Playing a rule, exactly or by simulation.
+"""Playing a rule, exactly or by simulation, in whichever model the agents arrive.
 
-Only this file asks how the agents arrive, and it refuses what has no meaning or no method.
+A rule's *coverage* C_j is the expected number of agents of type j or better that it accepts. Its
+value under any valuations is Σ_j (r_j − r_{j+1}) C_j, and a benchmark has a coverage Q_j of the
+same kind.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.arrivals.counted import GivenOrder
-from simulate.arrivals.reordered import ChosenOrder, RandomOrder
+from simulate.arrivals.reordered import ChosenOrder, IidInAnyOrder, RandomOrder
 from simulate.arrivals.streams import PoissonStreams
 from simulate.exact.counting import check_size
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Mixture, Rule, Table, Threshold, check_fits, components
+from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run, run
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 
+# The model for counted agents in each order. A new order needs a line here and a name in `ORDERS`.
+MODELS: dict[str, type[ArrivalModel]] = {
+    "given": GivenOrder,
+    "random": RandomOrder,
+    "chosen": ChosenOrder,
+}
+
 
 def arrival_model(distributions: TypeDistributions) -> ArrivalModel:
-    """The recursions and the sampler for these agents."""
+    """The model in which these agents arrive."""
     order = distributions.order
     if distributions.expected is not None:
         if order != "given":
@@ -33,32 +43,24 @@ def arrival_model(distributions: TypeDistributions) -> ArrivalModel:
                 "numbers. Classes that share one stream arrive mixed already."
             )
         return PoissonStreams(distributions)
-    if order == "given" or distributions.iid:  # IID agents are numbered as they come
-        return GivenOrder(distributions)
-    return RandomOrder(distributions) if order == "random" else ChosenOrder(distributions)
+    model = MODELS[order](distributions)
+    return IidInAnyOrder(model) if order != "given" and distributions.iid else model
 
 
 def chooses_order(distributions: TypeDistributions) -> bool:
     """Whether a rule must also say whom to see next, which an oblivious threshold cannot."""
-    return isinstance(arrival_model(distributions), ChosenOrder)
+    return arrival_model(distributions).needs_visits
 
 
 def with_visits(instance: Instance, rule: Rule) -> Rule:
     """`rule`, where in chosen order each threshold gains its best order of visits."""
-    way = arrival_model(instance.distributions)
-    if isinstance(way, ChosenOrder) and isinstance(rule, Mixture):
-        return Mixture([with_visits(instance, part) for part in rule.rules], rule.weights)
-    if isinstance(way, ChosenOrder) and isinstance(rule, Threshold):
-        return way.tour(instance.values, rule)
-    return rule
+    model = arrival_model(instance.distributions)
+    return rule.map_components(partial(model.with_visits, instance.values))
 
 
 def has_exact_value(distributions: TypeDistributions, rule: Rule) -> bool:
     """Whether `play` can evaluate `rule`. If not, it can only be simulated."""
-    by_agent = any(isinstance(plain, Table) for _, plain in components(rule))
-    return not (
-        by_agent and distributions.slots and isinstance(arrival_model(distributions), RandomOrder)
-    )
+    return arrival_model(distributions).has_exact_value(rule)
 
 
 def check_counted(distributions: TypeDistributions, who: str) -> None:
@@ -70,23 +72,21 @@ def check_counted(distributions: TypeDistributions, who: str) -> None:
         )
 
 
+def check_given_order(distributions: TypeDistributions, refusal: str) -> None:
+    """Refuse any other order, for a policy that relies on the order of the list."""
+    if distributions.order != "given":
+        raise InputError(refusal)
+
+
 def check_playable(distributions: TypeDistributions, plan: Rule | Callback) -> None:
     """Refuse a rule or a callback that has no meaning for these agents."""
-    parts = [] if isinstance(plan, Callback) else [plain for _, plain in components(plan)]
-    for plain in parts:
-        check_fits(plain, distributions)
-    if not (chooses_order(distributions) and distributions.slots):
+    model = arrival_model(distributions)
+    if isinstance(plan, Callback):
+        model.check_takes_callbacks()
         return
-    if isinstance(plan, Callback) or any(isinstance(plain, Table) for plain in parts):
-        reason = f"a {'Table' if parts else 'callback'} only accepts or refuses"
-    elif any(isinstance(plain, Threshold) for plain in parts):
-        reason = "the best visits for a threshold go by the values, which an oblivious one ignores"
-    else:
-        return
-    raise InputError(
-        f"In chosen order a policy must say whom to see next, but {reason}. Use dp, static, or a "
-        "function that takes the instance and returns a threshold; or use another order."
-    )
+    plan.check_fits(distributions)
+    for _, part in plan.components():
+        model.check_playable(part)
 
 
 @dataclass(frozen=True, eq=False)

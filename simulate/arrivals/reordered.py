@@ -1,31 +1,40 @@
-"""Counted agents in a random order, or in one that the seller chooses."""
+"""Counted agents in a random order, or in one that the seller chooses.
+
+The DP's state is who is still to come and the slots left, so its size is exponential in the number
+of distinct distributions. A static threshold is exact at any size.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import NoReturn, cast
 
 import numpy as np
 
 from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.arrivals.counted import GivenOrder
+from simulate.arrivals.meetings import ChosenMeetings, Meetings, RandomMeetings
 from simulate.exact.availability import available_at_random, available_in_turn, by_falling_mean
 from simulate.exact.counting import Sweep, check_size, sweep
 from simulate.exact.subset_dp import optimum_by_slots, play_optimum, solve
 from simulate.instances.instance import Instance
-from simulate.rules.reordered_rules import ByRemaining, Lattice, Tour, in_turn
-from simulate.rules.rule import Rule, Threshold
+from simulate.instances.type_distributions import TypeDistributions
+from simulate.rules.by_remaining import ByRemaining
+from simulate.rules.interface import Rule
+from simulate.rules.lattice import Lattice, in_turn
+from simulate.rules.threshold import Threshold
+from simulate.rules.tour import Tour
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Players
 from simulate.sampling.out_of_order import OutOfOrder
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.errors import within_limit
+from simulate.support.errors import InputError, within_limit
 
 MOST_STATES = 25 * 10**6
 
 
 class Reordered(ArrivalModel):
-    """A state is who is still to come and the slots left. An optimal rule is a `ByRemaining`."""
+    """What random and chosen order share. The optimal rule is a `ByRemaining`."""
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -52,45 +61,105 @@ class Reordered(ArrivalModel):
 
     def best_rule(self, values: Floats) -> ByRemaining:
         self.check_work()
-        return ByRemaining(self._lattice, frozen(values), solve, solve(self._lattice, values))
+        optimum = solve(self._lattice, values)
+        return ByRemaining(self._lattice, frozen(values), solve, self.needs_visits, optimum)
 
-    def forward_adaptive(self, rule: Any) -> tuple[Floats, float]:
-        return play_optimum(rule.lattice, rule.values, rule.optimum())
+    def merged(self, parts: Iterable[tuple[float, Rule]]) -> Rule:
+        """The components keep their values but not their tables, which would not all fit."""
+        bare = ((share, replace(cast(ByRemaining, rule), stored=None)) for share, rule in parts)
+        return super().merged(bare)
 
-    def merged(self, parts: Iterable[tuple[float, Any]]) -> Rule:
-        return super().merged((share, replace(rule, stored=None)) for share, rule in parts)
+    def forward_adaptive(self, rule: Rule) -> tuple[Floats, float]:
+        optimal = cast(ByRemaining, rule)  # no other adaptive rule has an exact value here
+        return play_optimum(optimal.lattice, optimal.values, optimal.optimum())
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
         return OutOfOrder(instance, plans)
+
+    def for_certificate(self, keep_blocks: bool) -> tuple[TypeDistributions, dict[str, str]]:
+        agents = self.distributions if keep_blocks else self._lattice.groups
+        return agents, {"order": self.distributions.order}
 
 
 class RandomOrder(Reordered):
     """Every order is equally likely. The seller sees who has come, but not who comes next."""
 
+    def has_exact_value(self, rule: Rule) -> bool:
+        """The slots that a table has left depend on the whole order so far."""
+        by_agent = any(part.goes_by_agent for _, part in rule.components())
+        return not (by_agent and self.distributions.slots)
+
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         found = sweep(self.distributions, values, cutoffs, tie_breaks)
         return found._replace(available=available_at_random(self.distributions, found.clears))
+
+    def meetings(self, instance: Instance, rule: Rule) -> Meetings:
+        return RandomMeetings(instance, rule)
 
 
 class ChosenOrder(Reordered):
     """After each decision the seller picks who comes next. A static rule is a `Tour`."""
 
+    needs_visits = True
+
+    def check_playable(self, rule: Rule) -> None:
+        if rule.picks_agents or not self.distributions.slots:
+            return
+        if rule.static_threshold:
+            _refuse(
+                "the best visits for a threshold go by the values, which an oblivious one ignores"
+            )
+        _refuse("a Table only accepts or refuses")
+
+    def check_takes_callbacks(self) -> None:
+        if self.distributions.slots:
+            _refuse("a callback only accepts or refuses")
+
+    def with_visits(self, values: Floats, rule: Rule) -> Rule:
+        if rule.picks_agents or not rule.static_threshold:
+            return rule
+        threshold = cast(Threshold, rule.static_threshold)
+        ranks = np.array([threshold.cutoff]), np.array([threshold.tie_break])
+        found = sweep(self.distributions.with_slots(1), values, *ranks)
+        return Tour(threshold, tuple(by_falling_mean(found.clears[0], found.worth[0]).tolist()))
+
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         """Each threshold is played with its own best order of visits."""
         found = sweep(self.distributions, values, cutoffs, tie_breaks)
-        for clears, worth, available in zip(*found[:3], strict=True):
+        for at, (clears, worth) in enumerate(zip(found.clears, found.worth, strict=True)):
             visits = by_falling_mean(clears, worth)
-            available[:] = available_in_turn(self.distributions, clears, visits)
+            found.available[at] = available_in_turn(self.distributions, clears, visits)
         return found
 
-    def tour(self, values: Floats, threshold: Threshold) -> Tour:
-        """`threshold` with its best order of visits."""
-        at = np.array([threshold.cutoff]), np.array([threshold.tie_break])
-        found = sweep(self.distributions.with_slots(1), values, *at)
-        return Tour(threshold, tuple(by_falling_mean(found.clears[0], found.worth[0]).tolist()))
+    def forward_static(self, rule: Rule) -> tuple[Floats, float]:
+        tour = cast(Tour, rule)  # `check_playable` admits no other static rule
+        visited = in_turn(self.distributions, np.array(tour.visits))
+        return GivenOrder(visited).forward(tour.threshold)
 
-    def forward_adaptive(self, rule: Any) -> tuple[Floats, float]:
-        if isinstance(rule, Tour):
-            visited = in_turn(self.distributions, np.array(rule.visits))
-            return GivenOrder(visited).forward(rule.threshold)
-        return super().forward_adaptive(rule)
+    def meetings(self, instance: Instance, rule: Rule) -> Meetings:
+        return ChosenMeetings(instance, rule)
+
+
+class IidInAnyOrder(GivenOrder):
+    """IID agents are numbered as they come, so any order is played as the given one.
+
+    The order that the user `stated` still decides how a live rule is asked, and what a certificate
+    claims.
+    """
+
+    def __init__(self, stated: ArrivalModel) -> None:
+        super().__init__(stated.distributions)
+        self._stated = stated
+
+    def meetings(self, instance: Instance, rule: Rule) -> Meetings:
+        return self._stated.meetings(instance, rule)
+
+    def for_certificate(self, keep_blocks: bool) -> tuple[TypeDistributions, dict[str, str]]:
+        return self._stated.for_certificate(keep_blocks)
+
+
+def _refuse(reason: str) -> NoReturn:
+    raise InputError(
+        f"In chosen order a policy must say whom to see next, but {reason}. Use dp, static, or a "
+        "function that takes the instance and returns a threshold; or use another order."
+    )

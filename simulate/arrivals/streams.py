@@ -7,22 +7,25 @@ thresholds move most, and are added until the rule's exact value meets the integ
 import math
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn, cast
 
 import numpy as np
 
 from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.meetings import Meetings, StreamMeetings
 from simulate.exact.counting import Sweep, check_size, sweep
 from simulate.exact.stream_backward import OdeSolution, integrate
 from simulate.exact.stream_forward import play_steps
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import MOST_STATES, Rule, Table
+from simulate.rules.interface import Rule
 from simulate.rules.schedules import Schedule, positions, priced_table
+from simulate.rules.table import MOST_STATES, Table
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.in_time import InTime
-from simulate.sampling.monte_carlo import Players
+from simulate.sampling.monte_carlo import MOST_STREAMED, Players
 from simulate.support.arrays import Floats, Ints
-from simulate.support.errors import InputWarning, within_limit
+from simulate.support.errors import InputError, InputWarning, within_limit
 
 MOST_WORK = 2 * 10**9
 _MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has at first
@@ -33,6 +36,8 @@ class PoissonStreams(ArrivalModel):
     """A state is a position and the slots left."""
 
     tolerance = 1e-6
+    export_columns = ("time_from", "time_to")
+    most_simulated = MOST_STREAMED
 
     @property
     def states(self) -> int:
@@ -57,14 +62,27 @@ class PoissonStreams(ArrivalModel):
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         return sweep(self.distributions, values, cutoffs, tie_breaks)
 
-    def forward_adaptive(self, rule: Table | Schedule) -> tuple[Floats, float]:
+    def forward_adaptive(self, rule: Rule) -> tuple[Floats, float]:
         self.check_work()
-        if isinstance(rule, Schedule):
-            return play_steps(self.distributions, rule.starts, rule.table)
-        return play_steps(self.distributions, np.arange(float(self.distributions.agents)), rule)
+        given = self.distributions
+        return play_steps(given, rule.row_starts(given), cast(Table, rule))
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
         return InTime(instance, plans)
+
+    def meetings(self, instance: Instance, rule: Rule) -> Meetings:
+        return StreamMeetings(instance, rule)
+
+    @property
+    def size_class(self) -> tuple[float, bool]:
+        """A stream is the limit of many agents who seldom come. They are IID in a lone stream."""
+        return math.inf, self.distributions.blocks == 1
+
+    def for_certificate(self, keep_blocks: bool) -> NoReturn:
+        raise InputError(
+            "No certificate was written. The checker knows counted agents, and not Poisson "
+            "streams. Give each stream a count in place of its mean, or ask for no certificate."
+        )
 
     def _optimum(self, values: Floats) -> OdeSolution:
         self.check_work()
@@ -74,11 +92,14 @@ class PoissonStreams(ArrivalModel):
         """The rule, and the number that it accepts of each type."""
         remedy = "Use a static policy, or fewer agents or slots."
         within_limit("The size of an adaptive rule", self.states, MOST_STATES, remedy)
-        given, (marginals, motion) = self.distributions, self._optimum(values)
-        optimum, spacing = float(marginals.sum()), _Spacing(given, motion)
+        given = self.distributions
+        marginals, motion = self._optimum(values)
+        optimum = float(marginals.sum())
+        spacing = _Spacing(given, motion)
         room = _MOST_STORED // max(given.capacity, 1) - given.agents - _FIRST_STEPS * len(motion)
         room = min(room, _MOST_STEPS)
-        steps, allowed = 0.0, 0.4 * self.tolerance * optimum
+        allowed = 0.4 * self.tolerance * optimum
+        steps = 0.0
         while True:
             rule = self._on_steps(values, spacing.edges(steps))
             accepted = self.forward_adaptive(rule)[0]

@@ -6,6 +6,7 @@ ranks and would choose another threshold if they were merged.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -146,6 +147,16 @@ def ex_ante_value(instance: Instance) -> float:
     """The total if the slots need suffice only on average: the scale of every other value."""
     distributions = instance.distributions
     return float(instance.gains @ np.cumsum(distributions.demand).clip(max=distributions.capacity))
+
+
+def block_labels(instance: Instance, blocks: Iterable[int]) -> list[str]:
+    """The name of each of these blocks; or if it has none, its agents, numbered from 1."""
+    edges, labels = instance.distributions.first_agents, []
+    for block in blocks:
+        first, last = edges[block] + 1, edges[block + 1]
+        agents = f"agent {last}" if first == last else f"agents {first}-{last}"
+        labels.append((instance.names and instance.names[block]) or agents)
+    return labels
 
 
 def check_instance(instance: object) -> None:

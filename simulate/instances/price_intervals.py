@@ -86,8 +86,9 @@ def lumped_at(instance: Instance, prices: Floats, rows: Ints | None = None) -> I
     cells = len(values) - len(atoms)
     types = np.argsort(order)[np.append(cells + shared, np.arange(cells))]
     lumped = _retyped(instance, len(values), owners, types, mass)[0]
-    alike = instance.iid and instance.order != "given"  # then the order makes no difference
-    return assemble(replace(lumped, order="given") if alike else lumped, values[order])
+    if instance.iid:  # the order makes no difference, but each agent may now have other types
+        lumped = replace(lumped, order="given")
+    return assemble(lumped, values[order])
 
 
 def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tuple[Floats, Floats]:

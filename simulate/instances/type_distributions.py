@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import one_of, whole_number, within_limit
@@ -84,6 +85,22 @@ class TypeDistributions:
     def agents(self) -> int:
         """n, in which a stream counts once."""
         return int(self.counts.sum())
+
+    @cached_property
+    def first_agents(self) -> Ints:
+        """The number of each block's first agent, and then n."""
+        return frozen(np.append(0, np.cumsum(self.counts)), np.int64)
+
+    @cached_property
+    def is_stream(self) -> NDArray[np.bool_]:
+        """Whether each block is a Poisson stream."""
+        flags = np.zeros(self.blocks) if self.expected is None else ~np.isnan(self.expected)
+        return frozen(flags, np.bool_)
+
+    @property
+    def stream_means(self) -> Floats:
+        """The mean of each stream, in order. It is empty if there are none."""
+        return np.asarray(self.arrivals[self.is_stream], float)
 
     @property
     def arrivals(self) -> Floats | Ints:
@@ -181,3 +198,8 @@ class TypeDistributions:
 
     def __repr__(self) -> str:
         return f"TypeDistributions(slots={self.slots}, agents={self.agents}, types={self.types})"
+
+
+def order_phrase(order: str) -> str:
+    """What follows "5 agents" to say how they come. The given order goes without saying."""
+    return "" if order == "given" else f" in {order} order"

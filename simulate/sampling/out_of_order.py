@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from simulate.instances.instance import Instance
 from simulate.rules.prices import in_values
-from simulate.rules.reordered_rules import ByRemaining, Tour
+from simulate.rules.reordered_rules import ByRemaining
 from simulate.rules.rule import Rule, components
 from simulate.sampling.callbacks import Callback, play_path
 from simulate.sampling.monte_carlo import Players
@@ -52,7 +52,7 @@ class OutOfOrder(Players):
         within_limit(f"{where} agents", instance.agents, MOST_AGENTS, remedy)
         parts = [list(components(plan)) if isinstance(plan, Rule) else [] for plan in plans]
         rules = [rule for own in parts for _, rule in own]
-        states = sum(rule.lattice.states for rule in rules if isinstance(rule, ByRemaining))
+        states = sum(rule.subset_states for rule in rules)
         within_limit(f"{where} states in all the rules", states, MOST_STATES, remedy)
         self._sampler = Sampler(instance)
         self._blocks = self._sampler.blocks(0, instance.agents)
@@ -109,9 +109,8 @@ class OutOfOrder(Players):
 
 def _player(instance: Instance, rule: Any) -> _Player:
     if not isinstance(rule, ByRemaining):
-        touring = isinstance(rule, Tour)
-        visits = rule.agents(instance.distributions) if touring else np.zeros(0)
-        prices, ties = in_values(instance, rule.threshold if touring else rule)
+        visits = rule.visit_order(instance.distributions) if rule.picks_agents else np.zeros(0)
+        prices, ties = in_values(instance, rule)
         return partial(
             _post_prices,
             _compact(prices),

@@ -68,8 +68,8 @@ def test_every_policy_does_what_it_declares(name, instance, benchmark):
         assert value >= ((offers.floor(setting) or 0) - 1e-9) * total
     if offers.marginal_values:
         assert offers.marginal_values(instance).sum() == approx(value, rel=1e-9)
-    if offers.response:
-        coverage = offers.response.coverage(instance.distributions, instance.values)
+    if offers.policy_class:
+        coverage = offers.policy_class.coverage(instance.distributions, instance.values)
         assert instance.gains @ coverage == approx(value, rel=1e-9)
     if offers.tight_class:
         own, best = (guarantee(instance, p, benchmark).upper for p in (name, offers.tight_class))

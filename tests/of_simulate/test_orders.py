@@ -15,7 +15,6 @@ from scipy import integrate, stats
 import tightness
 from simulate.arrivals.playing import arrival_model, play, play_sampled
 from simulate.exact import subset_dp
-from simulate.rules.remaining_prices import typical_prices
 from tightness import InputError, Instance, Mixture, Table, Threshold, expected_value, monte_carlo
 
 ORDERS = ("random", "chosen")
@@ -201,7 +200,7 @@ def test_typical_prices_average_over_who_is_to_come():
 
     sets = [[0, 1], [0, 2], [1, 2]], [[0], [1], [2]]
     means = [[np.mean([slot(rest, left) for rest in some]) for left in (1, 2)] for some in sets]
-    found = typical_prices(instance, tightness.live_rule(instance).ranked)
+    found = tightness.live_rule(instance).ranked.prices_over_time(instance).prices
     assert found == approx(np.array([*means, [0, 0]]))
 
 

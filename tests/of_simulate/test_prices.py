@@ -163,10 +163,9 @@ def test_live_decisions_and_exports_use_the_price(tmp_path, shape, price):
     assert {(float(row["threshold"]), float(row["tie_break"])) for row in rows} == {(price, 1)}
 
 
-def test_a_price_is_kept_on_another_instance_and_equality_goes_by_rank():
+def test_a_price_is_kept_on_another_instance():
     instance = tightness.Instance(1, [10, 4, 0], [0.2, 0.3, 0.5])
     rule = posted_price(instance, 5)
-    assert rule == Threshold(0) and hash(rule) == hash(Threshold(0))
     assert expected_value(instance.with_values([10, 6, 0]), rule) == approx(3.8)
     assert live_rule(instance, "half-mean").threshold(0, 1) == approx((1.6, 1))
 

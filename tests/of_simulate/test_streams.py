@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import tightness
-from simulate.rules.protection_levels import protection_levels
+from simulate.arrivals.protection_levels import protection_levels
 from tightness import InputError, Mixture, Table, Threshold, expected_value, live_rule, load
 
 FARES, MEANS = [15, 35, 40, 60, 100], [120, 55, 50, 40, 15]

@@ -1,4 +1,4 @@
-"""Rules in the user's own units: deciding live, and replaying."""
+"""Using a policy's rule on real offers: deciding them one at a time, or replaying a sequence."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,35 +16,41 @@ from numpy.typing import ArrayLike
 
 from adversary.contenders import resolve
 from policies.protocols import PolicyLike
-from simulate.arrivals.playing import check_playable
+from simulate.arrivals.meetings import Meetings
+from simulate.arrivals.playing import arrival_model, check_playable
 from simulate.instances.instance import Instance, check_instance
-from simulate.rules.reordered_rules import ByRemaining, Tour
-from simulate.rules.rule import Rule, Table, Threshold, components
-from simulate.rules.schedules import Schedule, Thresholds, thresholds_of
-from simulate.support.arrays import Ints, nonnegative
+from simulate.rules.interface import Rule
+from simulate.rules.quotes import State
 from simulate.support.errors import InputError, whole_number
-from tightness.formats.output import PathLike, write_file
-from tightness.jobs.live_orders import LiveOrder, Waiting, agent_numbers
+from tightness.formats.output import PathLike
 from tightness.views.display import Block, Result, counted, number, ratio
-from tightness.views.order_rules import first_grid, visits_grid
-from tightness.views.thresholds import describe_rule, rule_in_words, thresholds_csv, thresholds_grid
-
-_Meeting = tuple[int, int, float, Waiting | None]  # the offer's place, agent, time, who is to come
+from tightness.views.thresholds import export_rules, rule_in_words, thresholds_grid
 
 
 @dataclass(frozen=True, repr=False)
 class Replay(Result):
-    """What a rule did on one actual sequence of offers, beside the best choice in hindsight."""
+    """What a rule did on one actual sequence of offers, beside the best choice in hindsight.
+
+    Attributes
+    ----------
+    offers : tuple of float
+    accepted : tuple of int
+        The places in `offers` of those that were accepted.
+    total, hindsight : float
+        The sum of the accepted offers, and of the best offers that would have fitted.
+    visited : tuple of int, or None
+        In chosen order, the places in `offers` in the order in which the rule saw them.
+    """
 
     offers: tuple[float, ...]
-    accepted: tuple[int, ...]  # positions in `offers`
+    accepted: tuple[int, ...]
     total: float
     hindsight: float
-    visited: tuple[int, ...] | None = None  # in chosen order, the positions as the rule saw them
+    visited: tuple[int, ...] | None = None
 
     @property
     def ratio(self) -> float | None:
-        """total / hindsight."""
+        """`total` over `hindsight`, or None if that is zero."""
         return self.total / self.hindsight if self.hindsight else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -63,20 +69,54 @@ class Replay(Result):
 class LiveRule(Result):
     """A policy's rule on one instance, as thresholds in the units of the values.
 
-    An offer above the threshold is accepted, and one equal to it with the tie-break's probability.
-    Agents are numbered from 0. A stream has one number for all of its offers, and `time` is the
-    share of it that has passed, from 0 to 1. In random and chosen order, `remaining` lists the
-    agents that have not been seen yet. A mixture draws its part once, from the seed.
+    Get one from `live_rule`. An offer above the threshold is accepted, and one equal to it is
+    accepted with the tie-break's probability. A mixture draws its component once, from the seed.
+
+    Attributes
+    ----------
+    instance : Instance
+    ranked : Threshold, Table, Mixture or another rule
+        The same rule in terms of the instance's types. It can be given as a policy.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2)
+    >>> tightness.live_rule(instance, "static")
+    Accept at least 10.
     """
 
     instance: Instance
-    ranked: Rule  # the same rule in terms of types
+    ranked: Rule
     _rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def threshold(
         self, agent: int, slots_left: int, time: float = 0.0, remaining: Iterable[int] | None = None
     ) -> tuple[float, float]:
-        """The threshold and the tie-break in one state."""
+        """Quote the threshold in one state.
+
+        Parameters
+        ----------
+        agent : int
+            Whose offer it is, from 0. A Poisson stream has one number for all of its offers.
+        slots_left : int
+        time : float
+            Within a stream, the share of its time that has passed, from 0 to 1.
+        remaining : list of int, optional
+            In random and chosen order, the agents who have not been seen yet.
+
+        Returns
+        -------
+        threshold, tie_break : float
+            The threshold is infinite when no slot is left.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> instance = tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2)
+        >>> tightness.live_rule(instance).threshold(agent=0, slots_left=1)
+        (7.0, 0.0)
+        """
         agent = whole_number("agent", agent)
         left = whole_number("slots_left", slots_left)
         if agent >= self.instance.agents or left > self.instance.slots:
@@ -84,12 +124,11 @@ class LiveRule(Result):
                 f"The rule is for agents 0 to {self.instance.agents - 1} and at most "
                 f"{counted(self.instance.slots, 'slot')}, not agent {agent} with {left} left."
             )
-        if not isinstance(time, numbers.Real) or not 0 <= time <= 1:
+        share = _as_float(time)
+        if not 0 <= share <= 1:
             raise InputError(f"time is a share of a stream, from 0 to 1, but it is {time!r:.40}.")
-        if remaining is None:
-            return self._threshold(agent, left, time, None)
-        others = agent_numbers("remaining", remaining, self.instance)
-        return self._threshold(agent, left, time, Waiting(self._order, others[others != agent]))
+        state = State(agent, left, share)
+        return self._quote(state if remaining is None else self._meetings.knowing(state, remaining))
 
     def accepts(
         self,
@@ -99,19 +138,53 @@ class LiveRule(Result):
         time: float = 0.0,
         remaining: Iterable[int] | None = None,
     ) -> bool:
-        """Whether to accept this offer, which need not be a value that was seen before."""
+        """Decide one offer.
+
+        Parameters
+        ----------
+        value : float or Decimal
+            It need not be one of the instance's values. A negative offer is always refused.
+        agent, slots_left, time, remaining
+            The state, as for `threshold`.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> import tightness
+        >>> rule = tightness.live_rule(tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2))
+        >>> rule.accepts(6.5, agent=0, slots_left=1), rule.accepts(6.5, agent=1, slots_left=1)
+        (False, True)
+        """
         return self._clears(_offer(value), *self.threshold(agent, slots_left, time, remaining))
 
     def next_agent(self, remaining: Iterable[int], slots_left: int) -> int | None:
-        """In chosen order, whom to see next; or None once no agent or no slot is left."""
-        if self.instance.order != "chosen":
-            raise InputError(
-                f"In the {self.instance.order} order the seller does not pick who comes next. "
-                'Make the rule from instance.with_order("chosen").'
-            )
+        """In chosen order, say whom to see next.
+
+        Parameters
+        ----------
+        remaining : list of int
+            The agents who have not been seen yet.
+        slots_left : int
+
+        Returns
+        -------
+        int or None
+            One of `remaining`, or None once no agent or no slot is left.
+
+        Examples
+        --------
+        See the long shot first, and keep the sure offer to fall back on:
+
+        >>> import tightness
+        >>> instance = tightness.from_agents(1, [{1: 1}, {10: 0.1, 0: 0.9}]).with_order("chosen")
+        >>> tightness.live_rule(instance).next_agent([0, 1], slots_left=1)
+        1
+        """
         left = whole_number("slots_left", slots_left, 0, self.instance.slots)
-        waiting = Waiting(self._order, agent_numbers("remaining", remaining, self.instance))
-        return waiting.next_agent(left) if waiting.size and left else None
+        return self._meetings.next_agent(remaining, left)
 
     def replay(
         self,
@@ -119,143 +192,128 @@ class LiveRule(Result):
         positions: ArrayLike | None = None,
         agents: Iterable[int] | None = None,
     ) -> Replay:
-        """Decide on `offers` in order. There may be fewer of them than agents.
+        """Decide a whole sequence of offers, starting with every slot left.
 
-        With streams there may be any number, and `positions` says when each came: its agent's
-        number, plus the share of that stream's time that had passed. In random order, `agents` says
-        who made each. In chosen order they are by default those of agents 0, 1, ..., and the rule
-        picks the order in which it sees them.
+        Parameters
+        ----------
+        offers : list of float
+            At most one for each agent; with streams, any number.
+        positions : list of float, optional
+            With streams, when each offer came: its agent's number, plus the share of that stream's
+            time that had passed.
+        agents : list of int, optional
+            In random order, who made each offer. In chosen order the offers are by default those of
+            agents 0, 1, ..., and the rule picks the order in which it sees them.
+
+        Returns
+        -------
+        Replay
+
+        Examples
+        --------
+        >>> import tightness
+        >>> rule = tightness.live_rule(tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2))
+        >>> rule.replay([6, 5])
+        Accepted 1 of 2 offers for 5. Hindsight gives 6: ratio 0.8333.
         """
-        values, n = np.asarray(offers, object).tolist(), self.instance.agents
-        streams = self.instance.distributions.expected is not None
-        if not isinstance(values, list) or (not streams and len(values) > n):
-            most = "offers" if streams else f"at most {counted(n, 'offer')}, one for each agent"
-            raise InputError(f"offers must be a list of {most}.")
-        values = [_offer(value) for value in values]
+        slots, listed = self.instance.slots, np.asarray(offers, object).tolist()
+        self._meetings.check_offers(listed)
+        values = [_offer(value) for value in listed]
         accepted: list[int] = []
         seen: list[int] = []
-        if self.instance.order == "given" and agents is None:
-            meetings = self._in_order(len(values), positions)
-        else:
-            owners = self._owners(len(values), positions if agents is None else agents)
-            meetings = self._out_of_order(owners, accepted)
-        for at, agent, time, waiting in meetings:
-            seen.append(at)
-            left = self.instance.slots - len(accepted)
-            if self._clears(values[at], *self._threshold(agent, left, time, waiting)):
-                accepted.append(at)
-        best = heapq.nlargest(self.instance.slots, (value for value in values if value > 0))
+
+        def slots_left() -> int:
+            return slots - len(accepted)
+
+        for place, state in self._meetings.replay(len(values), positions, agents, slots_left):
+            seen.append(place)
+            if self._clears(values[place], *self._quote(state)):
+                accepted.append(place)
         return Replay(
             offers=tuple(values),
             accepted=tuple(accepted),
-            total=math.fsum(values[at] for at in accepted),
-            hindsight=math.fsum(best),
-            visited=tuple(seen) if self.instance.order == "chosen" else None,
+            total=math.fsum(values[place] for place in accepted),
+            hindsight=math.fsum(heapq.nlargest(slots, (value for value in values if value > 0))),
+            visited=tuple(seen) if self._meetings.picks_order else None,
         )
+
+    def export(self, path: PathLike) -> None:
+        """Write the threshold in every state, with agents numbered from 1.
+
+        Parameters
+        ----------
+        path : str or Path
+            A name that ends in ``.xlsx`` gives a workbook, and any other gives CSV.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.live_rule(tightness.load("examples/six_agents.json")).export("rule.csv")
+        """
+        export_rules(path, self.instance, {"rule": self.ranked})
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.ranked.summary(self.instance)
+
+    @cached_property
+    def _meetings(self) -> Meetings:
+        weights, parts = zip(*self.ranked.components(), strict=True)
+        drawn = parts[self._rng.choice(len(parts), p=weights)]
+        return arrival_model(self.instance.distributions).meetings(self.instance, drawn)
+
+    def _quote(self, state: State) -> tuple[float, float]:
+        return self._meetings.quotes.quote(state) if state.slots_left else (math.inf, 0.0)
 
     def _clears(self, value: float, price: float, tie: float) -> bool:
         return bool(value >= 0 and (value > price or (value == price and self._rng.random() < tie)))
 
-    def _threshold(
-        self, agent: int, left: int, time: float, waiting: Waiting | None
-    ) -> tuple[float, float]:
-        if not left:
-            return math.inf, 0.0
-        if isinstance(self._part, ByRemaining):
-            if waiting is None:
-                raise InputError(
-                    f"In {self.instance.order} order this rule decides from who is still to come. "
-                    "List those agents' numbers, as remaining=[...]."
-                )
-            return waiting.threshold(agent, left)
-        if waiting is not None and self.instance.iid:  # IID agents are numbered as they come
-            agent = self.instance.agents - 1 - waiting.size
-        played = self._played
-        column = max(left - 1 - self.instance.slots + played.prices.shape[1], 0)
-        state = played.row(agent, time), column
-        return float(played.prices[state]), float(played.ties[state])
-
-    def _owners(self, offers: int, agents: Any) -> Ints:
-        """Who made each offer. That may go unsaid where the rule picks them, or does not ask."""
-        blind = isinstance(self._part, Threshold) or self.instance.iid or not offers
-        if agents is None and (blind or self.instance.order == "chosen"):
-            return np.arange(offers)
-        owners = agent_numbers("agents", () if agents is None else agents, self.instance)
-        if len(owners) != offers:
-            raise InputError(
-                f"Say who made each offer: agents must be {counted(offers, 'number')}, from 0."
-            )
-        return owners
-
-    def _out_of_order(self, owners: Ints, accepted: list[int]) -> Iterator[_Meeting]:
-        """`accepted` grows between the meetings, and in chosen order it decides the next one."""
-        chosen = self.instance.order == "chosen"
-        waiting = Waiting(self._order, owners if chosen else np.arange(self.instance.agents))
-        places = {agent: at for at, agent in enumerate(owners.tolist())}
-        for arriving in places:
-            if not (left := self.instance.slots - len(accepted)):
-                return
-            agent = waiting.next_agent(left) if chosen else arriving
-            waiting.meet(agent)
-            yield places[agent], agent, 0.0, waiting
-
-    def _in_order(self, offers: int, positions: ArrayLike | None) -> Iterator[_Meeting]:
-        n = self.instance.agents
-        if positions is None and self.instance.distributions.expected is None:
-            positions = np.arange(offers)
-        if positions is None and (isinstance(self.ranked, Threshold) or not offers):
-            positions = np.zeros(offers)
-        given = np.zeros(0) if positions is None else nonnegative("positions", positions)
-        if given.shape != (offers,) or (np.diff(given) < 0).any() or (given > n).any():
-            raise InputError(
-                f"Say when each offer came: positions must be {offers} rising numbers from 0 to "
-                f"{n}, each an agent's number plus the share of its stream that had passed."
-            )
-        agents = given.astype(int).clip(max=n - 1)
-        return zip(range(offers), agents.tolist(), (given - agents).tolist(), repeat(None))
-
-    def export(self, path: PathLike) -> None:
-        """Write the thresholds as CSV, by agent and slots left."""
-        write_file(path, thresholds_csv(self.instance, {"rule": self.ranked}))
-
-    @cached_property
-    def _part(self) -> Any:
-        weights, parts = zip(*components(self.ranked), strict=True)
-        return parts[self._rng.choice(len(parts), p=weights)]
-
-    @cached_property
-    def _played(self) -> Thresholds:
-        part = self._part
-        return thresholds_of(self.instance, part.threshold if isinstance(part, Tour) else part)
-
-    @cached_property
-    def _order(self) -> LiveOrder:
-        return LiveOrder(self.instance, self._part)
-
-    def to_dict(self) -> dict[str, Any]:
-        return describe_rule(self.instance, self.ranked)
-
     def _blocks(self) -> Iterator[Block]:
-        if isinstance(self.ranked, Table | Schedule) and self.instance.slots:
-            yield thresholds_grid(self.instance, self._played)
-            return
         yield f"Accept {rule_in_words(self.instance, self.ranked)}."
-        if isinstance(self.ranked, ByRemaining) and self.instance.slots:
-            yield first_grid(self.instance, self.ranked)
-        if isinstance(self.ranked, Tour) and self.instance.slots:
-            yield visits_grid(self.instance, self.ranked)
+        if self.instance.slots and (listing := self.ranked.listing(self.instance)):
+            yield thresholds_grid(listing)
+
+
+def _as_float(value: object) -> float:
+    """A real number or a `Decimal` as a float, and anything else as NaN."""
+    try:
+        return float(value) if isinstance(value, numbers.Real | Decimal) else math.nan
+    except (OverflowError, ValueError):  # a huge integer, or a Decimal's signalling NaN
+        return math.nan
 
 
 def _offer(value: object) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"An offer must be a finite number, but it is {value!r}.")
-    return float(value)
+    offer = _as_float(value)
+    if not math.isfinite(offer):
+        raise InputError(f"An offer must be a finite number, but it is {value!r:.40}.")
+    return offer
 
 
 def live_rule(
     instance: Instance, policy: PolicyLike = "dp", benchmark: str = "prophet", seed: int = 0
 ) -> LiveRule:
-    """The rule that `policy` chooses on `instance`, ready to decide real offers."""
+    """Make the rule that a policy chooses on an instance, ready to decide real offers.
+
+    Parameters
+    ----------
+    instance : Instance
+    policy : str, function, class or rule
+        As for `expected_value`. A callback has no thresholds, and is refused.
+    benchmark : {"prophet", "ex-ante"}
+        What a tuned policy, such as ``"oblivious"``, aims at.
+    seed : int
+        For breaking ties, and for drawing the component of a mixture.
+
+    Returns
+    -------
+    LiveRule
+
+    Examples
+    --------
+    >>> import tightness
+    >>> rule = tightness.live_rule(tightness.load("examples/six_agents.json"), "dp")
+    >>> rule.accepts(9, agent=0, slots_left=2)
+    True
+    """
     check_instance(instance)
     rng = np.random.default_rng(whole_number("seed", seed))
     rule = resolve(policy, benchmark).rule(instance)

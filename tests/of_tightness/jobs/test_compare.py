@@ -16,7 +16,7 @@ from scipy import stats
 import tightness
 from policies.catalogue import NAMES, declaration
 from tightness import InputError, compare, from_agents
-from tightness.jobs.compare.threshold_curves import course, course_grid
+from tightness.jobs.compare.threshold_curves import best_curve, curve_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::tightness.InputWarning")
 SIX, FARES = EXAMPLES / "six_agents.json", EXAMPLES / "five_fares.json"
@@ -208,7 +208,7 @@ def test_a_guarantee_on_continuous_laws_is_given_only_if_it_holds_for_them():
 
 def test_the_table_of_thresholds_is_the_live_rule():
     instance = from_agents(3, [PRICES, 2 * PRICES], expected=[4, 2.5])
-    grid = course_grid(instance, course(compare(instance, paths=0)))
+    grid = curve_grid(instance, best_curve(compare(instance, paths=0)))
     rule = tightness.live_rule(instance)
     assert len(grid.rows) == 10 and grid.header[1:] == ["3 left", "2 left", "1 left"]
     for label, *cells in grid.rows:

@@ -6,11 +6,10 @@ from policies.built_in.static import threshold_values
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance
-from simulate.rules.prices import in_values
 from simulate.support.arrays import Floats
-from tightness.jobs.compare.records import Findings, fixed_threshold
+from tightness.jobs.compare.records import Findings, static_threshold
 from tightness.jobs.compare.summary import totals
-from tightness.jobs.compare.threshold_curves import course, course_chart
+from tightness.jobs.compare.threshold_curves import best_curve, curve_chart
 from tightness.views.amounts import money_like, percent
 from tightness.views.chart_elements import Axis, Bar, Chart, Level, Line, Mark, short
 
@@ -26,8 +25,8 @@ def charts(found: Findings) -> list[Chart]:
     drawn = [_totals(found)]
     if found.benchmarks["prophet"]:
         drawn.append(_by_threshold(found))
-        if shown := course(found):
-            drawn.append(course_chart(found.instance, shown))
+        if shown := best_curve(found):
+            drawn.append(curve_chart(found.instance, shown))
         if any(result.filled is not None for result in found.policies.values()):
             drawn.append(_coverage(found))
     return drawn
@@ -66,8 +65,8 @@ def _by_threshold(found: Findings) -> Chart:
     demand, prices = instance.distributions.demand, []
     types = np.flatnonzero(demand)
     for place, (name, policy) in enumerate(found.policies.items()):
-        rule = fixed_threshold(policy.rule)
-        price = float(in_values(instance.with_slots(1), rule)[0][0, 0]) if rule else np.nan
+        rule = static_threshold(policy)
+        price = rule.price_on(instance)[0] if rule else np.nan
         if price <= instance.values[types[0]]:
             prices.append(price := max(price, instance.values[types[-1]]))  # all lower are alike
             marks.append(

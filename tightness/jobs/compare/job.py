@@ -15,15 +15,17 @@ from policies.declaration import CLASSES
 from policies.protocols import Contender
 from simulate.arrivals.evaluation import evaluate
 from simulate.arrivals.playing import arrival_model, chooses_order, has_exact_value
+from simulate.arrivals.protection_levels import protection_levels
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.instances.instance import Instance, check_instance
-from simulate.rules.protection_levels import protection_levels
-from simulate.rules.rule import MOST_STATES, Rule
-from simulate.sampling.monte_carlo import MOST_JOBS, MOST_STREAMED, check_run, offers_per_path
+from simulate.rules.interface import Rule
+from simulate.rules.table import MOST_STATES
+from simulate.sampling.callbacks import Callback
+from simulate.sampling.monte_carlo import MOST_JOBS, check_run, offers_per_path
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.jobs.compare.data import read_off
 from tightness.jobs.compare.lazy_fields import LazyFields, later
-from tightness.jobs.compare.records import Difference, PolicyResult, Settings, fixed_threshold
+from tightness.jobs.compare.records import Difference, PolicyResult, Settings
 from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
@@ -31,7 +33,6 @@ from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight
 from tightness.jobs.evaluate import Simulation, simulate_plans
 from tightness.jobs.live_rule import LiveRule
 
-_MOST_SIMULATED_AGENTS = 10**7  # by default
 # States × types up to which a table of thresholds is made again by default.
 _SWEPT_TABLE, _REDRAWN_TABLE = 10**8, 3 * 10**6
 
@@ -68,7 +69,8 @@ def compare(
         that off. By default the built-in policies get one, if that is cheap.
     """
     check_instance(instance)
-    distributions, way, notes = instance.distributions, arrival_model(instance.distributions), []
+    distributions = instance.distributions
+    notes: list[str] = []
     if policies is CLASSES and chooses_order(distributions):  # which takes the values
         policies = [name for name in CLASSES if declaration(name).kind == "informed"]
     contenders = resolve_all(policies, benchmark)
@@ -82,12 +84,14 @@ def compare(
         check_run(instance, paths, seed, jobs, online)
     seed, jobs = whole_number("seed", seed), whole_number("jobs", jobs, 1, MOST_JOBS)
     redraws = resample_count(instance, resamples)
-    solved = [label for label, contender in contenders.items() if contender.offers.marginal_values]
-    swept = nearby_slots(instance, bool(solved)) if sweep is None else checked_slots(sweep)
-    if solved:
-        way.check_work()
-        arrival_model(distributions.with_slots(max(swept, default=-1) + 1)).check_work()
-    unstored = solved if solved and way.states > MOST_STATES else []
+    classes = {name: kind for name, c in contenders.items() if (kind := c.offers.policy_class)}
+    by_slot = [label for label, contender in contenders.items() if contender.offers.marginal_values]
+    swept = nearby_slots(instance, bool(by_slot)) if sweep is None else checked_slots(sweep)
+    for policy_class in classes.values():
+        policy_class.check_work(distributions)
+        policy_class.check_work(distributions.with_slots(max(swept, default=-1) + 1))
+    tolerances = {name: kind.tolerance(distributions) for name, kind in classes.items()}
+    unstored = by_slot if by_slot and arrival_model(distributions).states > MOST_STATES else []
     if unstored:
         notes.append("The DP's rule is too large to store, so only its exact value is given.")
     for note in notes:
@@ -95,17 +99,18 @@ def compare(
 
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
     plans = {label: c.plan(instance) for label, c in contenders.items() if label not in unstored}
-    estimated = [label for label, plan in plans.items() if not _is_exact(instance, plan)]
+    chosen = {name: plan for name, plan in plans.items() if not isinstance(plan, Callback)}
+    rules = {name: rule for name, rule in chosen.items() if has_exact_value(distributions, rule)}
+    estimated = [label for label in plans if label not in rules]
     if estimated and not paths:
         raise _needs_paths(estimated[0], contenders[estimated[0]])
     simulation = simulate_plans(instance, plans, paths, seed, jobs) if paths else None
     results = {
-        label: _evaluate(instance, contender, plans.get(label), simulation, label, benchmarks)
+        label: _evaluate(instance, contender, chosen.get(label), simulation, label, benchmarks)
         for label, contender in contenders.items()
     }
     exact = {label: r.value for label, r in results.items() if label not in estimated}
     known = {label: contenders[label] for label in exact}
-    rules = {n: plan for n, plan in plans.items() if n in exact and isinstance(plan, Rule)}
     again = _repeatable(instance, known, rules, _SWEPT_TABLE if sweep is None else math.inf)
     rows = _when(sweep is not None, sweep_rows, instance, again, benchmark, swept, dict(exact))
     redrawn = _repeatable(instance, known, rules, _REDRAWN_TABLE) if resamples is None else known
@@ -131,22 +136,18 @@ def compare(
             resamples=redraws,
             asked_sweep=sweep is not None,
             warnings=tuple(notes),
-            integrated=tuple(solved) if way.tolerance else (),
-            tolerance=way.tolerance,
+            integrated=tuple(name for name, tolerance in tolerances.items() if tolerance),
+            tolerance=arrival_model(distributions).tolerance,
         ),
     )
 
 
 def _default_paths(instance: Instance, online: bool) -> int:
     draws, most = (10**6, 20_000) if online else (10**8, 100_000)
-    agents, counted = offers_per_path(instance), instance.distributions.expected is None
-    if agents > (_MOST_SIMULATED_AGENTS if counted else MOST_STREAMED) and not online:
+    agents = offers_per_path(instance)
+    if agents > arrival_model(instance.distributions).most_simulated and not online:
         return 0
     return min(max(draws // agents, 100), most)
-
-
-def _is_exact(instance: Instance, plan: object) -> bool:
-    return isinstance(plan, Rule) and has_exact_value(instance.distributions, plan)
 
 
 def _needs_paths(label: str, contender: Contender) -> InputError:
@@ -157,18 +158,19 @@ def _needs_paths(label: str, contender: Contender) -> InputError:
 def _evaluate(
     instance: Instance,
     contender: Contender,
-    plan: object,
+    chosen: Rule | None,
     simulation: Simulation | None,
     label: str,
     benchmarks: dict[str, float],
 ) -> PolicyResult:
-    """Without a `plan`, the policy's rule is too large to store."""
+    """With no `chosen` rule, the policy is a callback or its rule is too large to store."""
     simulated = simulation.get(label) if simulation else None
-    rule = LiveRule(instance, plan) if isinstance(plan, Rule) else None
+    rule = LiveRule(instance, chosen) if chosen else None
+    levels = protection_levels(instance, chosen) if chosen else None
     filled = sellout = None
-    levels = rule and protection_levels(instance, rule.ranked)
-    if rule and _is_exact(instance, plan):
-        outcome = evaluate(instance, rule.ranked, optimal=bool(contender.offers.marginal_values))
+    if chosen and has_exact_value(instance.distributions, chosen):
+        policy_class = contender.offers.policy_class
+        outcome = evaluate(instance, chosen, bool(policy_class and policy_class.grid_suffices))
         value, filled, sellout = outcome.value, outcome.filled, outcome.sellout
     else:
         value = simulated.mean if simulated else contender.value(instance)
@@ -192,7 +194,7 @@ def _theory(
     if rule is not None and instance.slots and instance.distributions.demand.any():
         if contender.kind == "oblivious":
             found["guarantee"] = later(rule_guarantee, instance, rule, benchmark)
-        elif contender.offers.response:
+        elif contender.offers.policy_class:
             found["guarantee"] = later(class_guarantee, instance, contender, benchmark)
     if optimal_in := contender.offers.best_of:
         found["tight"] = later(tight_ratio, instance, optimal_in, benchmark)
@@ -213,7 +215,7 @@ def _repeatable(
         label: contender
         for label, contender in contenders.items()
         if contender.built_in and not contender.offers.costly
-        if small or contender.offers.marginal_values or fixed_threshold(rules.get(label))
+        if small or contender.offers.marginal_values or rules[label].static_threshold
         if label not in rules or has_exact_value(one_slot, rules[label])
     }
 

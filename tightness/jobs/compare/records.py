@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simulate.instances.instance import Instance
-from simulate.rules.reordered_rules import Tour
-from simulate.rules.rule import Rule, Threshold
+from simulate.rules.interface import StaticThreshold
 from tightness.jobs.compare.lazy_fields import when_read
 from tightness.jobs.evaluate import Simulated, Simulation
 from tightness.jobs.live_rule import LiveRule
@@ -45,11 +44,9 @@ class PolicyResult:
     protection: tuple[int, ...] | None = None
 
 
-def fixed_threshold(rule: Rule | LiveRule | None) -> Threshold | None:
-    """The one threshold that `rule` holds for everyone, if it has one."""
-    rule = rule.ranked if isinstance(rule, LiveRule) else rule
-    rule = rule.threshold if isinstance(rule, Tour) else rule
-    return rule if isinstance(rule, Threshold) else None
+def static_threshold(result: PolicyResult) -> StaticThreshold | None:
+    """The one threshold that the policy holds for everyone, if it has one."""
+    return result.rule.ranked.static_threshold if result.rule else None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from tightness.jobs.compare.charts import charts
 from tightness.jobs.compare.details import detail_grids
 from tightness.jobs.compare.records import Findings
 from tightness.jobs.compare.summary import cautions, opening, rule_grids, values_grid, verdict
-from tightness.jobs.compare.threshold_curves import course, course_grid
+from tightness.jobs.compare.threshold_curves import best_curve, curve_grid
 from tightness.views.chart_elements import short
 from tightness.views.display import Block, number
 from tightness.views.html_page import page
@@ -33,10 +33,11 @@ def report_page(
 ) -> str:
     """The page, with the caller's `inputs` and `warnings` before those that `found` knows."""
     first: list[Block] = [opening(found), values_grid(found), *rule_grids(found)]
-    if shown := course(found):
-        first.append(course_grid(found.instance, shown))
+    if shown := best_curve(found):
+        first.append(curve_grid(found.instance, shown))
     first += [line.replace("`", "") for line in cautions(found)]
-    terms = {name: summary(name) for name in found.policies if name in NAMES} | _TERMS
+    names = (label.partition("(")[0] for label in found.policies)  # without their keywords
+    terms = {name: summary(name) for name in names if name in NAMES} | _TERMS
     return page(
         title,
         first,

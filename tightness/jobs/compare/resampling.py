@@ -22,12 +22,11 @@ from policies.protocols import Contender
 from simulate.arrivals.playing import arrival_model, play
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_coverage, benchmark_value
 from simulate.instances.instance import Instance, altered
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.jobs.compare.data import Pool, pools
-from tightness.jobs.compare.records import fixed_threshold
 
 LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
 _DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
@@ -109,14 +108,14 @@ def _valuer(
     Searching afresh for a built-in threshold would take most of the time. It keeps the number of
     offers expected to clear it, and one that maximises the total takes the best of those nearby.
     """
-    fixed, maximises = fixed_threshold(rule), contender.offers.response is not None
+    fixed = rule.static_threshold if rule else None
+    maximises = contender.offers.policy_class is not None
     if not contender.built_in or fixed is None or fixed.price is not None:
         return contender.value
-    demand = np.append(instance.distributions.demand, 0.0)
+    demand = instance.distributions.demand
     if not maximises and demand.max() > _HEAVY * demand.sum():
         return contender.value
-    clearing = demand[: fixed.cutoff].sum() + fixed.tie_break * demand[fixed.cutoff]
-    return partial(_by_demand, clearing, maximises)
+    return partial(_by_demand, fixed.demand(instance.distributions), maximises)
 
 
 def _by_demand(clearing: float, maximises: bool, instance: Instance) -> float:

@@ -12,7 +12,7 @@ from tightness.jobs.compare import summary
 from tightness.jobs.compare.details import detail_grids, sweep_grid
 from tightness.jobs.compare.records import Findings, PolicyResult
 from tightness.views.display import Block, Result
-from tightness.views.thresholds import thresholds_csv
+from tightness.views.thresholds import export_rules
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +40,7 @@ class Comparison(Findings, Result):
         rules = {label: r.rule.ranked for label, r in self.policies.items() if r.rule is not None}
         if not rules:
             raise InputError("None of these policies has a table of thresholds to export.")
-        write_file(path, thresholds_csv(self.instance, rules))
+        export_rules(path, self.instance, rules)
 
     def plot(self, path: PathLike) -> None:
         """Draw the comparison as PNG, SVG or PDF."""

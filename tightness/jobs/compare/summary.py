@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simulate.instances.instance import Instance
-from tightness.jobs.compare.records import Findings, PolicyResult, fixed_threshold
+from tightness.jobs.compare.records import Findings, PolicyResult, static_threshold
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent, prices_like, spans
 from tightness.views.chart_elements import short
@@ -53,7 +53,7 @@ def verdict(found: Findings) -> str:
     about = "about " if best.kind == "estimated" else ""
     lead = f"Best: {name} earns" if len(ranked) > 1 else f"{name} earns"
     lines = [f"{lead} {about}{write(best.value)}, {percent(best.ratios['prophet'])} of hindsight."]
-    fixed = {label: rule for label, result in ranked if (rule := fixed_threshold(result.rule))}
+    fixed = {label: rule for label, result in ranked if (rule := static_threshold(result))}
     if (label := next(iter(fixed), name)) != name:
         everyone = fixed[label].cutoff == found.instance.types
         simple = "Accepting every offer" if everyone else "One fixed threshold"

@@ -5,7 +5,7 @@ import numpy as np
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
 from tightness.views.chart_elements import Axis, Chart, Level, Line, short
 

@@ -17,9 +17,8 @@ from policies.protocols import PolicyLike
 from simulate.arrivals.playing import arrival_model, play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance, check_instance
-from simulate.rules.reordered_rules import ByRemaining, Tour
-from simulate.rules.rule import Rule, Threshold, components, is_posted, tables_in
-from simulate.rules.schedules import Schedule
+from simulate.rules.interface import Rule
+from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
 from tightness.formats import instance_json
@@ -101,19 +100,26 @@ class Guarantee(Result):
         figures.save([covered, valuations_chart(self.instance.values)], path)
 
     def to_dict(self) -> dict[str, Any]:
-        dual: dict[str, Any]
-        if self._occupancies is not None:
-            dual = dict(zip("xy", self._occupancies.tolist(), strict=True))
-        elif isinstance(self.rule, Threshold):
-            dual = {"threshold": self.rule.ranks}
-        else:
-            dual = {"mixture": [{"weight": w, **_part(p)} for w, p in components(self.rule)]}
         plain = ("policy", "benchmark", "lower", "upper", "kind", "grid_alone")
         return {
             **{key: getattr(self, key) for key in plain},
             "instance": instance_json.to_dict(self.instance),
-            "dual": dual,
+            "dual": self._dual(),
         }
+
+    def _dual(self) -> dict[str, Any]:
+        """The dual solution, for JSON."""
+        if self._occupancies is not None:
+            return dict(zip("xy", self._occupancies.tolist(), strict=True))
+        if self.rule.static_threshold and not self.rule.picks_agents:
+            return {"threshold": self.rule.serialise(self.instance.distributions)}
+        return {"mixture": self._components()}
+
+    def _components(self) -> list[dict[str, Any]]:
+        return [
+            {"weight": weight, **part.serialise(self.instance.distributions)}
+            for weight, part in self.rule.components()
+        ]
 
     def _blocks(self) -> Iterator[Block]:
         yield instance_line(self.instance)
@@ -124,6 +130,11 @@ class Guarantee(Result):
         yield f"Guarantee of {self.policy} against {self.benchmark}: {figure} ({self.kind})"
         if self.grid_alone:
             yield "This is for the grid alone: valuations that vary within a type may do worse."
+        yield self._valuations_grid()
+        yield self._dual_block()
+
+    def _valuations_grid(self) -> Grid:
+        """A row for each run of types that share a value."""
         distributions = self.instance.distributions
         target = benchmark_coverage(distributions, self.benchmark)
         coverage = play(distributions, self.rule).coverage
@@ -137,38 +148,24 @@ class Guarantee(Result):
             for first, j in zip(np.append(0, steps + 1)[:_SHOWN_ROWS], steps, strict=False)
         ]
         more = f", the first {_SHOWN_ROWS} of {len(steps):,}" if len(steps) > _SHOWN_ROWS else ""
-        yield Grid(["types", "value", "covered"], rows, f"Worst valuations{more}")
-        parts = [{"weight": weight, **_part(part)} for weight, part in components(self.rule)]
-        if all("cutoff" in part for part in parts):
-            visits = ["blocks visited"] * ("visits" in parts[0])
-            rows = [
-                [str(part["cutoff"]), ratio(part["tie_break"]), ratio(part["weight"])]
-                + [" ".join(map(str, part.get("visits", ())))[:40]] * len(visits)
-                for part in parts
-            ]
-            title = "Dual solution" + (" (all of it with --json)" if rows[_SHOWN_ROWS:] else "")
-            yield Grid(["cutoff type", "tie-break", "weight", *visits], rows[:_SHOWN_ROWS], title)
-        elif self._occupancies is not None:
-            yield "The dual solution is an adaptive rule; --json gives its x and y."
-        else:
-            rules = counted(len(parts), "adaptive rule")
-            yield f"The dual solution is a mixture of {rules}; --json gives them."
+        return Grid(["types", "value", "covered"], rows, f"Worst valuations{more}")
 
-
-def _part(rule: Any) -> dict[str, Any]:
-    """One part of a dual solution, in JSON."""
-    match rule:
-        case Threshold():
-            return rule.ranks
-        case Tour():
-            return rule.threshold.ranks | {"visits": list(rule.visits)}
-        case ByRemaining():
-            return {"optimal_for": rule.values.tolist()}
-        case Schedule():  # only the rows at which something changes
-            cutoffs = rule.table.cutoffs
-            new = np.append(True, np.diff(cutoffs, axis=0).any(axis=1))
-            return {"from": rule.starts[new].tolist(), "cutoffs": cutoffs[new].tolist()}
-    return {"cutoffs": rule.cutoffs.tolist(), "tie_breaks": rule.tie_breaks.tolist()}
+    def _dual_block(self) -> Block:
+        if self._occupancies is not None:
+            return "The dual solution is an adaptive rule; --json gives its x and y."
+        components = [part for _, part in self.rule.components()]
+        if not all(part.static_threshold for part in components):
+            rules = counted(len(components), "adaptive rule")
+            return f"The dual solution is a mixture of {rules}; --json gives them."
+        parts = self._components()
+        header = ["cutoff type", "tie-break", "weight"]
+        rows = [[str(p["cutoff"]), ratio(p["tie_break"]), ratio(p["weight"])] for p in parts]
+        if "visits" in parts[0]:
+            header.append("blocks visited")
+            for row, part in zip(rows, parts, strict=True):
+                row.append(" ".join(map(str, part["visits"]))[:40])
+        title = "Dual solution" + (" (all of it with --json)" if rows[_SHOWN_ROWS:] else "")
+        return Grid(header, rows[:_SHOWN_ROWS], title)
 
 
 def guarantee(
@@ -190,7 +187,7 @@ def guarantee(
         raise InputError(f"width must be from 1e-10 to 1, but it is {width!r:.40}.")
     found = solve(instance, contender, benchmark, EFFORT * (10 if width else 1), width)
     own = not contender.built_in and not instance.sources
-    if found and own and any(map(is_posted, tables_in(contender.rule(instance)))):
+    if found and own and contender.rule(instance).posts_prices:
         warnings.warn(
             f"{contender.name} posts a price, which other values can put out of reach. The "
             "guarantee is for the ranks that the price comes to here.",
