@@ -1,4 +1,5 @@
-"""Certificates: `making` writes them from `evidence`, and `checker` proves them.
+"""Certificates: files that hold a claimed bound, and the evidence from which it can be proved.
 
-The checker trusts none of the rest.
+`making` writes them, with `evidence` for the instances and rules. `checker` proves them, and shares
+no code with the rest of the project.
 """

@@ -1,17 +1,18 @@
-"""Writing certificates. The claims are the floating-point answers, moved outward a little.
+"""Writing certificates.
 
-Each is proved by the checker before it is returned, so a certificate that is written verifies.
+The claims are the floating-point answers, moved outward by a small margin. A *draft* is a margin
+together with the evidence for it. Drafts are handed to the checker from the narrowest on, and the
+first that it proves is returned. So every certificate that is written verifies.
 """
 
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
 from adversary.certificates.checker import claims, formulas
-from adversary.certificates.checker.heading import FORMAT, KINDS
+from adversary.certificates.checker.heading import KIND_SINCE, ORDER_SINCE
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
 from adversary.certificates.evidence import (
     decimals,
@@ -23,7 +24,7 @@ from adversary.certificates.evidence import (
 )
 from adversary.contenders import resolve
 from adversary.dual import iid, iid_limit
-from adversary.dual.tight_ratio_cases import Answer, Cell
+from adversary.dual.tight_ratio_cases import Answer, Case
 from adversary.dual.witnesses import two_slot_witness
 from policies.theory.closed_forms import static_balance
 from simulate.exact.benchmarks import benchmark_value
@@ -37,12 +38,13 @@ from simulate.support.progress import report
 
 _MARGINS = (1e-11, 1e-9, 4e-9)  # tried in turn; the widest costs under 1e-8 for both sides
 
-Draft = tuple[float, dict[str, Any]]  # a margin, and the evidence that goes with it
+Draft = tuple[float, dict[str, Any]]
 
 
 def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
-    """The ratio of dp, static or oblivious on one instance."""
-    contender, total = resolve(policy, benchmark), _benchmark(instance, benchmark)
+    """A certificate for the ratio of dp, static or oblivious on one instance."""
+    contender = resolve(policy, benchmark)
+    total = _benchmark_value(instance, benchmark)
     ratio = contender.value(instance) / total
     evidence: dict[str, Any] = {"instance": instance_of(instance)}
     drafts = [(margin, evidence) for margin in _margins(policy)]
@@ -52,69 +54,69 @@ def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
         assert isinstance(rule, Threshold)
         own = evidence | {"threshold": threshold_of(instance, rule)}
         drafts = [(margin, own) for margin in _margins("static")]
-        if policy == "oblivious":  # the last drafts serve where its guarantee is 1 up to rounding
+        if policy == "oblivious":
+            # Enclose its threshold between two others. If its guarantee is 1 up to rounding, that
+            # cannot be proved, and the drafts above serve.
             drafts[:0] = [(m, evidence | neighbours(instance, rule, m / 10)) for m in _MARGINS]
-    return _proved(_head("instance", policy, benchmark, instance), ratio, ratio, drafts)
+    return _proved(_heading("instance", policy, benchmark, instance), ratio, ratio, drafts)
 
 
 def for_guarantee(
     witness: Instance, policy: str, benchmark: str, rule: Rule, lower: float, upper: float
 ) -> str:
-    """A guarantee, from the worst valuations and the dual solution."""
-    _benchmark(witness, benchmark)
+    """A certificate for a guarantee, from the worst valuations and the dual solution `rule`."""
+    _benchmark_value(witness, benchmark)
     evidence = mixture_on(witness, rule)
     drafts = [(margin, evidence) for margin in _margins(policy)]
-    return _proved(_head("guarantee", policy, benchmark, witness), lower, upper, drafts)
+    return _proved(_heading("guarantee", policy, benchmark, witness), lower, upper, drafts)
 
 
-def for_ratio(cell: Cell, found: Answer) -> str:
-    """A tight ratio; or for IID dp/prophet with no bound on n and no formula, its limit."""
-    cell = cell if cell.reordered else replace(cell, order="given")  # any order gives this ratio
-    if cell.semi_infinite and math.isinf(cell.agents) and found.kind != "exact":
-        limit = iid_limit.solve(cell.slots)
-        head = _head("limit", cell.policy, cell.benchmark, cell)
+def for_ratio(case: Case, found: Answer) -> str:
+    """A certificate for a tight ratio, or for its Poisson limit where only that is bracketed."""
+    case = case.simplest
+    if case.needs_iid_lp and math.isinf(case.agents) and found.kind != "exact":
+        limit = iid_limit.solve(case.slots)
+        head = _heading("limit", case.policy, case.benchmark, case)
         return _proved(head, limit.lower, limit.upper, _limit_drafts(limit))
     lower: float | None = found.lower
-    evidence: dict[str, Any] = {"iid": cell.iid}
+    evidence: dict[str, Any] = {"iid": case.iid}
     drafts: Iterable[Draft] = [(margin, evidence) for margin in _MARGINS]
-    if found.quantiles and (found.kind == "bounded" or cell.agents <= iid.QUICK_STATES):
-        kind, drafts = "iid", _quantile_drafts(found, found.quantiles())
+    if found.quantiles and (found.kind == "bounded" or case.agents <= iid.QUICK_STATES):
+        kind = "iid"
+        drafts = _quantile_drafts(found, found.quantiles())
     elif found.kind == "open":
-        kind, evidence["instance"] = "open", instance_of(found.witness())
+        kind = "open"
+        evidence["instance"] = instance_of(found.witness())
         drafts = [
-            (margin, evidence) for margin in _margins("dp" if cell.policy == "dp" else "static")
+            (margin, evidence) for margin in _margins("dp" if case.policy == "dp" else "static")
         ]
-        if not cell.reordered and cell.slots > formulas.MOST_OCRS_SLOTS:
-            lower = None
-    elif _needs_two_slot_formula(cell):
-        witness = two_slot_witness(int(min(cell.agents, MOST_AGENTS)), cell.benchmark)
-        kind, evidence["instance"] = "two-slots", instance_of(witness)
+        if found.proof == "OCRS limit" and case.slots > formulas.MOST_OCRS_SLOTS:
+            lower = None  # the checker cannot afford that floor
+    elif found.proof == "two slots":
+        witness = two_slot_witness(int(min(case.agents, MOST_AGENTS)), case.benchmark)
+        kind = "two-slots"
+        evidence["instance"] = instance_of(witness)
         drafts = [(margin, evidence) for margin in _MARGINS[1:]]  # the witness is 3e-11 above
     else:
         kind = "formula"
-        if not (cell.iid or cell.trivial or cell.reordered or cell.policy == "dp"):
-            evidence["mean"] = repr(static_balance(cell.slots, cell.agents)[1])
-    return _proved(_head(kind, cell.policy, cell.benchmark, cell), lower, found.upper, drafts)
+        if found.proof == "balance" and case.policy != "dp":
+            evidence["mean"] = repr(static_balance(case.slots, case.agents)[1])
+    return _proved(_heading(kind, case.policy, case.benchmark, case), lower, found.upper, drafts)
 
 
-def _needs_two_slot_formula(cell: Cell) -> bool:
-    """Against ex-ante its limit is the OCRS limit, which a published theorem gives."""
-    published = cell.benchmark == "ex-ante" and math.isinf(cell.agents)
-    other = cell.iid or cell.trivial or cell.reordered or published
-    return (cell.slots, cell.policy) == (2, "dp") and not other
-
-
-def _head(kind: str, policy: str, benchmark: str, sized: Cell | Instance) -> dict[str, Any]:
-    """It is format 1 where that suffices. A reader of format 1 would overlook an order."""
-    old = kind in KINDS[1] and sized.order == "given"
-    head = {"format": 1 if old else FORMAT, "kind": kind, "policy": policy, "benchmark": benchmark}
-    head |= {"slots": sized.slots, "agents": "inf" if math.isinf(sized.agents) else sized.agents}
-    return head if old else head | {"order": sized.order}
+def _heading(kind: str, policy: str, benchmark: str, sized: Case | Instance) -> dict[str, Any]:
+    """What the claims are about, in the oldest format that can say so."""
+    version = max(KIND_SINCE[kind], ORDER_SINCE[sized.order])
+    agents = "inf" if math.isinf(sized.agents) else sized.agents
+    head = {"format": version, "kind": kind, "policy": policy, "benchmark": benchmark}
+    head |= {"slots": sized.slots, "agents": agents}
+    return head if version == 1 else head | {"order": sized.order}
 
 
 def _proved(
     head: dict[str, Any], lower: float | None, upper: float, drafts: Iterable[Draft]
 ) -> str:
+    """The text of the first draft that the checker proves."""
     for attempt, (margin, evidence) in enumerate(drafts):
         report("Proving the certificate", attempt)
         sides = {
@@ -139,15 +141,15 @@ def _proved(
 
 
 def _margins(policy: str) -> tuple[float, ...]:
-    """Bounding every static threshold takes longer the closer the claim is."""
-    return _MARGINS[policy == "static" :]
+    """The margins to try. Bounding every static threshold is too slow at the narrowest."""
+    return _MARGINS[1:] if policy == "static" else _MARGINS
 
 
 def _outward(claim: float, rounding: str) -> str:
     return f"{Decimal(claim).quantize(Decimal('1e-12'), rounding):f}"
 
 
-def _benchmark(instance: Instance, benchmark: str) -> float:
+def _benchmark_value(instance: Instance, benchmark: str) -> float:
     if instance.distributions.expected is not None:
         raise InputError(
             "No certificate was written. The checker knows counted agents, and not Poisson "
@@ -161,7 +163,8 @@ def _benchmark(instance: Instance, benchmark: str) -> float:
 def _quantile_drafts(found: Answer, quantiles: Floats) -> Iterator[Draft]:
     evidence = {"iid": True, "instance": instance_of(found.witness().with_order("given"))}
     evidence["quantiles"] = [decimals(row) for row in quantiles]
-    for margin in _MARGINS[found.kind == "exact" :]:
+    # An exact ratio comes from the recursion, which the LP's evidence only nearly attains.
+    for margin in _MARGINS[1:] if found.kind == "exact" else _MARGINS:
         yield (
             margin,
             evidence | {"tangents": decimals(iid.closest_points(quantiles, found.lower - margin))},

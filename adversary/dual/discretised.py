@@ -1,8 +1,11 @@
-"""The paper's own method for IID dp/prophet: the Type Coverage LP on a grid of quantiles.
+"""The paper's own method for the DP against the prophet on IID agents: an LP on a grid.
 
-B falls by the factor 1 − ε from one point to the next, and the LP's value v then has
-(1 − ε) v ≤ tight ratio ≤ v. The grid ends on what that proof needs, B(q) ≥ (1 − ε) n q. The
-paper's Poisson condition does not imply it, as E (N − k)⁺ is at least P(N > k), not at most.
+The exact LP has a constraint A(q) ≥ θ B(q) for every quantile q in (0, 1], as `iid` explains. This
+one keeps a grid of q, on which B falls by the factor 1 − ε from each point to the next. If its
+value is v, then (1 − ε) v ≤ tight ratio ≤ v (the paper's Proposition 5).
+
+That proof needs B(q) ≥ (1 − ε) n q at the smallest point, so the grid stops there. The paper stops
+on a Poisson tail instead, which does not imply it: E (N − k)⁺ is at least P(N > k), not at most.
 """
 
 import math
@@ -20,7 +23,7 @@ MOST_VARIABLES = 200_000
 
 
 def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
-    """The points q, in increasing order up to 1."""
+    """The quantiles q of the grid, in increasing order up to 1."""
     grid, covered = [1.0], float(slots)
 
     def excess(q: float) -> float:
@@ -33,7 +36,7 @@ def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
 
 
 def check_epsilon(epsilon: float) -> None:
-    """Refuse an ε that makes no sense."""
+    """Refuse an ε outside (0, 1)."""
     if not 0 < epsilon < 1:
         raise InputError(f"epsilon must lie strictly between 0 and 1, but it is {epsilon}.")
 
@@ -51,7 +54,7 @@ def check_size(slots: int, agents: int, epsilon: float) -> None:
 
 
 def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
-    """The sandwich, with the LP's policy and the distribution that its duals describe."""
+    """Bracket the tight ratio. The LP gives the policy, and its duals the worst distribution."""
     from adversary.dual.full_lps import simplified_dual  # scipy.sparse is slow to import
 
     check_size(slots, agents, epsilon)

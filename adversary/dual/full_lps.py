@@ -1,7 +1,12 @@
-"""The paper's linear programs for the DP, written out in full as references.
+"""The paper's linear programs for the DP, written out in full and handed to HiGHS.
 
-They have n · k · m variables, and HiGHS drops probabilities near 1e-9, so they suit small and
-well-scaled instances only. In this file column l − 1 stands for l slots left.
+They are references for `validate`, the tests and the benchmarks, and they serve the discretised
+method. They have n · k · m variables, and HiGHS drops probabilities near 1e-9, so they suit only
+small instances without rare events.
+
+A state is an agent i and a number l of slots left, stored in column l − 1. As in the paper, x_i^l
+is the chance of reaching that state, and y_i^l the chance of reaching it and accepting. `target` is
+the benchmark's coverage Q.
 """
 
 import numpy as np
@@ -12,9 +17,10 @@ from simulate.support.highs import minimise
 
 
 def primal(probabilities: Floats, slots: int, target: Floats) -> float:
-    """The inner problem: minimise V_1^k over valuations whose benchmark is 1.
+    """The paper's inner LP: the least value of the DP over valuations whose benchmark is 1.
 
-    The variables are V, U and Δ, in that order.
+    The variables are, in order, the value to go V_i^l, the surplus U_ij^l from a type j in each
+    state, and the gains Δ_j = r_j − r_{j+1}.
     """
     n, m = probabilities.shape
     states = n * slots
@@ -37,7 +43,7 @@ def primal(probabilities: Floats, slots: int, target: Floats) -> float:
 
 
 def dual(probabilities: Floats, slots: int, target: Floats) -> float:
-    """The Type Coverage problem, with a variable y_ij^l for each state and type."""
+    """The dual of `primal`: the Type Coverage problem, with a y_ij^l for each state and type."""
     n, m = probabilities.shape
     states = n * slots
     each_type = sparse.kron(sparse.eye(states), np.ones((m, 1)))
@@ -57,9 +63,9 @@ def dual(probabilities: Floats, slots: int, target: Floats) -> float:
 def simplified_dual(
     cumulative: Floats, slots: int, target: Floats, **options: float | str
 ) -> tuple[float, Floats, Floats]:
-    """Maximise θ with θ Q_j ≤ Σ min(y_i^l, G_ij x_i^l) for every column j of `cumulative`.
+    """Maximise θ subject to θ Q_j ≤ Σ min(y_i^l, G_ij x_i^l), where G is `cumulative`.
 
-    Returns θ, then x and y stacked, then the duals Δ_j of those constraints.
+    Returns θ, the array [x, y], and the duals of those constraints, which are the worst gains Δ_j.
     """
     n, m = cumulative.shape
     states = n * slots
@@ -81,10 +87,10 @@ def simplified_dual(
 
 
 def ocrs(active: Floats, slots: int) -> float:
-    """The OCRS LP for g = `active`.
+    """The value of the OCRS LP, in which agent i is active with probability g_i = ``active[i]``.
 
     Accepting more than g_i x_i^l never helps, so the minimum in the paper's form is y itself.
-    Here y is divided by g_i, which keeps rare agents well scaled.
+    The variable here is y / g_i, which keeps rare agents well scaled.
     """
     n = len(active)
     carry, spend, initial = flow(n, slots)
@@ -99,7 +105,7 @@ def ocrs(active: Floats, slots: int) -> float:
 
 
 def flow(agents: int, slots: int) -> tuple[sparse.spmatrix, sparse.spmatrix, Floats]:
-    """The state updates of the polytope P: ``carry @ x + spend @ y == initial``."""
+    """The equations that give each x from those before it: ``carry @ x + spend @ y == initial``."""
     previous = sparse.eye(agents, k=-1)
     carry = sparse.kron(sparse.eye(agents) - previous, sparse.eye(slots))
     spend = sparse.kron(previous, sparse.eye(slots) - sparse.eye(slots, k=1))
@@ -109,7 +115,10 @@ def flow(agents: int, slots: int) -> tuple[sparse.spmatrix, sparse.spmatrix, Flo
 def _largest_theta(
     matrix: sparse.spmatrix, initial: Floats, **options: float | str
 ) -> tuple[float, Floats, Floats]:
-    """Maximise the first variable. The first rows equal `initial`; the rest are non-negative."""
+    """Maximise θ, the first variable, and return θ, the other variables, and the rows' duals.
+
+    The first rows of `matrix` must equal `initial`, and the rest must not be negative.
+    """
     others = matrix.shape[0] - len(initial)
     rows = np.r_[initial, np.zeros(others)], np.r_[initial, np.full(others, np.inf)]
     point, duals = minimise(-np.eye(1, matrix.shape[1])[0], matrix, rows, (0.0, np.inf), **options)

@@ -1,18 +1,22 @@
 """The tight ratio of the DP against the prophet for IID agents: the paper's semi-infinite LP.
 
-A quantile policy accepts the top τ_s of agents in state s, which it reaches with probability x_s.
-It covers A(q) = Σ x_s min(τ_s, q), and must have A(q) ≥ θ B(q) for every q in (0, 1]. At the
-optimum θ = Σ x / n, the states are ordered by the DP's marginal values d_s on the worst
-distribution, and the sides of the polygon A touch θ B. Each iteration moves toward that:
+A state s is an agent and a number of slots left. A quantile policy accepts that agent if it lies in
+the top share τ_s of the distribution, and reaches the state with probability x_s. Of the agents in
+the top share q, it accepts A(q) = Σ x_s min(τ_s, q) on average, and the prophet accepts
+B(q) = E min(Bin(n, q), k). The tight ratio is the largest θ for which some policy has A ≥ θ B on
+all of (0, 1]. A is a concave polygon, with a corner at each τ_s.
+
+At the optimum, θ = Σ x / n, each side of A touches θ B, and the τ_s are in the opposite order to
+the DP's marginal values d_s on the worst distribution. Each iteration moves toward that:
 
 1. For fixed x, the feasible τ form a polytope with one vertex for each order of the states. Step
-   from τ along −d and project onto it, which is an isotonic regression. States whose marginal
-   values differ land on the vertex; states that tie share one side of the polygon.
-2. The worst distribution has an atom worth d_s between neighbouring tangent points, and a
-   vanishing atom on top whose mean brings the prophet to 1. Running the DP on it renews d.
+   from τ along −d and project onto the polytope, which is an isotonic regression. States whose
+   marginal values differ land on the vertex, and states that tie share one side of the polygon.
+2. Build the distribution that has an atom worth d_s between neighbouring points of contact, and a
+   very rare top value whose mean brings the prophet's value to 1. The DP on it gives the next d.
 
-The DP's ratio on that distribution is an upper bound, and the least A / B is a lower bound, at
-every iteration, so convergence affects the width of the bracket and never its truth.
+At every iteration, the DP's ratio on that distribution is an upper bound, and the least A / B is a
+lower bound. So slow convergence can leave the bracket wide, but cannot make it wrong.
 """
 
 from __future__ import annotations
@@ -39,10 +43,10 @@ MOST_SLOTS = 1000
 QUICK_STATES = 2 * 10**4  # up to here a solve takes about a second
 _MANY_STATES = 10**5  # beyond this, aim at 2e-7 rather than 5e-10, and keep no history
 ROUNDING = 2e-12  # added to each side of the bracket
-UNREACHED = 1e-60
-# (step along −d, iterates remembered by Anderson's method). A stall moves on to the next.
+UNREACHED = 1e-60  # the least x of any state, so that x can be divided by
+# Pairs (step along −d, iterates that Anderson acceleration remembers), tried in turn.
 _SCHEDULE = ((30.0, 5), (30.0, 0), (10.0, 5), (100.0, 5), (3.0, 5), (10.0, 0), (30.0, 10), (3.0, 0))
-_PATIENCE = 24
+_PATIENCE = 24  # iterations without halving the width, before the next pair is tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ def check_size(slots: int, agents: int) -> None:
 def solve(slots: int, agents: int) -> IidSolution:
     """Bracket the tight ratio for ``agents > slots``."""
     check_size(slots, agents)
-    states = _Counted(slots, agents)
+    states = _AgentStates(slots, agents)
     large = slots * agents > _MANY_STATES
     lower, tau, witness = narrow(states, 2e-7 if large else 5e-10, remember=not large)
     upper = states.marginal_values(witness)[1] / benchmark_value(witness, "prophet")
@@ -73,29 +77,37 @@ def solve(slots: int, agents: int) -> IidSolution:
 
 
 def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats, Instance]:
-    """Iterate to `width` or to a stall. Returns the best guarantee, its τ, and the worst law."""
+    """Iterate until the bracket is `width` wide, or stalls. `remember` allows acceleration.
+
+    Returns the best lower bound, the τ that gives it, and the worst distribution found.
+    """
     slots, agents = states.slots, states.agents
     tau = 0.8 * states.fair_shares
     point = np.stack([tau, -np.log(tau) / (3 * slots)])  # τ and d
-    lower, upper, iteration = 0.0, np.inf, 0
-    for step, memory in _SCHEDULE[slots > 10 :]:
+    lower = 0.0
+    upper = np.inf
+    iteration = 0
+    schedule = _SCHEDULE[1:] if slots > 10 else _SCHEDULE  # many slots start without acceleration
+    for step, memory in schedule:
         history = _Anderson(memory if remember else 0)
         stalled, to_beat = 0, np.inf
         while upper - lower > width and stalled < _PATIENCE:
-            x, always = states.occupy(point[0])
-            if iteration % 3 == 0 and (found := states.guarantee(point[0], x, always)) > lower:
-                lower, best_tau = found, point[0].copy()
-            projected, instance = states.project(point[0], point[1], x, always, step)
+            tau, prices = point
+            x, always = states.occupy(tau)
+            if iteration % 3 == 0 and (found := states.guarantee(tau, x, always)) > lower:
+                lower, best_tau = found, tau.copy()
+            projected, instance = states.project(tau, prices, x, always, step)
             marginals, value = states.marginal_values(instance)
             if value < upper:
                 upper, witness = value, instance
-            move = np.stack([(projected - point[0]) / 2, marginals - point[1]])
+            move = np.stack([(projected - tau) / 2, marginals - prices])
             if upper - lower < 0.03 and history.memory:
                 scale = np.outer([agents / slots**0.5, slots], np.sqrt(x))
                 point = history.advance(point, move, scale).clip(0, 1)
             else:
                 point += move
-            stalled, iteration = stalled + 1, iteration + 1
+            stalled = stalled + 1
+            iteration = iteration + 1
             if upper - lower < to_beat:
                 stalled, to_beat = 0, (upper - lower) / 2
             report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
@@ -117,27 +129,32 @@ def closest_points(quantiles: Floats, theta: float) -> Floats:
 
 
 class States(ABC):
-    """The states that have a choice to make, as flat arrays. `fair_shares` is a first τ."""
+    """The states in which the policy has a choice, as flat arrays.
+
+    `fair_shares` is a first guess at τ: the slots left divided by the agents left.
+    """
 
     def __init__(self, slots: int, agents: int, fair_shares: Floats) -> None:
-        self.slots, self.agents, self.fair_shares = slots, agents, fair_shares
+        self.slots = slots
+        self.agents = agents
+        self.fair_shares = fair_shares
 
     @abstractmethod
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        """x in each state, and in all the states that have no choice but to accept."""
+        """The x of each state, and the total x of the states that can accept everyone left."""
 
     @abstractmethod
     def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
-        """The DP's d in each state, and its value."""
+        """The DP's marginal value d in each state, and the DP's value."""
 
     @abstractmethod
     def tangents(self, shares: Floats, rests: Floats) -> Floats:
-        """As `adversary.dual.tangents.tangents`."""
+        """Where B has each slope n · `rests`, and the intercepts there, as in `tangents`."""
 
     def _polygon(self, x: Floats, always: float) -> tuple[Floats, Floats, Floats]:
-        """The tangent to B for each side of A: where it touches, its intercept and its slope.
+        """For each side of A, the tangent to B: where it touches, its intercept, and its slope.
 
-        `x` lists the states from the strictest.
+        `x` lists the states by increasing τ.
         """
         total = x.sum() + always
         rests = (np.append(np.cumsum(x[:0:-1])[::-1], 0.0) + always) / total
@@ -145,12 +162,16 @@ class States(ABC):
         return touches, intercepts, self.agents * rests
 
     def guarantee(self, tau: Floats, x: Floats, always: float) -> float:
-        """A lower bound on A / B over all q. B lies under each side's tangent, and the ratio of
-        two lines is least at an end; below the first τ, B(q) ≤ n q gives θ."""
+        """A lower bound on A / B over all q.
+
+        On each side of A, B lies under that side's tangent, and the ratio of two lines is least at
+        an end. Below the smallest τ, B(q) ≤ n q gives the bound Σ x / n.
+        """
         order = np.argsort(tau)
         tau, x = tau[order], x[order]
         _, intercepts, slopes = self._polygon(x, always)
-        theta, accepted = (x.sum() + always) / self.agents, np.cumsum(x * tau)
+        theta = (x.sum() + always) / self.agents
+        accepted = np.cumsum(x * tau)
         with np.errstate(invalid="ignore"):  # 0 / 0 at a side that starts at q = 0
             ends = [
                 np.nanmin((accepted + theta * slopes * q) / (intercepts + slopes * q), initial=1.0)
@@ -161,7 +182,7 @@ class States(ABC):
     def project(
         self, tau: Floats, marginals: Floats, x: Floats, always: float, step: float
     ) -> tuple[Floats, Instance]:
-        """The next thresholds, and the next worst distribution."""
+        """One iteration: the next τ (step 1), and the next worst distribution (step 2)."""
         k, n = self.slots, self.agents
         aim = tau - step * k * marginals
         order = np.argsort(aim)
@@ -185,8 +206,8 @@ class States(ABC):
         return projected.clip(0, 1), assemble(distributions, values)
 
 
-class _Counted(States):
-    """n agents. A state is an agent and the slots left, where it can be reached."""
+class _AgentStates(States):
+    """The states of n agents that can be reached, and have fewer slots left than agents."""
 
     def __init__(self, slots: int, agents: int) -> None:
         before, left = np.ogrid[:agents, 1 : slots + 1]
@@ -195,6 +216,7 @@ class _Counted(States):
         super().__init__(slots, agents, (left / (agents - before))[self._free])
 
     def table(self, tau: Floats) -> Floats:
+        """τ as agents by slots left, with 1 in the states that have no choice."""
         table = np.ones(self._free.shape)
         table[self._free] = tau
         return table
@@ -216,7 +238,7 @@ class _Counted(States):
 
 
 class _Anderson:
-    """Extrapolates a fixed-point iteration from its last few moves."""
+    """Anderson acceleration: extrapolates a fixed-point iteration from its last few moves."""
 
     def __init__(self, memory: int) -> None:
         self.memory = memory
@@ -235,6 +257,7 @@ class _Anderson:
 
 @kernel
 def _occupy(tau: Floats, x: Floats) -> None:
+    """Fill in x, the chance of reaching each state under the quantiles `tau`."""
     n, k = tau.shape
     x[0, k - 1] = 1.0
     for i in range(n - 1):
@@ -245,8 +268,12 @@ def _occupy(tau: Floats, x: Floats) -> None:
 
 @kernel
 def _isotonic(values: Floats, weights: Floats) -> Floats:
-    """The nearest rising sequence, by pooling neighbours. SciPy's would slow `compare` to start."""
-    means, mass = np.empty(len(values)), np.empty(len(values))
+    """The nearest rising sequence in weighted least squares, by pooling adjacent violators.
+
+    SciPy has this too, but importing `scipy.optimize` would slow every `compare` of IID agents.
+    """
+    means = np.empty(len(values))
+    mass = np.empty(len(values))
     ends = np.zeros(len(values) + 1, np.int64)
     pools = 0
     for t in range(len(values)):
@@ -255,7 +282,9 @@ def _isotonic(values: Floats, weights: Floats) -> Floats:
             pools -= 1
             mean = (mean * total + means[pools] * mass[pools]) / (total + mass[pools])
             total += mass[pools]
-        means[pools], mass[pools], ends[pools + 1] = mean, total, t + 1
+        means[pools] = mean
+        mass[pools] = total
+        ends[pools + 1] = t + 1
         pools += 1
     for pool in range(pools - 1, -1, -1):
         for t in range(ends[pool + 1] - 1, ends[pool] - 1, -1):

@@ -1,13 +1,17 @@
-"""IID dp/prophet in the Poisson limit, bounded on both sides.
+"""The DP against the prophet on IID agents as n grows, bounded on both sides.
 
-Time runs from 0 to 1, and offers in the top q arrive at rate q, for every q > 0. The prophet takes
-B(q) = E min(Pois(q), k) of them. A policy with thresholds τ that are constant on steps of time
-spends the expected time x in each state, and takes A(q) = Σ x min(τ, q). Its least A / B is the
-lower side. The upper side is the DP's ratio on one stream. `adversary.dual.iid` finds both.
+In this Poisson limit, time runs from 0 to 1, and the offers in the "top q" are those that arrive at
+total rate q, for any q > 0. The prophet accepts B(q) = E min(Pois(q), k) of them.
 
-With n agents, the same policy with τ / n, and the same values with rate / n, come to these figures
-as n grows. So they bound every limit point of the tight ratio, and the upper side bounds its
-infimum over n as well. Each is off by O(1 / steps²), and holds however far the iteration got.
+Lower side: cut time into steps. A policy that accepts the top τ in each step and for each number of
+slots left spends an expected time x in that state, and accepts A(q) = Σ x min(τ, q) of the top q.
+It guarantees the least A / B. Upper side: the DP's ratio on one Poisson stream of offers. The
+iteration in `iid` finds both the policy and the stream.
+
+For n agents, divide τ and the stream's rates by n. The ratios then tend to these two figures as n
+grows. So they bound every limit point of the tight ratio, and the upper side also bounds its
+infimum over n. Each is within O(1 / steps²) of the limit once the iteration has converged, and
+holds even if it has not. docs/new-results.md has the proof.
 """
 
 from dataclasses import dataclass
@@ -22,10 +26,10 @@ from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel, step
 
 MOST_SLOTS = 200
-_SCALE = 1000  # the iteration takes rates as quantiles of this many agents
-_FINE_STEPS = 2000
-_DIGITS = 8  # what a certificate holds of each number
-_TERMS = 20  # of exp(z) for |z| ≤ 1
+_SCALE = 1000  # the iteration works in quantiles, so it is given each rate divided by this
+_FINE_STEPS = 2000  # in which the DP's value on the stream is bounded
+_DIGITS = 8  # numbers are rounded to this many digits, which keeps a certificate small
+_TERMS = 20  # enough for the series of exp(z), for |z| ≤ 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,16 +38,16 @@ class LimitSolution:
 
     lower: float
     upper: float
-    lengths: Floats  # of the policy's steps, from the first
+    lengths: Floats  # of the policy's steps of time, in order
     quantiles: Floats  # steps by k; column l − 1 is for l slots left
-    values: Floats  # the stream's, falling
-    rates: Floats
+    values: Floats  # of the stream's offers, best first
+    rates: Floats  # at which each of `values` arrives
     steps: int  # in which the DP's value on the stream is bounded
 
     def closest_points(self, theta: float) -> Floats:
         """For each side of the polygon A up to the largest τ, the q at which A − θ B is least."""
         corners, at = np.unique(np.append(self.quantiles, 0.0), return_inverse=True)
-        x = _times(self.lengths, self.quantiles).ravel()
+        x = times_in_states(self.lengths, self.quantiles).ravel()
         rests = (np.bincount(at[:-1], x, len(corners))[:0:-1].cumsum()[::-1] / theta).clip(0, 1)
         found = _touches(self.quantiles.shape[1], 1 - rests, rests)
         return _rounded(found.clip(corners[:-1], corners[1:]))
@@ -55,7 +59,7 @@ def solve(slots: int) -> LimitSolution:
     from scipy import special
 
     within_limit("For the IID limit, the number of slots", slots, MOST_SLOTS, "Use fewer slots.")
-    states = _Stream(slots, min(max(4000 // slots, 50), 200))
+    states = _TimeStates(slots, min(max(4000 // slots, 50), 200))
     _, tau, witness = iid.narrow(states, 0.0, remember=True)
     quantiles = _rounded(_SCALE * tau).reshape(-1, slots)
     tau = quantiles.ravel() / _SCALE
@@ -65,7 +69,9 @@ def solve(slots: int) -> LimitSolution:
     prophet = -np.diff(values, append=0.0) @ taken
     return LimitSolution(
         lower=states.guarantee(tau, *states.occupy(tau)) - iid.ROUNDING,
-        upper=float(_ceilings(slots, values, rates, _FINE_STEPS)[-1, -1] / prophet + iid.ROUNDING),
+        upper=float(
+            _value_bounds(slots, values, rates, _FINE_STEPS)[-1, -1] / prophet + iid.ROUNDING
+        ),
         lengths=frozen(states.lengths),
         quantiles=frozen(quantiles),
         values=frozen(values),
@@ -74,8 +80,8 @@ def solve(slots: int) -> LimitSolution:
     )
 
 
-class _Stream(iid.States):
-    """A state is a step and the slots left. Steps shorten toward the end, where τ rises fastest."""
+class _TimeStates(iid.States):
+    """A state is a step of time and the slots left. Steps shorten toward the end, where τ soars."""
 
     def __init__(self, slots: int, steps: int) -> None:
         left = np.linspace(1, 0, steps + 1) ** 1.5
@@ -86,7 +92,7 @@ class _Stream(iid.States):
         super().__init__(slots, _SCALE, shares.ravel())
 
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        x = _SCALE * _times(self.lengths, _SCALE * tau.reshape(-1, self.slots)).ravel()
+        x = _SCALE * times_in_states(self.lengths, _SCALE * tau.reshape(-1, self.slots)).ravel()
         return np.maximum(x, iid.UNREACHED), iid.UNREACHED
 
     def tangents(self, shares: Floats, rests: Floats) -> Floats:
@@ -96,23 +102,25 @@ class _Stream(iid.States):
         return np.stack([touches / _SCALE, self.slots * special.gammainc(self.slots + 1, touches)])
 
     def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
-        totals = _ceilings(self.slots, *_offers(instance), _FINE_STEPS)
-        before, part = self._nodes.astype(int), self._nodes[:, None] % 1
+        totals = _value_bounds(self.slots, *_offers(instance), _FINE_STEPS)
+        before = self._nodes.astype(int)
+        part = self._nodes[:, None] % 1
         between = (1 - part) * totals[before] + part * totals[before + 1]
         return np.diff(between).ravel(), float(totals[-1, -1])
 
 
 def _offers(instance: Instance) -> tuple[Floats, Floats]:
-    """The positive values of one block, and the rate of each."""
-    worthy = instance.values > 0
-    return instance.values[worthy], _SCALE * instance.distributions.entry_probabilities[worthy]
+    """The positive values of an IID instance, and the rate at which each arrives in the limit."""
+    positive = instance.values > 0
+    return instance.values[positive], _SCALE * instance.distributions.entry_probabilities[positive]
 
 
 def _touches(slots: int, shares: Floats, rests: Floats) -> Floats:
-    """Where B's slope P(Pois(q) < k) is each of `rests`. `shares` are 1 less these."""
+    """The q at which B's slope P(Pois(q) < k) equals each of `rests`. `shares` is 1 − `rests`."""
     from scipy import special
 
-    small, found = shares < 0.5, np.empty(len(shares))
+    small = shares < 0.5
+    found = np.empty(len(shares))
     found[small] = special.gammaincinv(slots, shares[small])
     found[~small] = special.gammainccinv(slots, rests[~small])
     return found
@@ -123,10 +131,12 @@ def _rounded(numbers: Floats) -> Floats:
 
 
 @kernel
-def _times(lengths: Floats, quantiles: Floats) -> Floats:
-    """The expected time in each state, by the series of the exponential on short pieces."""
+def times_in_states(lengths: Floats, quantiles: Floats) -> Floats:
+    """The expected time in each state, by the series of the matrix exponential on short pieces."""
     k = quantiles.shape[1]
-    spent, chances, term = np.zeros(quantiles.shape), np.zeros(k), np.zeros(k)
+    spent = np.zeros(quantiles.shape)
+    chances = np.zeros(k)
+    term = np.zeros(k)
     chances[k - 1] = 1.0
     for i in range(len(lengths)):
         tau = quantiles[i]
@@ -145,29 +155,34 @@ def _times(lengths: Floats, quantiles: Floats) -> Floats:
 
 
 @kernel
-def _ceilings(k: int, values: Floats, rates: Floats, steps: int) -> Floats:
-    """Upper bounds on the DP's value with 0 to k slots, when the time left is (row / steps)².
+def _value_bounds(k: int, values: Floats, rates: Floats, steps: int) -> Floats:
+    """Upper bounds on the DP's value V_l with l = 0 to k slots, at the time left (row / steps)².
 
-    In the time left, V_l' = G(V_l − V_{l−1}), where G(d) = Σ rate (value − d)⁺. Each step is the
-    midpoint method, plus a bound on what that misses; docs/certificates.md has the argument.
+    As a function of the time left, V_l′ = G(V_l − V_{l−1}), where G(d) = Σ rate · (value − d)⁺.
+    Each step is the midpoint method, plus a bound on its error that docs/certificates.md derives.
     """
     mass, worth = np.zeros(len(values) + 1), np.zeros(len(values) + 1)
     for e in range(len(values)):
-        mass[e + 1], worth[e + 1] = mass[e] + rates[e], worth[e] + rates[e] * values[e]
-    totals, halfway, gains = np.zeros((steps + 1, k + 1)), np.zeros(k + 1), np.zeros((3, k + 1))
+        mass[e + 1] = mass[e] + rates[e]
+        worth[e + 1] = worth[e] + rates[e] * values[e]
+    totals = np.zeros((steps + 1, k + 1))
+    halfway = np.zeros(k + 1)
+    at_start, at_middle, at_end = np.zeros(k + 1), np.zeros(k + 1), np.zeros(k + 1)  # G there
     cuts = np.full(k + 1, len(values))
     for row in range(steps):
-        h, start, end = (2 * row + 1) / steps**2, totals[row], totals[row + 1]
-        _gains(values, mass, worth, cuts, start, gains[0])
+        h = (2 * row + 1) / steps**2
+        start = totals[row]
+        end = totals[row + 1]
+        _gains(values, mass, worth, cuts, start, at_start)
         for l in range(k + 1):
-            halfway[l] = start[l] + h * gains[0, l] / 2
-        _gains(values, mass, worth, cuts, halfway, gains[1])
+            halfway[l] = start[l] + h * at_start[l] / 2
+        _gains(values, mass, worth, cuts, halfway, at_middle)
         for l in range(k + 1):
-            end[l] = start[l] + h * gains[1, l]
-        _gains(values, mass, worth, cuts, end, gains[2])
+            end[l] = start[l] + h * at_middle[l]
+        _gains(values, mass, worth, cuts, end, at_end)
         bend = 0.0
         for l in range(k + 1):
-            bend = max(bend, gains[0, l] - 2 * gains[1, l] + gains[2, l])
+            bend = max(bend, at_start[l] - 2 * at_middle[l] + at_end[l])
         for l in range(1, k + 1):
             end[l] += h * bend / 3
     return totals
@@ -177,11 +192,13 @@ def _ceilings(k: int, values: Floats, rates: Floats, steps: int) -> Floats:
 def _gains(
     values: Floats, mass: Floats, worth: Floats, cuts: Ints, totals: Floats, found: Floats
 ) -> None:
-    """G at each marginal value. `cuts` counts the values above each, and moves little."""
+    """Put G at each marginal value in `found`. `cuts` keeps how many values lie above each."""
     for l in range(1, len(totals)):
-        price, e = totals[l] - totals[l - 1], cuts[l]
+        price = totals[l] - totals[l - 1]
+        e = cuts[l]
         while e > 0 and values[e - 1] <= price:
             e -= 1
         while e < len(values) and values[e] > price:
             e += 1
-        cuts[l], found[l] = e, worth[e] - price * mass[e]
+        cuts[l] = e
+        found[l] = worth[e] - price * mass[e]

@@ -1,54 +1,71 @@
-"""The master problem of a game: the weights that hold the cuts met so far to the least score.
+"""The master problem of `game`: the weights whose best score over the cuts so far is least.
 
-With A the cuts plus 1, over the types let in so far, this is to maximise Σ u subject to A u ≤ 1 and
-u ≥ 0. A has no zeros and gains a row or a column between solves, so the simplex method runs on a
-dense tableau: HiGHS takes several times as long over the few pivots that a solve needs. Nothing
-rests on the tableau being right, since each solution is scored on the cuts themselves.
+Let A have a row for each cut, with 1 added to every entry so that all are positive. The problem is
+then the LP: maximise Σ u subject to A u ≤ 1 and u ≥ 0. The weights are u / Σ u, and the duals,
+scaled likewise, are the shares of the best mixture of cuts. With many types, only those that the
+mixture covers badly are *admitted* as columns.
 
-Row 0 of the tableau is the objective and column 0 the right-hand side, so that each basic variable
-is ``T[i, 0] − Σ T[i, j] x_j``. A label is j for the type j, and ~t for the slack of the cut t.
+A is dense, and gains only a row or a few columns between solves. So the simplex method runs here on
+a dense tableau, since HiGHS takes several times as long over the few pivots that a solve needs.
+Rounding in the tableau cannot give a wrong bound: each solution is scored on the cuts themselves.
+
+Row 0 of the tableau T is the objective, and column 0 the right-hand side. Basic variable i equals
+``T[i, 0] − Σ T[i, j] x_j``, over the non-basic variables x_j. Each variable has a label: j ≥ 0 for
+the type j, and the negative number ~t = −t − 1 for the slack of the cut t.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import kernel, step
 
-_FEASIBLE, _PIVOT, _SOLVED = 2e-13, 1e-11, 3e-11
-_LARGEST_ENTRY = 1e6  # against a policy as the benchmark, a ratio can be any size
-_IDLE_ROUNDS, _FEW_CUTS = 8, 80
-_FEW_TYPES = 62  # beyond this many, a type is let in only once it is badly covered
+_FEASIBLE = 2e-13  # an entry above minus this counts as non-negative
+_PIVOT = 1e-11  # the smallest entry to pivot on
+_SOLVED = 3e-11  # the duality gap at which a solve is done
+_LARGEST_ENTRY = 1e6  # caps a ratio, which can be any size if the benchmark is a policy
+_IDLE_ROUNDS = 8  # a cut that is unused for this long may be dropped
+_FEW_CUTS = 80  # up to this many, none is dropped
+_FEW_TYPES = 62  # beyond this many, a type is admitted only once it is badly covered
 
 
 class Master:
-    """After `solve`: `weights` hold every cut to `value`, and the cuts' `shares` cover `lower`."""
+    """The master LP, kept from one round to the next.
+
+    After `solve`, no cut scores more than `value` at `weights`, and mixing the cuts by `shares`
+    gives every type a ratio of at least `lower`.
+    """
 
     def __init__(self, types: int) -> None:
         self.queries: list[Floats] = []  # what each cut was the best response to
         self.weights = self.shares = np.zeros(0)
         self.value = self.lower = -np.inf
-        self.rounds = self.work = 0  # solves, and their arithmetic
-        self._cuts, self._last_used = np.empty((96, types)), np.zeros(96, np.int64)
-        self._table, self._covered = np.zeros((96, 64)), np.empty(types)
-        self._basic, self._free = np.zeros(96, np.int64), np.zeros(64, np.int64)
+        self.rounds = 0  # solves so far
+        self.work = 0  # their arithmetic operations
+        self._cuts = np.empty((96, types))
+        self._last_used = np.zeros(96, np.int64)
+        self._tableau = np.zeros((96, 64))
+        self._covered = np.empty(types)
+        self._basic = np.zeros(96, np.int64)
+        self._nonbasic = np.zeros(64, np.int64)
         first = np.arange(types) if types <= _FEW_TYPES else np.arange(16) * (types - 1) // 15
-        self._rows, self._columns = 0, len(first)  # that the tableau has
-        self._free[1 : len(first) + 1], self._table[0, 1:] = first, -1.0
+        self._rows, self._columns = 0, len(first)  # the part of the tableau that is in use
+        self._nonbasic[1 : len(first) + 1] = first
+        self._tableau[0, 1:] = -1.0
 
     def add(self, ratios: Floats, query: Floats) -> None:
         """Add the cut of the best response to `query`."""
         count = len(self.queries)
         if count + 2 > len(self._cuts):
-            for name in ("_cuts", "_last_used", "_table", "_basic"):
+            for name in ("_cuts", "_last_used", "_tableau", "_basic"):
                 setattr(self, name, _doubled(getattr(self, name), 0))
-        self._cuts[count], self._last_used[count] = ratios, self.rounds
+        self._cuts[count] = ratios
+        self._last_used[count] = self.rounds
         self.queries.append(query)
 
     def solve(self) -> bool:
-        """False means that rounding has beaten the method."""
+        """Solve, admitting types until all are covered. False means that rounding defeated it."""
         self.rounds += 1
         while self._optimise() or self._repaired(self._refactor) or self._repaired(self._restart):
             if self.lower >= self.value - _SOLVED or not self._admit():
@@ -56,7 +73,7 @@ class Master:
         return False
 
     def forget(self) -> None:
-        """Now and then drop idle cuts and well covered types, which keeps each solve small."""
+        """Every few rounds, drop idle cuts and well covered types, which keeps each solve small."""
         if self.rounds % _IDLE_ROUNDS:
             return
         if self._columns > (room := max(3 * self._rows, _FEW_TYPES)):
@@ -66,37 +83,44 @@ class Master:
 
     def _forget_types(self, room: int) -> None:
         columns = slice(1, self._columns + 1)
-        surplus = np.where(self._free[columns] < 0, -1.0, self._table[0, columns])
-        kept, self._columns = 1 + np.argsort(surplus)[:room], room
-        self._free[1 : room + 1] = self._free[kept]
-        self._table[: self._rows + 1, 1 : room + 1] = self._table[: self._rows + 1, kept]
+        surplus = np.where(self._nonbasic[columns] < 0, -1.0, self._tableau[0, columns])
+        kept = 1 + np.argsort(surplus)[:room]
+        self._columns = room
+        self._nonbasic[1 : room + 1] = self._nonbasic[kept]
+        self._tableau[: self._rows + 1, 1 : room + 1] = self._tableau[: self._rows + 1, kept]
 
     def _forget_cuts(self) -> None:
-        basic, free = self._basic[: self._rows + 1], self._free[1 : self._columns + 1]
+        basic, nonbasic = self._basic[: self._rows + 1], self._nonbasic[1 : self._columns + 1]
         wanted = self._last_used[: self._rows] >= self.rounds - _IDLE_ROUNDS
-        wanted[~free[free < 0]] = True
-        kept, numbers = np.flatnonzero(wanted), np.cumsum(wanted) - 1
+        wanted[~nonbasic[nonbasic < 0]] = True
+        kept = np.flatnonzero(wanted)
+        numbers = np.cumsum(wanted) - 1
         staying = np.flatnonzero((basic >= 0) | wanted[np.maximum(~basic, 0)])
-        self._rows, self.queries = len(kept), [self.queries[t] for t in kept]
+        self._rows = len(kept)
+        self.queries = [self.queries[t] for t in kept]
         for array in (self._cuts, self._last_used):
             array[: len(kept)] = array[kept]
-        for array in (self._table, self._basic):
+        for array in (self._tableau, self._basic):
             array[: len(staying)] = array[staying]
-        for labels in (basic[: len(staying)], free):
+        for labels in (basic[: len(staying)], nonbasic):
             labels[labels < 0] = ~numbers[~labels[labels < 0]]
 
     def _optimise(self) -> bool:
-        old, self._rows = self._rows, len(self.queries)
-        self.weights, self.shares = np.zeros(len(self._covered)), np.zeros(self._rows)
+        """Pivot to the optimum over the admitted types, and say whether it was reached."""
+        old = self._rows
+        self._rows = len(self.queries)
+        self.weights = np.zeros(len(self._covered))
+        self.shares = np.zeros(self._rows)
         found = self.weights, self.shares, self._covered, self._last_used
-        tableau = self._table, self._basic, self._free, self._columns
+        state = self._tableau, self._basic, self._nonbasic, self._columns
         pivots, self.value, admitted, self.lower = _solve(
-            *tableau, old, self.rounds, self._cuts, *found
+            *state, old, self.rounds, self._cuts, *found
         )
         self.work += self._rows * (abs(pivots) * self._columns + len(self._covered))
         return pivots > 0 and self.value - admitted < _SOLVED
 
     def _repaired(self, repair: Callable[[], None]) -> bool:
+        """Apply `repair` to the tableau, and try `_optimise` again."""
         try:
             repair()
         except np.linalg.LinAlgError:
@@ -104,7 +128,8 @@ class Master:
         return self._optimise()
 
     def _types(self) -> Ints:
-        labels = np.append(self._basic[1 : self._rows + 1], self._free[1 : self._columns + 1])
+        """The types that are admitted."""
+        labels = np.append(self._basic[1 : self._rows + 1], self._nonbasic[1 : self._columns + 1])
         return labels[labels >= 0]
 
     def _entries(self, labels: Ints) -> Floats:
@@ -113,59 +138,69 @@ class Master:
         return np.where(labels < 0, np.arange(self._rows)[:, None] == ~labels, entries)
 
     def _admit(self) -> bool:
-        """Let in the types at the deepest dips of the coverage below the value, if it has any."""
-        covered, padded = self._covered, np.concatenate([[np.inf], self._covered, [np.inf]])
+        """Admit the types at the lowest local minima of the mixture's ratios, if there are any."""
+        covered = self._covered
+        padded = np.concatenate([[np.inf], self._covered, [np.inf]])
         dips = (covered < self.value - _SOLVED) & (covered <= padded[2:]) & (covered < padded[:-2])
         dips[self._types()] = False
         types = np.flatnonzero(dips)[np.argsort(covered[dips])[:64]]
-        old, new, entries = self._columns + 1, self._columns + 1 + len(types), self._entries(types)
-        while new > len(self._free):
-            self._table, self._free = _doubled(self._table, 1), _doubled(self._free, 0)
-        tight = np.flatnonzero(self._free[:old] < 0)
+        old = self._columns + 1
+        new = self._columns + 1 + len(types)
+        entries = self._entries(types)
+        while new > len(self._nonbasic):
+            self._tableau = _doubled(self._tableau, 1)
+            self._nonbasic = _doubled(self._nonbasic, 0)
+        tight = np.flatnonzero(self._nonbasic[:old] < 0)
         slack = np.flatnonzero(self._basic[: self._rows + 1] < 0)
-        added = self._table[: self._rows + 1, tight] @ entries[~self._free[tight]]
+        added = self._tableau[: self._rows + 1, tight] @ entries[~self._nonbasic[tight]]
         added[0] -= 1
         added[slack] += entries[~self._basic[slack]]
-        self._table[: self._rows + 1, old:new], self._free[old:new] = added, types
+        self._tableau[: self._rows + 1, old:new] = added
+        self._nonbasic[old:new] = types
         self._columns = new - 1
         return len(types) > 0
 
     def _refactor(self) -> None:
         """Compute the tableau again from the cuts, which removes the rounding of many pivots."""
         rows, columns = self._rows, self._columns
-        basic, free = self._basic[1 : rows + 1], self._free[1 : columns + 1]
-        outside = np.column_stack([np.ones(rows), self._entries(free)])
-        self._table[1 : rows + 1, : columns + 1] = body = np.linalg.solve(
+        basic, nonbasic = self._basic[1 : rows + 1], self._nonbasic[1 : columns + 1]
+        outside = np.column_stack([np.ones(rows), self._entries(nonbasic)])
+        self._tableau[1 : rows + 1, : columns + 1] = body = np.linalg.solve(
             self._entries(basic), outside
         )
-        self._table[0, : columns + 1] = (basic >= 0) @ body - np.append(0, free >= 0)
+        self._tableau[0, : columns + 1] = (basic >= 0) @ body - np.append(0, nonbasic >= 0)
         self.work += rows * rows * (rows + columns) // 2
 
     def _restart(self) -> None:
-        self._free[1 : self._columns + 1] = self._types()
-        self._table[0, 0], self._table[0, 1:], self._rows = 0.0, -1.0, 0
+        """Go back to the basis of slacks, from which the next solve takes in every cut afresh."""
+        self._nonbasic[1 : self._columns + 1] = self._types()
+        self._tableau[0, 0], self._tableau[0, 1:], self._rows = 0.0, -1.0, 0
 
 
-def _doubled(array: Any, axis: int) -> Any:
+def _doubled(array: np.ndarray, axis: int) -> np.ndarray:
     return np.concatenate([array, array], axis)
 
 
 @kernel
 def _solve(
-    table: Floats, basic: Ints, free: Ints, columns: int, old: int, now: int,
+    tableau: Floats, basic: Ints, nonbasic: Ints, columns: int, old: int, now: int,
     cuts: Floats, weights: Floats, shares: Floats, covered: Floats, last_used: Ints,
 ) -> tuple[int, float, float, float]:  # fmt: skip
-    """Take in the cuts from `old` on, and pivot.
+    """Add the cuts from number `old` on to the tableau, and pivot to the optimum.
 
-    Return the pivots, the best cut's score, and the least coverage of the types let in and of all.
+    Fills in `weights`, `shares`, and the mixture's ratios `covered`. Returns the number of pivots
+    (negated on failure), the best cut's score, and the least of `covered` over the admitted types
+    and over all types.
     """
     rows = len(shares)
     for t in range(old, rows):
-        _express(table, basic, free, t + 1, columns, cuts[t])
-    pivots = _pivot_to_optimum(table, basic, free, rows, columns)
-    _scatter(basic, table[:, 0], rows, 0, weights)
-    _scatter(free, table[0, :], columns, -1, shares)
-    value, admitted, lower = 0.0, np.inf, np.inf
+        _express(tableau, basic, nonbasic, t + 1, columns, cuts[t])
+    pivots = _pivot_to_optimum(tableau, basic, nonbasic, rows, columns)
+    _scatter(basic, tableau[:, 0], rows, 0, weights)
+    _scatter(nonbasic, tableau[0, :], columns, -1, shares)
+    value = 0.0
+    admitted = np.inf
+    lower = np.inf
     for j in range(len(covered)):
         covered[j] = 0.0
     for t in range(rows):
@@ -178,7 +213,7 @@ def _solve(
             last_used[t] = now
             _subtract(covered, -shares[t], cuts[t])
     for at in range(1, rows + columns + 1):
-        label = basic[at] if at <= rows else free[at - rows]
+        label = basic[at] if at <= rows else nonbasic[at - rows]
         if label >= 0:
             admitted = min(admitted, covered[label])
     for j in range(len(covered)):
@@ -187,21 +222,23 @@ def _solve(
 
 
 @step
-def _express(table: Floats, basic: Ints, free: Ints, row: int, columns: int, cut: Floats) -> None:
-    """Write a new row in terms of the free variables."""
-    new = table[row, : columns + 1]
+def _express(
+    tableau: Floats, basic: Ints, nonbasic: Ints, row: int, columns: int, cut: Floats
+) -> None:
+    """Write a cut's row in terms of the non-basic variables."""
+    new = tableau[row, : columns + 1]
     new[0], basic[row] = 1.0, -row
     for j in range(1, columns + 1):
-        new[j] = min(cut[free[j]], _LARGEST_ENTRY) + 1 if free[j] >= 0 else 0.0
+        new[j] = min(cut[nonbasic[j]], _LARGEST_ENTRY) + 1 if nonbasic[j] >= 0 else 0.0
     for i in range(1, row):
         if basic[i] >= 0:
-            _subtract(new, min(cut[basic[i]], _LARGEST_ENTRY) + 1, table[i])
+            _subtract(new, min(cut[basic[i]], _LARGEST_ENTRY) + 1, tableau[i])
 
 
 @step
-def _pivot_to_optimum(table: Floats, basic: Ints, free: Ints, rows: int, columns: int) -> int:
-    """Dual pivots until it is feasible, then primal ones. Count them, negated on failure."""
-    body = table[: rows + 1, : columns + 1]
+def _pivot_to_optimum(tableau: Floats, basic: Ints, nonbasic: Ints, rows: int, columns: int) -> int:
+    """Make dual pivots until feasible, then primal ones. Count them, negated on failure."""
+    body = tableau[: rows + 1, : columns + 1]
     for pivots in range(1, 20 * (rows + columns) + 50):
         i, j = _steepest(body), 0
         if i:
@@ -213,15 +250,17 @@ def _pivot_to_optimum(table: Floats, basic: Ints, free: Ints, rows: int, columns
             i = _least_ratio(body[:, j], body[:, 0], 1.0)
         if not (i and j):
             break
-        lead, scale = table[i, : columns + 1], 1 / table[i, j]
+        lead = tableau[i, : columns + 1]
+        scale = 1 / tableau[i, j]
         lead[j] = 1.0
         for column in range(columns + 1):
             lead[column] *= scale
         for row in range(rows + 1):
             if row != i:
-                factor, table[row, j] = table[row, j], 0.0
-                _subtract(table[row, : columns + 1], factor, lead)
-        basic[i], free[j] = free[j], basic[i]
+                factor = tableau[row, j]
+                tableau[row, j] = 0.0
+                _subtract(tableau[row, : columns + 1], factor, lead)
+        basic[i], nonbasic[j] = nonbasic[j], basic[i]
     return -pivots
 
 
@@ -233,7 +272,7 @@ def _subtract(row: Floats, factor: float, other: Floats) -> None:
 
 @step
 def _steepest(body: Floats) -> int:
-    """The row whose first entry is most negative beside its length, or 0."""
+    """Steepest-edge pricing: the row whose first entry is most negative for its norm, or 0."""
     best, steepest = 0, 0.0
     for i in range(1, len(body)):
         if body[i, 0] < -_FEASIBLE:
@@ -241,14 +280,17 @@ def _steepest(body: Floats) -> int:
             for j in range(1, body.shape[1], 1 + body.shape[1] // 24):  # a sample is enough
                 length += body[i, j] ** 2
             if body[i, 0] ** 2 > steepest * length:
-                best, steepest = i, body[i, 0] ** 2 / length
+                best = i
+                steepest = body[i, 0] ** 2 / length
     return best
 
 
 @step
 def _least_ratio(line: Floats, room: Floats, sign: float) -> int:
-    """Harris's test: of the entries whose ratio is nearly least, the largest; or 0."""
-    bound, best, largest = np.inf, 0, _PIVOT
+    """Harris's ratio test: the largest entry among those whose ratio is nearly least, or 0."""
+    bound = np.inf
+    best = 0
+    largest = _PIVOT
     for at in range(1, len(line)):
         if sign * line[at] > _PIVOT:
             bound = min(bound, (max(room[at], 0.0) + _FEASIBLE / 2) / (sign * line[at]))
@@ -260,7 +302,11 @@ def _least_ratio(line: Floats, room: Floats, sign: float) -> int:
 
 @step
 def _scatter(labels: Ints, entries: Floats, count: int, flip: int, out: Floats) -> None:
-    """Put the entries of the types, or with `flip` = −1 of the slacks, in `out` as shares of 1."""
+    """Copy positive `entries` to `out` by label, and scale them to sum to 1.
+
+    With ``flip = 0`` these are the entries of the types. With ``flip = -1`` they are those of the
+    slacks, since ``label ^ -1`` is ``~label``.
+    """
     total = 0.0
     for at in range(1, count + 1):
         if labels[at] ^ flip >= 0 and entries[at] > 0:

@@ -1,6 +1,7 @@
-"""Hard instances for the DP in random and chosen order, which bound those cells from above.
+"""Hard instances for the DP in random and chosen order, which bound its tight ratio from above.
 
-The IID worst case serves in either order. In random order a few sure agents make it worse.
+The order makes no difference to IID agents, so their worst case serves in either order. In random
+order, adding a few agents with sure values makes it worse still.
 """
 
 import math
@@ -15,12 +16,12 @@ from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
 
 MOST_SLOTS = 200
-_SOLVED_STATES = 10**5  # of the IID LP; a larger block is solved at this size, and spread thinner
-_MOST_STATES = 2 * 10**8  # of the DP; any further agents are worth nothing
+_SOLVED_STATES = 10**5  # the IID LP is solved up to this size, and scaled for more agents
+_MOST_STATES = 2 * 10**8  # of the DP; agents beyond this size are given the value 0
 
 
 def hard_instance(slots: int, agents: float, benchmark: str, order: str) -> tuple[float, Instance]:
-    """The lowest ratio found, with its instance, which is still to be given its order."""
+    """The lowest ratio found, and its instance. The caller still has to set its order."""
     if benchmark == "ex-ante":
         found = [(iid_threshold_ratio(slots, agents), iid_coin(slots, int(agents)))]
     else:
@@ -34,6 +35,7 @@ def hard_instance(slots: int, agents: float, benchmark: str, order: str) -> tupl
 
 
 def _iid_worst_case(slots: int, agents: float) -> tuple[float, Instance]:
+    """The DP's ratio to the prophet on the worst IID instance, or on a close one if n is large."""
     solved = int(min(agents, max(min(4000, _SOLVED_STATES // slots), 16 * slots)))
     solution = iid.solve(slots, solved)
     used = int(min(agents, (10**6 if math.isinf(agents) else _MOST_STATES) // slots))

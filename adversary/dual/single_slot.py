@@ -1,7 +1,8 @@
-"""IID agents and one slot: the paper's recursion for every n, and its limit 0.7454...
+"""The tight ratio of the DP against the prophet, for IID agents and one slot.
 
-With z_0 = 1 and n z_{I+1} = (n − 1) z_I^{n/(n−1)} + 1 − 1/θ, the tight ratio is the θ that makes
-z_n = 0. As n grows this becomes ∫_0^1 dH / (H (1 − ln H) + 1/θ − 1) = 1.
+Let z_0 = 1 and n z_{i+1} = (n − 1) z_i^{n/(n−1)} + 1 − 1/θ. The tight ratio for n agents is the θ
+that makes z_n = 0 (the paper's Lemmas 6 to 9). As n grows, this becomes the equation
+∫_0^1 dH / (H (1 − ln H) + 1/θ − 1) = 1, whose root is 0.7454... (its Theorem 10).
 """
 
 import math
@@ -34,9 +35,10 @@ def limit_ratio() -> float:
 
 @kernel
 def _last_z(theta: float, n: int) -> float:
+    """z_n for this θ. It rises with θ."""
     z = 1.0
     for _ in range(n):
-        # The step is formed first, so rounding does not grow with n. Below zero z goes on falling.
+        # Forming the small step first keeps rounding from growing with n. A negative z just falls.
         bend = (n - 1) * z * math.expm1(math.log(z) / (n - 1)) - z if z > 0 else 0.0
         z += (bend + 1 - 1 / theta) / n
     return z

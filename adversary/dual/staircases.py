@@ -1,9 +1,12 @@
-"""The valuations on which the DP does as badly against ex-ante as the Magician does.
+"""Instances on which the DP earns only the OCRS LP's value, as a share of the ex-ante relaxation.
 
-In a staircase each agent is active with some probability, and is then worth exactly the DP's
-marginal value of one chosen slot, so the DP gains nothing by taking it there. The chosen slot
-moves from the k-th to the first as agents pass, so values climb in steps to a final long shot.
-With the Magician's slots these valuations solve the dual of the OCRS LP.
+Each agent is active with some probability, and is otherwise worth 0. An active agent is worth
+exactly the DP's marginal value of one chosen slot, so the DP gains nothing by accepting it there.
+The chosen slot moves from the k-th to the first as agents pass. So the values climb like a
+staircase, up to a last agent that is rarely active and has mean 1.
+
+If each agent's chosen slot is the last that the Magician uses for it, these valuations solve the
+dual of the OCRS LP.
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from simulate.support.kernels import kernel
 
 
 def ocrs_witness(active: Floats, slots: int) -> Instance:
-    """Agents active with probabilities g, on which dp / ex-ante is the OCRS LP's value."""
+    """Agents with these chances of being active, on which dp / ex-ante is the OCRS LP's value."""
     served = best_magician(active, slots)[1]
     levels = (served > 0).argmax(axis=1)
     first = np.flatnonzero(np.r_[True, (np.diff(levels) != 0) | (np.diff(active) != 0)])
@@ -29,12 +32,15 @@ def ocrs_witness(active: Floats, slots: int) -> Instance:
 
 
 def magician_witness(slots: int, agents: int) -> Instance:
-    """n − 1 equal agents, of whom k are active on average, and then a long shot."""
+    """For the OCRS limit: n − 1 equal agents, k of them active on average, and then a rare one."""
     return ocrs_witness(np.append(np.full(agents - 1, (slots - RARE) / (agents - 1)), RARE), slots)
 
 
 def _staircase(slots: int, counts: Ints, active: Floats, levels: Ints) -> Instance:
-    """Block b is worth the marginal value of slot ``levels[b] + 1``; level −1 has mean 1."""
+    """An active agent of block b is worth the marginal value of slot ``levels[b] + 1``.
+
+    The level −1 marks the last agent that can be active, whose mean is 1.
+    """
     worth = np.zeros(len(counts))
     _indifferent_values(slots, counts, active, levels, worth)
     negated, ranks = np.unique(np.append(-worth, 0.0), return_inverse=True)
@@ -49,6 +55,7 @@ def _staircase(slots: int, counts: Ints, active: Floats, levels: Ints) -> Instan
 
 @kernel
 def _indifferent_values(k: int, counts: Ints, active: Floats, levels: Ints, worth: Floats) -> None:
+    """Fill in each block's `worth`, running the DP's marginal values back from the last agent."""
     marginals = np.zeros(k)
     for b in range(len(counts) - 1, -1, -1):
         worth[b] = 1 / active[b] if levels[b] < 0 else marginals[levels[b]]

@@ -1,8 +1,9 @@
-"""Tangents to B(q) = E min(Bin(n, q), k), the prophet's coverage of the top quantile q.
+"""Tangents to B(q) = E min(Bin(n, q), k), the number that the prophet accepts from the top share q.
 
-B is concave. With u = P(Bin(n − 1, q) ≥ k), its tangent at q has slope n (1 − u) and intercept
-k P(Bin(n, q) > k). The IID solver needs the tangent of a given slope for every state in every
-iteration, and SciPy's inverse beta function would take nearly all of its time.
+B is concave. With u = P(Bin(n − 1, q) ≥ k), its tangent at q has the slope n (1 − u) and the
+intercept k P(Bin(n, q) > k). The IID solver needs the tangent of a given slope for every state in
+every iteration. SciPy's inverse beta function would take nearly all of its time, so Newton's method
+is used here, and each solve starts from the one before.
 """
 
 import math
@@ -14,9 +15,10 @@ from simulate.support.kernels import kernel
 
 
 def tangents(slots: int, agents: int, shares: Floats, rests: Floats) -> Floats:
-    """Where each tangent touches, and its intercept, as two rows.
+    """The q at which each tangent touches B, and its intercept, as two rows.
 
-    `shares` are increasing values of u, and `rests` are 1 − u, formed without subtracting.
+    `shares` are increasing values of u. `rests` are 1 − u, which the caller computes without
+    subtracting, so that they stay accurate when tiny.
     """
     found = np.empty((2, len(shares)))
     log_scale = math.log(slots * math.comb(agents - 1, slots))
@@ -26,13 +28,14 @@ def tangents(slots: int, agents: int, shares: Floats, rests: Floats) -> Floats:
 
 @kernel
 def _tangents(k: int, n: int, log_scale: float, shares: Floats, rests: Floats, out: Floats) -> None:
-    """Newton's method on the logarithm of the smaller tail, which is concave in logit(q)."""
+    """Solve for each q by Newton's method. The log of the smaller tail is concave in logit(q)."""
     up, down = np.zeros(n - k), np.zeros(k)  # ratios of neighbouring binomial coefficients
     for j in range(k, n - 1):
         up[j - k] = (n - 1 - j) / (j + 1)
     for j in range(k):
         down[j] = (k - j) / (n - k + j)
-    logit, velocity = math.log(k / (n - k)), 0.0
+    logit = math.log(k / (n - k))
+    velocity = 0.0
     for t in range(len(shares)):
         small = shares[t] < 0.5
         if t:

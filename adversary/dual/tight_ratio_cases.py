@@ -1,4 +1,21 @@
-"""The twelve cells: for each policy class, benchmark and setting, the method that answers it."""
+"""Which method gives each tight ratio.
+
+A *case* is one question: the worst ratio of a class of policies to a benchmark, over all instances
+with k slots and n agents, IID or not, in some order of arrival. `answer` gives its bracket, `floor`
+a quick lower bound, and `check` refuses a case that is too large or has no meaning.
+
+In the given order, with n > k, the methods are:
+
+=====================  ==================================  ======================================
+Class and benchmark    IID agents                          Any agents
+=====================  ==================================  ======================================
+static or oblivious    the binomial formula                the balance equation
+dp against ex-ante     the binomial formula                a formula for k ≤ 2, or for n = ∞
+dp against prophet     `iid`, `single_slot`, `iid_limit`   a formula for k ≤ 2
+=====================  ==================================  ======================================
+
+The DP's other cases are open, between the OCRS limit and the ratio of a reduced instance.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +36,7 @@ from adversary.dual import (
 )
 from adversary.dual.reduced import minimisation
 from policies.declaration import CLASSES
-from policies.theory import ocrs, two_slots
+from policies.theory import ocrs_limit, two_slots
 from policies.theory.closed_forms import iid_threshold_ratio, random_order_balance, static_balance
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.instances.instance import Instance
@@ -30,10 +47,12 @@ from simulate.support.errors import InputError, one_of, whole_number, within_lim
 METHODS = ("auto", "iteration", "recursion", "discretised")
 MOST_SLOTS = 10**7
 
+Proof = Literal["two slots", "balance", "OCRS limit"]
+
 
 @dataclass(frozen=True)
-class Cell:
-    """One tight ratio. `agents` is infinite for the worst case over every n."""
+class Case:
+    """The question that one tight ratio answers. `agents` is infinite for the worst over all n."""
 
     slots: int
     agents: float
@@ -53,22 +72,22 @@ class Cell:
 
     @property
     def trivial(self) -> bool:
-        """Everyone can be accepted."""
+        """Whether there is a slot for every agent, so that the ratio is 1."""
         return self.agents <= self.slots
 
     @property
-    def semi_infinite(self) -> bool:
-        """IID dp/prophet: the one cell that needs the paper's LP."""
+    def needs_iid_lp(self) -> bool:
+        """Whether this is dp/prophet on IID agents, which needs the paper's semi-infinite LP."""
         return self.iid and (self.policy, self.benchmark) == ("dp", "prophet") and not self.trivial
 
     @property
-    def reordered(self) -> bool:
-        """The order is random or chosen, and that matters: the agents differ, and compete."""
+    def order_matters(self) -> bool:
+        """Whether the order is random or chosen, and the agents differ and compete for slots."""
         return self.order != "given" and not self.iid and not self.trivial
 
     @property
-    def contended(self) -> bool:
-        """Non-IID dp with no quick formula. `floor` is quick, and `answer` takes a while."""
+    def needs_hard_instance(self) -> bool:
+        """Whether this is non-IID dp with no quick formula, so that `answer` takes a while."""
         if self.iid or self.trivial or self.policy != "dp":
             return False
         if self.order == "given":
@@ -76,8 +95,13 @@ class Cell:
         return self.benchmark == "prophet" or (self.order == "random" and self.agents < math.inf)
 
     @property
+    def simplest(self) -> "Case":
+        """The same case in the given order, unless the order matters."""
+        return self if self.order_matters else replace(self, order="given")
+
+    @property
     def finite_agents(self) -> int:
-        """n, or for the limit a number large enough that an instance comes close."""
+        """n; or if n is infinite, enough agents for an instance to come close to the ratio."""
         if math.isinf(self.agents):
             return max(min(10**5, 10**7 // self.slots), 20 * self.slots)
         return int(self.agents)
@@ -92,7 +116,10 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
-    """A bracket and how it was reached. The instance and the policy are built when asked for."""
+    """A bracket on a tight ratio, and how it was found.
+
+    The worst instance (`witness`) and the best policy (`quantiles`) are built only when called for.
+    """
 
     lower: float
     upper: float
@@ -102,24 +129,25 @@ class Answer:
     quantiles: Callable[[], Floats] | None = None
     extrapolation: float | None = None
     limit: Limit | None = None
+    proof: Proof | None = None  # the argument for the lower side, if a certificate must know it
 
 
-def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
-    """Refuse at once whatever `answer` would refuse."""
+def check(case: Case, method: str = "auto", epsilon: float = 0.01) -> None:
+    """Raise at once the InputError that `answer` would raise, if any."""
     one_of("method", method, METHODS)
-    k, n = cell.slots, cell.agents
+    k, n = case.slots, case.agents
     remedy = "Use fewer slots."
     within_limit("slots", k, MOST_SLOTS, remedy)
     if n < math.inf:
         within_limit("agents", n, MOST_AGENTS, "Use inf for the limit.")
-    if cell.reordered and (cell.order, cell.policy) == ("chosen", "oblivious"):
+    if case.order_matters and (case.order, case.policy) == ("chosen", "oblivious"):
         raise InputError(
             "Choosing the order needs the values, which an oblivious policy does not know. "
             "Use static, or the random order."
         )
-    if cell.contended:
-        within_limit("For non-IID dp, the number of slots", k, _most_contended(cell), remedy)
-    if not cell.semi_infinite:
+    if case.needs_hard_instance:
+        within_limit("For non-IID dp, the number of slots", k, _most_slots(case), remedy)
+    if not case.needs_iid_lp:
         return
     if method == "recursion" and k > 1:
         raise InputError("The recursion is for one slot only. Use the default method.")
@@ -137,69 +165,77 @@ def check(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> None:
         )
 
 
-def answer(cell: Cell, method: str = "auto", epsilon: float = 0.01) -> Answer:
-    """The tight ratio of `cell`. `method` and `epsilon` concern IID dp/prophet alone."""
-    check(cell, method, epsilon)
-    found = _reordered(cell) if cell.reordered else _in_given_order(cell, method, epsilon)
-    return replace(found, witness=partial(_carrying, cell.order, found.witness))
+def answer(case: Case, method: str = "auto", epsilon: float = 0.01) -> Answer:
+    """The tight ratio of `case`. `method` and `epsilon` concern IID dp/prophet alone."""
+    check(case, method, epsilon)
+    found = _reordered(case) if case.order_matters else _in_given_order(case, method, epsilon)
+    return replace(found, witness=partial(_in_order, case.order, found.witness))
 
 
-def floor(cell: Cell) -> float:
-    """A quick, proved lower bound on any cell's tight ratio."""
-    k, n = cell.slots, cell.agents
-    if cell.trivial:
+def floor(case: Case) -> float:
+    """A quick, proved lower bound on any case's tight ratio."""
+    k, n = case.slots, case.agents
+    if case.trivial:
         return 1.0
-    if cell.iid or cell.order == "chosen":
+    if case.iid or case.order == "chosen":
         return iid_threshold_ratio(k, n)
-    if cell.order == "random":
+    if case.order == "random":
         return iid_threshold_ratio(k, math.inf)
-    return ocrs.ocrs_limit(k) if cell.contended else answer(cell).lower
+    return ocrs_limit.ocrs_limit(k) if case.needs_hard_instance else answer(case).lower
 
 
-def _in_given_order(cell: Cell, method: str, epsilon: float) -> Answer:
-    k, n, finite = cell.slots, cell.agents, cell.finite_agents
-    if cell.trivial:
+def _in_given_order(case: Case, method: str, epsilon: float) -> Answer:
+    k = case.slots
+    n = case.agents
+    finite = case.finite_agents
+    if case.trivial:
         return _exact(1.0, "all are accepted", partial(Instance, k, [1.0], [1.0], finite))
-    if cell.semi_infinite:
-        return _iid_dp_prophet(cell, method, epsilon)
-    if cell.iid:
-        return _iid_formula(cell)
-    if (k, cell.policy) == (2, "dp"):
-        witness = partial(witnesses.two_slot_witness, finite, cell.benchmark)
-        return _exact(two_slots.minimum(n, cell.benchmark).ratio, "two-slot formula", witness)
-    if not cell.contended:
+    if case.needs_iid_lp:
+        return _iid_dp_prophet(case, method, epsilon)
+    if case.iid:
+        return _iid_formula(case)
+    if (k, case.policy) == (2, "dp"):
+        witness = partial(witnesses.two_slot_witness, finite, case.benchmark)
+        ratio = two_slots.minimum(n, case.benchmark).ratio
+        published = case.benchmark == "ex-ante" and math.isinf(n)  # it is then the OCRS limit
+        proof: Proof = "OCRS limit" if published else "two slots"
+        return _exact(ratio, "two-slot formula", witness, proof)
+    if not case.needs_hard_instance:
         ratio = static_balance(k, n)[0] if k > 1 else 0.5
-        return _exact(ratio, "balance equation", partial(witnesses.sure_then_rare, k, finite))
-    if cell.benchmark == "ex-ante" and math.isinf(n):
-        agents = max(min(finite, 10**7 // k), 2 * k)
-        return _exact(floor(cell), "OCRS limit", partial(staircases.magician_witness, k, agents))
-    upper, instance = minimisation.hard_instance(k, n, cell.benchmark)
-    return _open(cell, "OCRS limit", upper, instance)
-
-
-def _iid_formula(cell: Cell) -> Answer:
-    k, n = cell.slots, cell.agents
-    build = witnesses.iid_coin if cell.policy == "dp" else witnesses.iid_sure_or_rare
-    formula = "Poisson formula" if math.isinf(n) else "binomial formula"
-    return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, cell.finite_agents))
-
-
-def _reordered(cell: Cell) -> Answer:
-    """IID agents are among these instances, so no ratio is above theirs.
-
-    In chosen order a threshold earns the IID formula at every n. In random order it earns that
-    formula's limit, by Arnosti and Ma's theorem.
-    """
-    k, n = cell.slots, cell.agents
-    source = "Arnosti and Ma" if cell.order == "random" else _iid_formula(cell).method
-    if cell.contended:
-        return _open(
-            cell, source, *reordered_upper_bounds.hard_instance(k, n, cell.benchmark, cell.order)
+        return _exact(
+            ratio, "balance equation", partial(witnesses.sure_then_rare, k, finite), "balance"
         )
-    if cell.order == "chosen" or math.isinf(n):
-        return replace(_iid_formula(cell), method=source)
+    if case.benchmark == "ex-ante" and math.isinf(n):
+        agents = max(min(finite, 10**7 // k), 2 * k)
+        return _exact(floor(case), "OCRS limit", partial(staircases.magician_witness, k, agents))
+    upper, instance = minimisation.hard_instance(k, n, case.benchmark)
+    return replace(_open(case, "OCRS limit", upper, instance), proof="OCRS limit")
+
+
+def _iid_formula(case: Case) -> Answer:
+    k, n = case.slots, case.agents
+    build = witnesses.iid_coin if case.policy == "dp" else witnesses.iid_sure_or_rare
+    formula = "Poisson formula" if math.isinf(n) else "binomial formula"
+    return _exact(iid_threshold_ratio(k, n), formula, partial(build, k, case.finite_agents))
+
+
+def _reordered(case: Case) -> Answer:
+    """A case in random or chosen order.
+
+    IID agents are among its instances, so its ratio is at most theirs. In chosen order a threshold
+    earns the IID formula at every n. In random order it earns that formula's limit, by Arnosti and
+    Ma's theorem.
+    """
+    k, n = case.slots, case.agents
+    source = "Arnosti and Ma" if case.order == "random" else _iid_formula(case).method
+    if case.needs_hard_instance:
+        return _open(
+            case, source, *reordered_upper_bounds.hard_instance(k, n, case.benchmark, case.order)
+        )
+    if case.order == "chosen" or math.isinf(n):
+        return replace(_iid_formula(case), method=source)
     return Answer(
-        lower=floor(cell),
+        lower=floor(case),
         upper=random_order_balance(k, int(n))[0],
         kind="open",
         method=f"{source}, and an instance",
@@ -207,30 +243,35 @@ def _reordered(cell: Cell) -> Answer:
     )
 
 
-def _carrying(order: str, witness: Callable[[], Instance]) -> Instance:
+def _in_order(order: str, witness: Callable[[], Instance]) -> Instance:
     return witness().with_order(order)
 
 
-def _most_contended(cell: Cell) -> int:
-    if cell.reordered:
+def _most_slots(case: Case) -> int:
+    """The most slots that the method for this case can serve."""
+    if case.order_matters:
         return reordered_upper_bounds.MOST_SLOTS
-    exact = cell.benchmark == "ex-ante" and math.isinf(cell.agents)
-    return ocrs.MOST_SLOTS if exact else minimisation.MOST_SLOTS
+    exact = case.benchmark == "ex-ante" and math.isinf(case.agents)
+    return ocrs_limit.MOST_SLOTS if exact else minimisation.MOST_SLOTS
 
 
-def _open(cell: Cell, source: str, upper: float, instance: Instance) -> Answer:
-    witness = partial(instance.with_slots, cell.slots)  # unlike a lambda, this can be pickled
+def _open(case: Case, source: str, upper: float, instance: Instance) -> Answer:
+    witness = partial(instance.with_slots, case.slots)  # unlike a lambda, this can be pickled
     method = f"{source}, and an instance"
-    return Answer(lower=floor(cell), upper=upper, kind="open", method=method, witness=witness)
+    return Answer(lower=floor(case), upper=upper, kind="open", method=method, witness=witness)
 
 
-def _exact(ratio: float, method: str, witness: Callable[[], Instance]) -> Answer:
-    return Answer(lower=ratio, upper=ratio, kind="exact", method=method, witness=witness)
+def _exact(
+    ratio: float, method: str, witness: Callable[[], Instance], proof: Proof | None = None
+) -> Answer:
+    return Answer(
+        lower=ratio, upper=ratio, kind="exact", method=method, witness=witness, proof=proof
+    )
 
 
 @dataclass(frozen=True)
 class _LazySolution:
-    """The LP, solved when first needed: with one slot, a formula gives the ratio without it."""
+    """The IID LP, solved when first needed. With one slot, the ratio itself does not need it."""
 
     slots: int
     agents: int
@@ -249,9 +290,10 @@ class _LazySolution:
         return self.solution.quantiles
 
 
-def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
-    k, unlimited = cell.slots, math.isinf(cell.agents)
-    n = max(min(1000, 25_000 // k), 4 * k) * 4 if unlimited else int(cell.agents)
+def _iid_dp_prophet(case: Case, method: str, epsilon: float) -> Answer:
+    k = case.slots
+    unlimited = math.isinf(case.agents)
+    n = max(min(1000, 25_000 // k), 4 * k) * 4 if unlimited else int(case.agents)
 
     lazy = _LazySolution(k, n, epsilon if method == "discretised" else None)
     found = partial(Answer, witness=lazy.witness, quantiles=None if unlimited else lazy.quantiles)
@@ -262,9 +304,10 @@ def _iid_dp_prophet(cell: Cell, method: str, epsilon: float) -> Answer:
         return found(lower=ratio, upper=ratio, kind="exact", method=name, limit=limit)
     if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
-        solved, guess = iid_limit.solve(k), np.dot([1, -6, 8], ratios) / 3
+        solved = iid_limit.solve(k)
+        guess = np.dot([1, -6, 8], ratios) / 3
         return found(
-            lower=floor(cell),
+            lower=floor(case),
             upper=ratios[-1],
             kind="open",
             method=f"Poisson formula, and the LP at n={n}",

@@ -1,8 +1,11 @@
-"""Guarantees: the paper's innerLP, the worst ratio over valuations for given type distributions.
+"""Guarantees: the worst ratio over all valuations of given type distributions.
 
-The primal side is the worst valuations. The dual side is the Type Coverage problem: one rule that
-accepts at least θ Q_j agents of type j or better, for every j. For the DP that rule is adaptive,
-for static thresholds it is a mixture, and an oblivious policy's own rule is already one.
+This is the paper's inner LP. Its solution is the worst valuations, which give the upper side. Its
+dual is the Type Coverage problem: find one rule whose coverage is C_j ≥ θ Q_j for every type j,
+where Q is the benchmark's coverage. Such a rule earns θ on any valuations, which is the lower side.
+
+For the DP that rule is adaptive, and for static thresholds it is a mixture of thresholds. Both are
+found by `game`. An oblivious policy has one fixed rule, so its guarantee is just min C_j / Q_j.
 """
 
 from collections.abc import Callable
@@ -10,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adversary.dual.atomless import Solution, on_true_laws
+from adversary.dual.atomless import GuaranteeBracket, on_continuous_distributions
 from adversary.dual.game import solve_game
 from policies.built_in import dp
 from policies.declaration import Declaration
@@ -26,8 +29,8 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 
 WIDTH = 1e-8  # the promised width; the solver aims at a tenth of it
-_WIDE = 1e-6  # or at this, where thousands of types make the last digits slow
-EFFORT = 1e10
+_WIDE = 1e-6  # the width that will do where thousands of types make the last digits slow
+EFFORT = 1e10  # arithmetic operations, about ten seconds
 MOST_STATES = 2**21
 MOST_TYPES = 2 * 10**5
 _SMALLEST_TARGET = 1e-240  # valuations are w / Q, and must not overflow
@@ -39,8 +42,8 @@ def solve(
     benchmark: str,
     effort: float = EFFORT,
     width: float | None = None,
-) -> Solution | None:
-    """The guarantee of `policy` on the type distributions of `instance`; None if it has none."""
+) -> GuaranteeBracket | None:
+    """The guarantee of `policy` on the types of `instance`, or None if there is no ratio."""
     if policy.kind != "oblivious" and not policy.offers.response:
         raise InputError(
             f"{policy.name} looks at the values, so no LP gives its guarantee. Use dp, static or "
@@ -53,14 +56,14 @@ def solve(
 
     inner = width / 2 if width and instance.sources else width
 
-    def on_types(types: Instance) -> Solution:
+    def on_types(types: Instance) -> GuaranteeBracket:
         share = effort / 8 if instance.sources else effort
         return _solve_class(
             types.distributions, policy.offers, benchmark, share, types.names, inner
         )
 
     if instance.sources:
-        return on_true_laws(
+        return on_continuous_distributions(
             instance, on_types, benchmark, width or promised_width(instance.distributions)
         )
     return replace(on_types(instance), grid_alone=bool(instance.error_bound))
@@ -75,44 +78,44 @@ def _has_ratio(distributions: TypeDistributions) -> bool:
     return bool(distributions.slots and distributions.demand.any())
 
 
-def of_rule(instance: Instance, rule: Rule, benchmark: str) -> Solution:
-    """A fixed rule's guarantee. Its worst valuations are 1 down to one type, and 0 below."""
+def of_rule(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:
+    """A fixed rule's guarantee. Its worst valuations are 1 down to some type, and 0 below."""
     posted = priced(instance, rule)
     prices = prices_in(posted) if instance.sources else np.zeros(0)
     if not 0 < len(prices) * instance.distributions.blocks <= MOST_STATES:
         return replace(_of_ranks(instance, rule, benchmark), grid_alone=bool(instance.error_bound))
 
-    def on_types(types: Instance) -> Solution:
+    def on_types(types: Instance) -> GuaranteeBracket:
         return _of_ranks(types, reranked(types, posted), benchmark)
 
-    return on_true_laws(instance, on_types, benchmark, WIDTH / 100, prices)
+    return on_continuous_distributions(instance, on_types, benchmark, WIDTH / 100, prices)
 
 
-def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> Solution:
+def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:
     distributions = instance.distributions
     target = benchmark_coverage(distributions, benchmark)
     ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
     values = np.where(np.arange(instance.types) <= worst, 1.0, 0.0)
     ratio = min(ratio, 1.0)
     witness = assemble(distributions, values, instance.names)
-    return Solution(lower=ratio, upper=ratio, witness=witness, rule=ranks_only(rule))
+    return GuaranteeBracket(lower=ratio, upper=ratio, witness=witness, rule=ranks_only(rule))
 
 
 def dual_rule(distributions: TypeDistributions, benchmark: str) -> Rule:
-    """The rule that has the DP's guarantee on these types, whatever their values."""
+    """The rule that earns the DP's guarantee on these types, whatever their values."""
     if not _has_ratio(distributions):
         return Threshold(0, 0.0)
     return _solve_class(distributions, dp.POLICY, benchmark, EFFORT, None).rule
 
 
 class ValuationGame:
-    """The game of a policy class on given type distributions, against the benchmark `target`.
+    """Translates between the weights of `game` and valuations, for given type distributions.
 
-    `coverage` gives that of the class's best response to given values.
+    `coverage` maps values to the coverage of the class's best response. `target` is the benchmark's
+    coverage. A pure strategy of the adversary is a step: value 1 down to some type, and 0 below it.
 
-    With a `spread`, the adversary's positive values stay within that factor of each other, and
-    only the first `positive` types may have one. Its pure strategies are then the valuations that
-    step down once, from `spread` to 1, rather than from 1 to 0.
+    With a `spread`, positive values must stay within that factor of each other, and only the first
+    `positive` types may have one. A pure strategy then steps from 1 down to 1 / `spread` instead.
     """
 
     def __init__(
@@ -123,12 +126,13 @@ class ValuationGame:
         spread: float | None = None,
         positive: int | None = None,
     ) -> None:
-        self._distributions, self._coverage = distributions, coverage
+        self._distributions = distributions
+        self._coverage = coverage
         self._positive = positive or distributions.types
         self._floor = 0.0 if spread is None else 1 / spread
         allowed = np.arange(distributions.types) < self._positive
         self._steps = np.flatnonzero(allowed & (distributions.demand > 0))
-        self._plain = len(self._steps) == distributions.types and spread is None
+        self._every_type_is_a_step = len(self._steps) == distributions.types and spread is None
         self._scale = self._by_step(target)
         self._unit = 1 / np.maximum(self._scale, _SMALLEST_TARGET)
 
@@ -137,7 +141,7 @@ class ValuationGame:
         return assemble(self._distributions, self._values(weights))
 
     def ratios(self, weights: Floats) -> Floats:
-        """How the best response to `weights` fares against each pure strategy."""
+        """The ratio that the best response to `weights` earns on each pure strategy."""
         coverage = self._coverage(self._distributions, self._values(weights))
         return self._by_step(coverage) / self._scale
 
@@ -147,7 +151,7 @@ class ValuationGame:
 
     def _values(self, weights: Floats) -> Floats:
         heights = weights * self._unit
-        if self._plain:
+        if self._every_type_is_a_step:
             return np.add.accumulate(heights[::-1])[::-1]
         gains = np.zeros(self._distributions.types)
         gains[self._steps] = heights
@@ -157,8 +161,9 @@ class ValuationGame:
         return gains[::-1].cumsum()[::-1]
 
     def _by_step(self, coverage: Floats) -> Floats:
+        """What a rule with this coverage earns on each pure strategy."""
         if not self._floor:
-            return coverage if self._plain else coverage[self._steps]
+            return coverage if self._every_type_is_a_step else coverage[self._steps]
         return (
             coverage[self._steps] * (1 - self._floor) + coverage[self._positive - 1] * self._floor
         )
@@ -171,16 +176,20 @@ def _solve_class(
     effort: float,
     names: tuple[str, ...] | None,
     width: float | None = None,
-) -> Solution:
+) -> GuaranteeBracket:
+    """Solve the game, and compute both sides again from its rule and its valuations."""
     assert policy.response
-    way, adaptive = arrival_model(distributions), policy.marginal_values is not None
+    arrivals = arrival_model(distributions)
+    adaptive = policy.marginal_values is not None
     if adaptive:
-        way.check_work()
+        arrivals.check_work()
     remedy = "Use a smaller instance, or an oblivious policy, whose guarantee needs no LP."
-    states = way.states if adaptive else distributions.blocks * distributions.capacity
+    states = arrivals.states if adaptive else distributions.blocks * distributions.capacity
     within_limit("For a guarantee, the number of states", states, MOST_STATES, remedy)
     within_limit("For a guarantee, the number of types", distributions.types, MOST_TYPES, remedy)
-    slack = way.tolerance * adaptive  # the best response may be short by half of this
+    slack = (
+        arrivals.tolerance * adaptive
+    )  # a best response may fall short by half of this, relatively
     target = benchmark_coverage(distributions, benchmark)
     game = ValuationGame(distributions, policy.response.coverage, target)
     cost = policy.response.cost(distributions)
@@ -189,9 +198,9 @@ def _solve_class(
     found = solve_game(game.ratios, game.even_weights(), aim, effort, cost, enough)
 
     parts = ((share, policy.rule(game.instance(weights))) for share, weights in found.mixture)
-    rule = ranks_only(way.merged(parts) if adaptive else ArrivalModel.merged(way, parts))
+    rule = ranks_only(arrivals.merged(parts) if adaptive else ArrivalModel.merged(arrivals, parts))
     witness = assemble(distributions, game.instance(found.weights).values, names)
     best = play(distributions, policy.rule(witness)).value(witness)
     upper = min(best * (1 + slack / 2) / float(witness.gains @ target), 1.0)
     lower = worst_ratio(play(distributions, rule).coverage, target)[0]
-    return Solution(lower=min(lower, upper), upper=upper, witness=witness, rule=rule)
+    return GuaranteeBracket(lower=min(lower, upper), upper=upper, witness=witness, rule=rule)

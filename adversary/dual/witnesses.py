@@ -1,7 +1,8 @@
-"""Instances that attain or approach the tight ratios with a formula.
+"""Worst instances, or *witnesses*, for the tight ratios that have a formula.
 
-Each hides a value of order 1 / RARE in an event of probability RARE, and comes within about RARE
-of its ratio.
+Most of them contain a *long shot*: a value of order 1 / RARE, with probability RARE. The tight
+ratio is only approached as that probability vanishes, so such an instance comes within about RARE
+of it.
 """
 
 import math
@@ -25,8 +26,9 @@ RARE = 1e-10
 def sure_then_rare(slots: int, agents: int) -> Instance:
     """The paper's worst case for thresholds: n − 1 agents surely worth 1, then a long shot.
 
-    The long shot's mean makes the balanced tie-break the best one, so knowing the values is no
-    help. With one slot it is also the worst case for the DP.
+    The long shot's mean is chosen so that the best tie-break is the one that an oblivious policy
+    would use. Knowing the values then does not help. With one slot, this is the DP's worst case
+    too.
     """
     mean = static_balance(slots, agents)[1] * (agents - 2) / (agents - 1)
     free = at_most(slots - 1, agents - 2, mean)
@@ -35,10 +37,11 @@ def sure_then_rare(slots: int, agents: int) -> Instance:
 
 
 def sure_and_rare_shuffled(slots: int, agents: int) -> Instance:
-    """The same agents in random order, with the long shot's mean that balances them there."""
+    """As `sure_then_rare`, but in random order, which needs another mean for the long shot."""
     mean = random_order_balance(slots, agents)[1]
     q = mean / (agents - 1)
-    # The slopes in the mean, of the slots filled and of the long shot's chance of being served.
+    # As more sure agents clear the threshold, more slots fill, and the long shot is crowded out.
+    # Its mean is the one at which the two effects cancel.
     filling = at_most(slots - 1, agents - 2, q * (agents - 2))
     crowding = served_in_random_order(slots, agents - 1, mean) - at_most(
         slots - 1, agents - 1, mean
@@ -52,7 +55,11 @@ def _sure_and_rare(slots: int, agents: int, worth: float) -> Instance:
 
 
 def two_slot_witness(agents: int, benchmark: str) -> Instance:
-    """The DP's worst case with two slots: one or two leaders, like agents, and a long shot."""
+    """The DP's worst case with two slots, as derived in docs/new-results.md.
+
+    One or two agents that are surely worth something come first, then identical agents worth 1 or
+    0, and last a long shot.
+    """
     _, p, q, alike = two_slots.minimum(agents, benchmark)
     high = -math.expm1(math.log(q) / alike) if q else 1.0
     rows: list[list[float]] = [
@@ -80,7 +87,7 @@ def iid_coin(slots: int, agents: int) -> Instance:
 
 
 def padded(instance: Instance, agents: int) -> Instance:
-    """`instance`, and then agents worth nothing up to n. No ratio of the DP changes."""
+    """`instance`, followed by agents worth 0 up to this number. The DP's ratios stay the same."""
     if instance.agents == agents:
         return instance
     own = instance.distributions

@@ -9,7 +9,7 @@ import numpy as np
 from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
 from policies.theory.magician_rule import best_magician
-from policies.theory.ocrs import ocrs_limit
+from policies.theory.ocrs_limit import ocrs_limit
 from simulate.arrivals.playing import check_counted
 from simulate.exact.counting import sweep
 from simulate.instances.type_distributions import TypeDistributions

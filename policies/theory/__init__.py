@@ -1,1 +1,1 @@
-"""The formulas that the floors of the policies rest on."""
+"""Tight ratios and guarantees that have a formula. Policies and the adversary both use them."""

@@ -1,6 +1,7 @@
-"""The tight ratios that have a formula in binomial or Poisson tails.
+"""The tight ratios of threshold policies, which are formulas in binomial or Poisson tails.
 
-Throughout, N counts the agents that clear a threshold, and ``agents=inf`` makes it Poisson.
+Throughout, N counts the agents that clear a threshold. It is binomial over `agents` trials, with
+the given `mean`, and ``agents=inf`` makes it Poisson.
 """
 
 import math
@@ -31,14 +32,16 @@ def capped_mean(slots: int, agents: float, mean: float) -> float:
 
 
 def iid_threshold_ratio(slots: int, agents: float) -> float:
-    """E min(N, k) / k at mean k: every IID cell but dp/prophet."""
+    """E min(N, k) / k at the mean k: every tight ratio for IID agents but that of dp/prophet."""
     return float(capped_mean(slots, agents, slots) / slots)
 
 
 def static_balance(slots: int, agents: float) -> tuple[float, float]:
-    """The non-IID static and oblivious ratio, and the mean of N that attains it.
+    """The tight ratio of thresholds on non-IID agents, and the mean of N that attains it.
 
-    N counts the first n − 1 agents, and the mean solves P(N < k) = E min(N, k) / k.
+    N counts the first n − 1 agents. Its mean solves the balance equation P(N < k) = E min(N, k) /
+    k: the chance that a slot is left for the last agent equals the share of the slots that are
+    filled.
     """
 
     def excess(mean: float) -> float:
@@ -49,8 +52,11 @@ def static_balance(slots: int, agents: float) -> tuple[float, float]:
 
 
 def served_in_random_order(slots: int, others: int, mean: float) -> float:
-    """E min(1, k / (1 + N)), where N counts the `others` that clear the threshold."""
-    # Each of others + 1 like agents is served this often, if it clears the threshold.
+    """The chance that an agent who clears the threshold finds a slot, in random order.
+
+    It is E min(1, k / (1 + N)), where N counts the `others` that clear the threshold.
+    """
+    # By symmetry among others + 1 identical agents, it is the number served over those who clear.
     everyone = mean * (others + 1) / others
     return float(capped_mean(slots, others + 1, everyone) / everyone)
 

@@ -1,8 +1,9 @@
-"""Alaei's Magician: serve every agent with the same probability θ, given that it is active.
+"""Alaei's Magician: the best online contention resolution scheme (OCRS) for k slots.
 
-Agent i is active with probability g_i. The Magician serves it in the states with the most slots
-left, until they hold probability θ. The largest θ for which a slot is always left that often is
-the value of the paper's OCRS LP for g.
+Agents come in order, and agent i is *active* with probability g_i. An OCRS serves each active agent
+with the same probability θ, and never serves more than k. The Magician does so in the states with
+the most slots left, taking just enough of them to make up probability θ. The largest θ for which
+that never fails is the value of the paper's OCRS LP for g.
 """
 
 import numpy as np
@@ -12,7 +13,10 @@ from simulate.support.kernels import kernel
 
 
 def best_magician(active: Floats, slots: int) -> tuple[float, Floats]:
-    """θ, and the chance of serving an active agent i with l slots left, in column l − 1."""
+    """The largest θ, by bisection, and the Magician's table for it.
+
+    Entry [i, l − 1] is the chance of serving agent i, if it is active and finds l slots left.
+    """
     active, served = frozen(active), np.zeros((len(active), slots))
     low, high = 0.0, 1.0
     if _serve(active, high, served):
@@ -34,7 +38,7 @@ def _serve(active: Floats, theta: float, served: Floats) -> bool:
         owed, arriving = theta, 0.0
         for left in range(k, 0, -1):
             used = min(x[left], owed)
-            served[i, left - 1] = used / x[left] if x[left] > 0 else 1.0 * (owed > 0)
+            served[i, left - 1] = used / x[left] if x[left] > 0 else 1.0 if owed > 0 else 0.0
             owed -= used
             x[left] += arriving - used * active[i]
             arriving = used * active[i]

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from simulate.support.roots import rising_root
 
 
-class Minimum(NamedTuple):
-    """A tight ratio, and the P and Q that attain it.
+class TwoSlotMinimum(NamedTuple):
+    """A tight ratio, and the worst instance's parameters.
 
-    Q is the chance that none of the `alike` agents just before the long shot is worth 1.
+    `none` is P. `alike` identical agents come just before the long shot, and `none_alike` is the
+    chance Q that none of them is worth 1.
     """
 
     ratio: float
@@ -23,14 +24,14 @@ class Minimum(NamedTuple):
     alike: float
 
 
-def minimum(agents: float, benchmark: str) -> Minimum:
+def minimum(agents: float, benchmark: str) -> TwoSlotMinimum:
     """The tight ratio against ``"prophet"`` or ``"ex-ante"``. `agents` may be infinite."""
     if agents == 3:
-        return Minimum(ratio=2 / 3, none=0.0, none_alike=0.0, alike=1)
+        return TwoSlotMinimum(ratio=2 / 3, none=0.0, none_alike=0.0, alike=1)
     return _against_prophet(agents - 3) if benchmark == "prophet" else _against_ex_ante(agents - 2)
 
 
-def _against_prophet(r: float) -> Minimum:
+def _against_prophet(r: float) -> TwoSlotMinimum:
     """The least (2 − P) / (3 − h), where h = 2 P Q + P² r (Q^(−1/r) − 1) and P ≤ Q ≤ 1.
 
     At the best Q for each P, h is convex in P, so the ratio's slope changes sign once.
@@ -49,10 +50,10 @@ def _against_prophet(r: float) -> Minimum:
 
     p = rising_root(slope, 0.01, 0.9, 1e-15)
     q, h, _ = shortfall(p)
-    return Minimum(ratio=(2 - p) / (3 - h), none=p, none_alike=q, alike=r)
+    return TwoSlotMinimum(ratio=(2 - p) / (3 - h), none=p, none_alike=q, alike=r)
 
 
-def _against_ex_ante(r: float) -> Minimum:
+def _against_ex_ante(r: float) -> TwoSlotMinimum:
     """The least (2 − P) / (3 − (2 − S) P), where P = (1 − S / r)^r and 1 ≤ S ≤ 2."""
 
     def none(s: float) -> float:
@@ -60,4 +61,4 @@ def _against_ex_ante(r: float) -> Minimum:
 
     s = rising_root(lambda s: 2 * s - 1 - (2 - none(s)) * (1 - s / r), 1.0, 1.5, 1e-15)
     p = none(s)
-    return Minimum(ratio=(2 - p) / (3 - (2 - s) * p), none=p, none_alike=p, alike=r)
+    return TwoSlotMinimum(ratio=(2 - p) / (3 - (2 - s) * p), none=p, none_alike=p, alike=r)

@@ -1,4 +1,4 @@
-"""Guarantees on continuous laws, whose valuations may step at any price."""
+"""Guarantees on continuous distributions, whose valuations may step at any price."""
 
 import math
 
@@ -17,7 +17,7 @@ from tightness import from_agents, guarantee
         [stats.pareto(1.5), stats.pareto(1.5)],
     ],
 )
-def test_two_iid_agents_have_one_guarantee_whatever_the_law(agents):
+def test_two_iid_agents_have_one_guarantee_whatever_the_distribution(agents):
     found = guarantee(from_agents(1, agents))
     assert found.lower <= (2 + math.sqrt(2)) / 4 <= found.upper <= found.lower + 1e-8
     assert not found.grid_alone
@@ -25,7 +25,7 @@ def test_two_iid_agents_have_one_guarantee_whatever_the_law(agents):
 
 @pytest.mark.parametrize("policy", ["dp", "static", "oblivious"])
 @pytest.mark.parametrize("benchmark", ["prophet", "ex-ante"])
-def test_an_atomless_law_gives_the_tight_iid_ratio(policy, benchmark):
+def test_an_atomless_distribution_gives_the_tight_iid_ratio(policy, benchmark):
     found = guarantee(from_agents(2, stats.uniform(50, 1), 5), policy, benchmark)
     tight = tightness.tight_ratio(2, 5, True, policy=policy, benchmark=benchmark)
     assert found.lower - 1e-12 <= tight.upper and tight.lower <= found.upper + 1e-12
@@ -39,7 +39,7 @@ def test_a_posted_price_is_judged_at_its_price():
     assert found.upper == pytest.approx(1 - 0.9**3, abs=1e-11)
 
 
-def test_overlapping_laws_and_saved_grids_say_that_it_is_for_the_grid(tmp_path):
+def test_overlapping_distributions_and_saved_grids_say_that_it_is_for_the_grid(tmp_path):
     instance = from_agents(1, [stats.uniform(), stats.expon()], tolerance=0.01)
     tightness.save(instance, tmp_path / "grid.json")
     for each in (instance, tightness.load(tmp_path / "grid.json")):

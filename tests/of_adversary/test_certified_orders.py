@@ -16,7 +16,7 @@ from pytest import approx
 from scipy import stats
 
 import tightness
-from adversary.certificates.checker.other_orders import served_at_random
+from adversary.certificates.checker.free_slots import served_at_random
 from tightness import InputError, Instance, expected_value, tight_ratio, verify
 
 PLAYED = [("random", policy) for policy in CLASSES] + [("chosen", "dp"), ("chosen", "static")]
@@ -56,9 +56,9 @@ def test_the_claims_hold_by_brute_force(path, order, slots):
 @pytest.mark.parametrize("count, chance, k", [(5, 0.3, 2), (300, 0.03, 7), (10**9, 0.5, 3)])
 def test_the_chance_of_being_served_at_any_size(count, chance, k):
     """One more agent, who never clears, faces a binomial number of others."""
-    law = stats.binom(count, chance)
+    others = stats.binom(count, chance)
     at_all = (1 - (1 - chance) ** (count + 1)) / ((count + 1) * chance)
-    expected = k * at_all - sum(law.pmf(t) * (k / (1 + t) - 1) for t in range(k))
+    expected = k * at_all - sum(others.pmf(t) * (k / (1 + t) - 1) for t in range(k))
     with ctx.workprec(192):
         found = served_at_random([count, 1], [arb(chance), arb(0)], k)[1]
         assert float(found) == approx(expected, rel=1e-12)
@@ -87,7 +87,7 @@ def test_a_large_block_and_a_sure_agent(path, policy):
 
 
 @pytest.mark.parametrize("size", [(1, 4), (2, 7), (3, 2), (2, math.inf)])
-def test_every_cell(path, size):
+def test_every_case(path, size):
     for (order, policy), benchmark in product(PLAYED, BENCHMARKS):
         if (size[1], policy, benchmark) != (math.inf, "dp", "prophet"):
             found = tight_ratio(*size, False, policy, benchmark, order=order)

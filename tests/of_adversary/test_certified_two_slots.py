@@ -9,7 +9,8 @@ from flint import ctx
 from oracles import BENCHMARKS, FIXTURES
 from pytest import approx
 
-from adversary.certificates.checker.given_order import Agents
+from adversary.certificates.checker.exact_instance import ExactInstance
+from adversary.certificates.checker.given_order import optimum
 from tightness import tight_ratio, verify
 
 STORED = FIXTURES / "certificate_two_slots_v2.json"
@@ -72,5 +73,5 @@ def test_a_run_in_one_step_is_the_plain_induction(value):
     run = {"count": "9", "types": [str(values.index(value)), "4"], "probabilities": ["0.2", "0.8"]}
     mixed = {"count": "2", "types": list("01234"), "probabilities": ["0.2"] * 5}
     with ctx.workprec(192):
-        agents = Agents({"slots": "3", "values": values, "agents": [mixed, run, mixed]})
-        assert abs(agents.optimum(shortcut=True) - agents.optimum()) < 1e-40
+        agents = ExactInstance({"slots": "3", "values": values, "agents": [mixed, run, mixed]})
+        assert abs(optimum(agents, shortcut=True) - optimum(agents)) < 1e-40

@@ -37,7 +37,7 @@ def test_a_spoilt_tableau_is_repaired(monkeypatch, singular):
     add, rng = master.Master.add, np.random.default_rng(1)
 
     def spoiling(self, *cut):
-        self._table *= 1 + 1e-6 * rng.random(self._table.shape)
+        self._tableau *= 1 + 1e-6 * rng.random(self._tableau.shape)
         add(self, *cut)
 
     monkeypatch.setattr(master.Master, "add", spoiling)

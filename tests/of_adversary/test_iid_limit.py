@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import integrate, linalg, stats
 
 import tightness
-from adversary.certificates.checker import stream
+from adversary.certificates.checker import poisson_limit
 from adversary.dual import iid, iid_limit
 from tightness import InputError, Instance, expected_value, verify
 
@@ -72,7 +72,9 @@ def test_the_ceiling_holds_however_few_its_steps(seed):
     exact = [[fmpq(*x.as_integer_ratio()) for x in side.tolist()] for side in (values, rates)]
     truth = optimum(k, values, rates)
     with ctx.workprec(192):
-        bounds = [float(stream.optimum_ceiling(k, *exact, steps)) for steps in (1, 2, 5, 20, 400)]
+        bounds = [
+            float(poisson_limit.optimum_ceiling(k, *exact, steps)) for steps in (1, 2, 5, 20, 400)
+        ]
     assert truth <= min(bounds) < truth * (1 + 1e-4)
 
 

@@ -40,20 +40,20 @@ def test_each_instance_carries_its_order_and_attains_its_ratio(size, order):
         instance = found.instance
         assert (instance.agents, instance.order, found.order) == (size[1], order, order)
         assert ratio_on(instance, found.policy, found.benchmark) == approx(found.upper, abs=1e-8)
-        cell = tight_ratio_cases.Cell(*size, False, found.policy, found.benchmark, order)
-        assert tight_ratio_cases.floor(cell) == found.lower <= found.upper
+        case = tight_ratio_cases.Case(*size, False, found.policy, found.benchmark, order)
+        assert tight_ratio_cases.floor(case) == found.lower <= found.upper
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(oracles.instances(least_slots=1).filter(lambda i: oracles.ex_ante(i) > 0))
 def test_no_instance_is_below_its_floor(instance):
     for order, policy in product(("given", *ORDERS), CLASSES[:2]):
-        cell = tight_ratio_cases.Cell(
+        case = tight_ratio_cases.Case(
             instance.slots, instance.agents, False, policy, "ex-ante", order
         )
         assert (
             ratio_on(instance.with_order(order), policy, "ex-ante")
-            >= tight_ratio_cases.floor(cell) - 1e-9
+            >= tight_ratio_cases.floor(case) - 1e-9
         )
 
 

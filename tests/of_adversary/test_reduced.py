@@ -22,7 +22,7 @@ def ratio_on(instance, benchmark="prophet"):
 
 
 @st.composite
-def laws(draw):
+def pmfs(draw):
     atoms = st.dictionaries(
         st.integers(0, 12), st.sampled_from([1, 1, 2, 5, 40]), min_size=1, max_size=3
     )
@@ -31,25 +31,25 @@ def laws(draw):
 
 
 def agents(most):
-    return st.lists(laws(), min_size=1, max_size=most).filter(lambda own: any(map(any, own)))
+    return st.lists(pmfs(), min_size=1, max_size=most).filter(lambda own: any(map(any, own)))
 
 
 def ahead(game):
     """What 0, 1, ..., k slots are worth before each agent, and before the bonus."""
     found = [[0] + [game.bonus] * game.slots]
-    for law in reversed(game.agents):
+    for pmf in reversed(game.agents):
         later = found[0]
         pairs = pairwise(later)
-        found.insert(0, [0, *(sum(p * max(v + a, b) for v, p in law.items()) for a, b in pairs)])
+        found.insert(0, [0, *(sum(p * max(v + a, b) for v, p in pmf.items()) for a, b in pairs)])
     return found
 
 
 def exact_ratios(game):
     """Against the prophet by listing the outcomes, and against ex-ante as a least of its duals."""
     k, prophet = game.slots, 0
-    for path in product(*(law.items() for law in game.agents)):
+    for path in product(*(pmf.items() for pmf in game.agents)):
         prophet += math.prod(p for _, p in path) * sum(sorted(v for v, _ in path)[-k:])
-    atoms = [(0, 0), *(atom for law in game.agents for atom in law.items())]
+    atoms = [(0, 0), *(atom for pmf in game.agents for atom in pmf.items())]
     ex_ante = min(k * t + sum(p * max(v - t, 0) for v, p in atoms) for t, _ in atoms)
     return [Fraction(ahead(game)[0][k]) / (game.bonus + total) for total in (prophet, ex_ante)]
 
@@ -57,28 +57,28 @@ def exact_ratios(game):
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.integers(1, 4), agents(6))
 def test_no_step_raises_a_ratio(slots, own):
-    games = [steps.Game(slots, own, 0), steps.with_bonus(slots, own)]
+    games = [steps.BonusInstance(slots, own, 0), steps.with_bonus(slots, own)]
     games.append(steps.capped(games[-1]))
     games.append(steps.split(games[-1]))
     assert not any(
-        isinstance(x, float) for law in games[-1].agents for atom in law.items() for x in atom
+        isinstance(x, float) for pmf in games[-1].agents for atom in pmf.items() for x in atom
     )
     for along in zip(*map(exact_ratios, games), strict=True):
         assert list(along) == sorted(along, reverse=True)
-    assert all(value <= 1 for law in games[2].agents for value in law)
+    assert all(value <= 1 for pmf in games[2].agents for value in pmf)
     assert ahead(games[3]) == ahead(games[2])
-    for law, worth in zip(games[3].agents, ahead(games[3])[1:], strict=True):
-        assert sum(law.values()) == 1 and set(law) <= set(np.diff(worth))
+    for pmf, worth in zip(games[3].agents, ahead(games[3])[1:], strict=True):
+        assert sum(pmf.values()) == 1 and set(pmf) <= set(np.diff(worth))
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(st.fractions(0, 1, max_denominator=12).filter(bool), min_size=2, max_size=6))
 def test_the_two_slot_sums_and_their_minima(q):
     own = [{1: 1 - q[i]} for i in range(len(q))]
-    for i, law in enumerate(own):
+    for i, pmf in enumerate(own):
         low = 1 - math.prod(q[i + 1 :])
-        law[low] = law.get(low, 0) + q[i]
-    prophet, ex_ante = exact_ratios(steps.Game(2, own, 1))
+        pmf[low] = pmf.get(low, 0) + q[i]
+    prophet, ex_ante = exact_ratios(steps.BonusInstance(2, own, 1))
     every, later, odds = math.prod(q), math.prod(q[2:]), sum(1 / each - 1 for each in q[2:])
     assert prophet == (2 - every) / (3 - every * later * (1 + 1 / q[0] + q[1] * odds))
     for ratio, benchmark in zip((prophet, ex_ante), BENCHMARKS, strict=True):
@@ -135,7 +135,7 @@ def test_the_descent_and_the_witness_meet_the_two_slot_formula(agents, benchmark
 def test_the_family_has_the_right_ratio_and_gradient(free, benchmark, seed):
     rng, prophet = np.random.default_rng(seed), benchmark == "prophet"
     blocks = np.array([3, 2, 1, 0]), rng.permutation([0, 1, 4, 30])
-    like = family.Shape(rng.random((free, 3)) * 0.6, *blocks, rng.random(4) * 0.3)
+    like = family.ReducedInstance(rng.random((free, 3)) * 0.6, *blocks, rng.random(4) * 0.3)
     point = family.as_point(like)
 
     def ratio(at):

@@ -10,7 +10,26 @@ from tightness.formats.output import PathLike, write_file
 def certify(
     instance: Instance, path: PathLike, policy: str = "dp", benchmark: str = "prophet"
 ) -> None:
-    """Write a certificate, for `verify`, that encloses the ratio of `policy` on `instance`."""
+    """Write a certificate of a policy's ratio on one instance, for `verify` to prove.
+
+    Parameters
+    ----------
+    instance : Instance
+        It must have a fixed number of agents, and a positive benchmark.
+    path : str or path
+        The JSON file to write.
+    policy : str
+        ``"dp"``, ``"static"`` or ``"oblivious"``.
+    benchmark : str
+        ``"prophet"`` or ``"ex-ante"``.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> tightness.certify(tightness.load("examples/six_agents.json"), "proof.json")
+    >>> round(tightness.verify("proof.json").lower, 4)
+    0.8285
+    """
     from adversary.certificates import making
 
     check_instance(instance)

@@ -23,20 +23,31 @@ _SUBJECTS = {
 
 @dataclass(frozen=True, repr=False)
 class Verification(Result):
-    """The verdict on a certificate.
+    """The verdict on a certificate, as `verify` returns it. It is true if the certificate is valid.
 
     Attributes
     ----------
+    valid : bool
+        Whether every claim was proved.
     lower, upper : float or None
         The claims that were proved; None for a side not claimed, and for both if it is invalid.
     claims : pair of str or None
         The claims exactly as written.
+    kind, order : str
+        The kind of certificate, as in docs/certificates.md, and its order of arrival.
     subject : str
-        The number that they bound.
+        The number that the claims bound, in words.
     reason : str or None
         Why it is invalid.
     rests_on : str or None
-        Which part the checker proved and which rests on a written proof, if any does.
+        If a claim also needs a written proof: which part the checker proved, and which proof.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> verdict = tightness.verify("examples/certificates/open_k2_n4.json")
+    >>> verdict.valid, verdict.kind, verdict.rests_on
+    (True, 'instance', None)
     """
 
     valid: bool
@@ -67,10 +78,29 @@ class Verification(Result):
 
 
 def verify(path: PathLike) -> Verification:
-    """Prove a certificate's claims again, in exact and ball arithmetic.
+    """Prove a certificate's claims again, from the file alone, in exact and ball arithmetic.
 
-    A false certificate gives ``valid=False`` and a reason. A file that is no certificate raises
-    InputError.
+    Parameters
+    ----------
+    path : str or path
+        A certificate, as written by `certify` or by a result's ``certify`` method.
+
+    Returns
+    -------
+    Verification
+        The verdict. If a claim does not follow, it has ``valid=False`` and a `reason`.
+
+    Raises
+    ------
+    InputError
+        If the file is not a certificate, or is too large to check.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> verdict = tightness.verify("examples/certificates/open_k2_n8.json")
+    >>> verdict.valid, round(verdict.upper, 7)
+    (True, 0.6301323)
     """
     data = read_bytes(path, MOST_BYTES)
     reason = rests_on = None
@@ -82,7 +112,7 @@ def verify(path: PathLike) -> Verification:
         raise InputError(f"{path} cannot be checked. {error} See docs/certificates.md.") from None
     except RefutedError as error:
         reason = str(error)
-    lower, upper = (
+    lower, upper = (  # a true but idle claim, such as "at most 1e400", must still fit a float
         None if reason or side is None else float(min(max(side, -(10**300)), 10**300))
         for side in (claim.lower, claim.upper)
     )

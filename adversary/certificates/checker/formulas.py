@@ -1,7 +1,8 @@
-"""The tight ratios that have a formula. That each formula is the tight ratio is a cited theorem.
+"""The formulas for tight ratios, in ball arithmetic.
 
-Each function returns a ball with the sign of θ − the ratio, for 0 < θ < 1. `agents` is None for the
-limit over n.
+The checker evaluates each formula. That it equals the tight ratio is a theorem, which `verify`
+names. Most are known only as the root of an equation, so each function takes a claim θ in (0, 1),
+and returns a ball with the sign of θ − the ratio. `agents` is None for the limit as n grows.
 """
 
 from flint import acb, arb, ctx, fmpq
@@ -12,14 +13,15 @@ MOST_OCRS_SLOTS = 150
 
 
 def iid_threshold(k: int, agents: int | None, theta: fmpq) -> arb:
-    """E min(N, k) / k, where N is binomial or Poisson with mean k."""
+    """The ratio E min(N, k) / k, where N is binomial or Poisson with mean k."""
     return theta - _free_and_filled(k, agents, fmpq(k))[1]
 
 
 def static_balance(k: int, agents: int | None, mean: fmpq, theta: fmpq) -> arb:
-    """Where the falling P(N < k) meets the rising E min(N, k) / k, for N over n − 1 agents.
+    """The ratio at which P(N < k) meets E min(N, k) / k, where N counts n − 1 agents.
 
-    At any mean, the two lie on either side of that value.
+    The first falls as the mean of N grows, and the second rises. So at any `mean`, the ratio lies
+    between the two.
     """
     others = None if agents is None else agents - 1
     require(0 < mean < (others or 2 * k), "The mean of the balance equation is out of range.")
@@ -28,13 +30,14 @@ def static_balance(k: int, agents: int | None, mean: fmpq, theta: fmpq) -> arb:
 
 
 def single_slot(agents: int | None, theta: fmpq) -> arb:
-    """IID dp/prophet with k = 1: the end of the z recursion, or the integral less 1."""
+    """IID dp/prophet with one slot: z_n of the recursion, or for the limit its integral − 1."""
     shift = 1 / theta - 1
     if agents is None:  # H = exp(−t); beyond t = 60 the integrand is below exp(−t) / shift
         body = acb.integral(lambda t, _: 1 / (1 + t + shift * t.exp()), 0, 60, rel_tol=arb(1e-25))
         return body.real + arb(0).union(arb(-60).exp() / shift) - 1
     afford(5 * agents, "5 × agents")
-    z, power = arb(1), arb(fmpq(agents, agents - 1))
+    z = arb(1)
+    power = arb(fmpq(agents, agents - 1))
     for _ in range(agents):
         if z < 0:
             break
@@ -43,10 +46,11 @@ def single_slot(agents: int | None, theta: fmpq) -> arb:
 
 
 def ocrs_limit(k: int, theta: fmpq) -> arb:
-    """k less the time that the Magician takes to open k slots, on many equal small agents.
+    """The OCRS limit: the θ at which the Magician's k phases take time k, on many rare agents.
 
-    u[l] is the chance that at most l slots are used. In each phase the open slots' u move as under
-    a Poisson process, and the next slot's falls from 1 to θ.
+    Time counts the expected active agents, and u[l] is the chance that at most l slots are used. In
+    each phase the u of the slots already in use move as under a Poisson process, and the next
+    slot's u falls from 1 to θ.
     """
     if k > MOST_OCRS_SLOTS:
         raise MalformedError(f"The OCRS limit is checked for at most {MOST_OCRS_SLOTS} slots.")
@@ -63,10 +67,12 @@ def ocrs_limit(k: int, theta: fmpq) -> arb:
 
 
 def _phase_length(u: list[arb], theta: fmpq) -> arb:
-    """Newton's method finds the root of a rising function, and two signs then enclose it."""
+    """A ball around the next phase's length: found by Newton's method, and proved by two signs."""
 
     def excess(length: arb) -> tuple[arb, arb]:
-        fallen, rate, beyond = theta * length, arb(theta), arb(1)
+        fallen = theta * length
+        rate = arb(theta)
+        beyond = arb(1)
         for chance, term in zip(reversed(u), poisson(length, len(u)), strict=True):
             beyond -= term
             fallen, rate = fallen - chance * beyond, rate - chance * term

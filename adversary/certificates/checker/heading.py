@@ -4,13 +4,23 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from adversary.certificates.checker.given_order import ORDERS
+from adversary.certificates.checker.exact_instance import ORDERS
 from adversary.certificates.checker.reading import MalformedError, choice, field, rational, whole
 
-FORMAT = 2  # adds "order", and the kinds that follow format 1's
-_FIRST_KINDS = ("instance", "guarantee", "iid", "formula", "open")
-KINDS = {1: _FIRST_KINDS, 2: (*_FIRST_KINDS, "two-slots", "limit")}
-LOW, HIGH = "The lower claim is not proved", "The upper claim is not proved"
+FORMAT = 2  # the newest version
+# The version that first had each kind of certificate, and each order of arrival.
+KIND_SINCE = {
+    "instance": 1,
+    "guarantee": 1,
+    "iid": 1,
+    "formula": 1,
+    "open": 1,
+    "two-slots": 2,
+    "limit": 2,
+}
+ORDER_SINCE = {"given": 1, "random": 2, "chosen": 2}
+LOW = "The lower claim is not proved"
+HIGH = "The upper claim is not proved"
 _CLASSES = ("dp", "static", "oblivious")
 
 
@@ -26,20 +36,15 @@ class Claim(NamedTuple):
     upper: fmpq | None
     order: str
 
-    @property
-    def playable(self) -> bool:
-        """Choosing among unlike agents takes their values, which an oblivious policy lacks."""
-        return (self.order, self.policy) != ("chosen", "oblivious")
-
 
 def heading(item: Any) -> Claim:
     """Read what is claimed."""
-    if (version := whole(field(item, "format"))) not in KINDS:
+    if (version := whole(field(item, "format"))) not in range(1, FORMAT + 1):
         raise MalformedError(f"Its format is {version}, and this release reads 1 to {FORMAT}.")
-    kind = choice(item, "kind", KINDS[version])
-    if version == 1 and item.get("order", "given") != "given":
+    kind = choice(item, "kind", tuple(name for name in KIND_SINCE if KIND_SINCE[name] <= version))
+    order = choice(item, "order", ORDERS) if version > 1 or "order" in item else "given"
+    if ORDER_SINCE[order] > version:
         raise MalformedError('Format 1 is for the given order. Another "order" needs format 2.')
-    order = choice(item, "order", ORDERS) if version > 1 else "given"
     policy = choice(item, "policy", (*_CLASSES, "fixed") if kind == "guarantee" else _CLASSES)
     benchmark = choice(item, "benchmark", ("prophet", "ex-ante"))
     agents = None if field(item, "agents") == "inf" else whole(item["agents"])

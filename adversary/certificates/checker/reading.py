@@ -1,4 +1,8 @@
-"""From JSON to exact numbers, and the two ways in which a certificate fails."""
+"""Reading a certificate's JSON as exact numbers, within limits on size and work.
+
+A certificate can fail in two ways. It is *malformed* if it cannot be read or is too large to check,
+and *refuted* if it can be read but its claims do not follow.
+"""
 
 import json
 import math
@@ -10,9 +14,9 @@ from typing import Any
 from flint import arb, ctx, fmpq, fmpz
 
 MOST_BYTES = 128 * 2**20
-MOST_DIGITS = 800  # in one number, and in its exponent's size
+MOST_DIGITS = 800  # the longest number, and the largest power of ten
 MOST_WORK = 2 * 10**7  # arithmetic steps in one part of a proof, about a minute
-_FLOAT_BITS = 1200  # the denominator of a float, written in decimal, is shorter
+_FLOAT_BITS = 1200  # enough for the denominator of any float that is written in decimal
 _DECIMAL = re.compile(r"([-+]?)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d{1,4}))?", re.ASCII)
 _FRACTION = re.compile(r"(-?\d+)/(0*[1-9]\d*)", re.ASCII)
 
@@ -26,7 +30,7 @@ class RefutedError(ValueError):
 
 
 def require(holds: bool, reason: str) -> None:
-    """One step of a proof."""
+    """One step of a proof: refute the certificate for this `reason`, unless the step `holds`."""
     if not holds:
         raise RefutedError(reason)
 
@@ -43,7 +47,11 @@ def afford(work: float | fmpq, what: str) -> None:
 
 
 class Sums:
-    """Exact addition within the budget. Unlike denominators make a sum longer with every term."""
+    """Exact addition, with a limit on its work.
+
+    A sum of fractions with unlike denominators grows longer with every term, so a small file could
+    otherwise ask for hours of arithmetic.
+    """
 
     def __init__(self) -> None:
         self._words = 0
@@ -78,7 +86,7 @@ def parse(text: str) -> Any:
 
 
 def field(item: Any, key: str, kind: type = str) -> Any:
-    """``item[key]``, which must be a `kind`. A number is a str here."""
+    """``item[key]``, which must be of this `kind`. `parse` keeps numbers as strings."""
     if not isinstance(item, dict) or not isinstance(item.get(key), kind):
         names = {str: "a number or word", list: "a list", dict: "an object", bool: "true or false"}
         raise MalformedError(f'"{key}" is missing, or is not {names[kind]}.')
@@ -109,7 +117,7 @@ def rational(text: Any) -> fmpq:
 
 
 def whole(text: Any) -> int:
-    """An integer of a sane size."""
+    """An integer of at most 10^15 in size."""
     number = rational(text)
     if number.q != 1 or abs(number) > 10**15:
         raise MalformedError(f"{text!r:.40} is not a whole number up to 10^15.")
@@ -133,7 +141,7 @@ def size(text: Any, what: str) -> fmpq:
 
 
 def shown(number: arb | fmpq) -> str:
-    """A number of any size, for a message."""
+    """A number, rounded for a message. It may be beyond the range of a float."""
     return f"{float(arb(number).mid()):.13g}"
 
 

@@ -1,8 +1,8 @@
-"""The least value of the two-slot formulas, over their whole domains.
+"""A lower bound on the two-slot formulas of docs/new-results.md, over their whole domains.
 
-Each formula is (2 − P) / D, with D ≤ 3. That its least value is the DP's tight ratio rests on the
-proof in docs/new-results.md. Here the domain is a unit cube, on which P rises in every coordinate,
-and it is halved until 2 − P ≥ θ D is shown on each box.
+Each formula is (2 − P) / D, with D ≤ 3. Its domain is mapped to a unit square or interval, on which
+P rises in every coordinate. That is halved again and again, until 2 − P ≥ θ D is proved on each
+box. That the least value is the DP's tight ratio rests on the written proof.
 """
 
 from collections import deque
@@ -39,7 +39,7 @@ def prove_floor(agents: int | None, benchmark: str, theta: fmpq) -> None:
 
 
 def _clears(formula: Formula, centre: tuple[fmpq, ...], radius: fmpq, theta: fmpq) -> bool:
-    """By D ≤ 3, or by the mean value theorem with slopes enclosed over the whole box."""
+    """Try to prove the bound on one box: from D ≤ 3, or else by the mean value theorem."""
     p, d = formula(*map(arb, centre))
     slack = 2 - p - theta * d
     if not slack >= 0:

@@ -1,11 +1,14 @@
-"""Reduced instances to start from, small changes to them, and the `Instance` of each."""
+"""The starts and the moves of the local search over reduced instances.
+
+`as_instance` turns the result into an ordinary `Instance`. See `family` for the terms.
+"""
 
 from collections.abc import Iterator
 from itertools import cycle, product
 
 import numpy as np
 
-from adversary.dual.reduced.family import Shape, marginal_values, reach
+from adversary.dual.reduced.family import ReducedInstance, marginal_values, reach
 from adversary.dual.witnesses import RARE
 from policies.theory.magician_rule import best_magician
 from simulate.distributions.discrete import Discrete
@@ -14,15 +17,20 @@ from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
 
 _MOST_MAGICIAN_STATES = 4 * 10**6
-_NEVER = 1e-7  # a smaller chance in the head is left over from the descent
+_NEVER = 1e-7  # a smaller chance in the head is taken for an unfinished descent to 0
 
 
-def starts(slots: int, agents: int, benchmark: str) -> Iterator[Shape]:
-    """Staircases of this many `agents`: a block for each level, from d_{k−1} up to d_0."""
+def starts(slots: int, agents: int, benchmark: str) -> Iterator[ReducedInstance]:
+    """Instances with no head and a block for each level, from d_{k−1} up to d_0.
 
-    def staircase(counts: Ints, means: Floats) -> Shape:
+    The first follows the Magician. The others open with sure agents, and share the rest evenly.
+    """
+
+    def staircase(counts: Ints, means: Floats) -> ReducedInstance:
         chances = np.where(counts > 0, means / counts.clip(1), 0.5).clip(max=0.999)
-        return Shape(np.zeros((0, slots - 1)), np.arange(slots)[::-1].copy(), counts, chances)
+        return ReducedInstance(
+            np.zeros((0, slots - 1)), np.arange(slots)[::-1].copy(), counts, chances
+        )
 
     if agents * slots <= _MOST_MAGICIAN_STATES:
         served = best_magician(np.full(agents, slots / agents), slots)[1]
@@ -34,8 +42,8 @@ def starts(slots: int, agents: int, benchmark: str) -> Iterator[Shape]:
             yield staircase(np.append(sure, counts), np.append(sure, np.ones(slots - 1)))
 
 
-def resized(shape: Shape, block: int, change: int) -> Shape:
-    """More or fewer agents in one block, with the same number active on average if they can be."""
+def resized(shape: ReducedInstance, block: int, change: int) -> ReducedInstance:
+    """Change one block's size, keeping its expected number of active agents where possible."""
     counts, chances = shape.counts.copy(), shape.chances.copy()
     counts[block] += change
     mean = chances[block] * shape.counts[block] or 0.5
@@ -43,8 +51,8 @@ def resized(shape: Shape, block: int, change: int) -> Shape:
     return shape._replace(counts=counts, chances=chances)
 
 
-def freed(shape: Shape, agents: int) -> Shape:
-    """The first agents of the blocks join the head, until it has this many."""
+def freed(shape: ReducedInstance, agents: int) -> ReducedInstance:
+    """Move the first agents of the blocks into the head, until it has this many `agents`."""
     earlier = len(shape.head) + np.cumsum(shape.counts) - shape.counts
     taken = (agents - earlier).clip(0, shape.counts)
     rows = np.eye(shape.slots)[shape.levels, :-1] * shape.chances[:, None]
@@ -52,15 +60,16 @@ def freed(shape: Shape, agents: int) -> Shape:
     return shape._replace(head=head, counts=shape.counts - taken)
 
 
-def absorbed(shape: Shape) -> Shape:
-    """The head's last agent joins the block of its best value."""
+def absorbed(shape: ReducedInstance) -> ReducedInstance:
+    """Move the head's last agent into the block at the level of its best value."""
     block = shape.levels.tolist().index(_best_levels(shape)[-1])
     counts, chances = shape.counts.copy(), shape.chances.copy()
-    counts[block], chances[block] = counts[block] + 1, reach(shape.head)[-1, shape.levels[block]]
-    return Shape(shape.head[:-1], shape.levels, counts, chances)
+    counts[block] = counts[block] + 1
+    chances[block] = reach(shape.head)[-1, shape.levels[block]]
+    return ReducedInstance(shape.head[:-1], shape.levels, counts, chances)
 
 
-def redrawn(shape: Shape, random: np.random.Generator) -> Iterator[Shape]:
+def redrawn(shape: ReducedInstance, random: np.random.Generator) -> Iterator[ReducedInstance]:
     """Endless other starts, each with an agent moved to another level and a new head.
 
     Each way of drawing the head finds local minima that the others rarely do.
@@ -73,7 +82,7 @@ def redrawn(shape: Shape, random: np.random.Generator) -> Iterator[Shape]:
     for source, to in cycle(random.permutation(moves)):
         moved = counts - unit[source] + unit[to]
         chances = np.where(shape.counts > 5, shape.chances, 1 / moved.clip(1.7))
-        steps = freed(Shape(shape.head[:0], shape.levels, moved, chances), size[0])
+        steps = freed(ReducedInstance(shape.head[:0], shape.levels, moved, chances), size[0])
         top = 1.6 * steps.head * random.random((size[0], 1))
         below = (top.cumsum(axis=1) > 0) & (top == 0)
         yield steps._replace(head=top + below * random.random(size) ** 0.5)
@@ -81,13 +90,16 @@ def redrawn(shape: Shape, random: np.random.Generator) -> Iterator[Shape]:
         yield steps._replace(head=others[random.integers(3)])
 
 
-def unstuck(shape: Shape) -> Shape:
-    """The same instance. What an agent gives up of its last value goes to the very next level."""
+def unstuck(shape: ReducedInstance) -> ReducedInstance:
+    """The same instance, with z = 1 wherever z has no effect, so that a descent can leave P = 1.
+
+    Any chance that an agent then gives up goes to the very next level.
+    """
     return shape._replace(head=np.where(reach(shape.head)[:, :-1] < 1, shape.head, 1.0))
 
 
-def as_instance(shape: Shape) -> Instance:
-    """The instance, with a long shot of chance `RARE`, and 0 for any value that is never taken."""
+def as_instance(shape: ReducedInstance) -> Instance:
+    """The ordinary instance. The long shot has the chance `RARE`, and unused values become 0."""
     k, free = shape.slots, len(shape.head)
     marginals = marginal_values(shape)
     at_least = reach(shape.head)
@@ -105,7 +117,8 @@ def as_instance(shape: Shape) -> Instance:
     return combine(k, [*arrivals, _all_or_nothing(1 / RARE, RARE, 1)])
 
 
-def _best_levels(shape: Shape) -> Ints:
+def _best_levels(shape: ReducedInstance) -> Ints:
+    """For each agent of the head, the level of the highest value that it can have."""
     return np.asarray((reach(shape.head) > _NEVER).argmax(axis=1))
 
 

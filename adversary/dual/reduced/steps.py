@@ -1,6 +1,7 @@
-"""The three steps that take any instance to a reduced one. None raises the DP's ratio.
+"""The three steps that turn any instance into a reduced one. None raises the DP's ratio.
 
-They work on a `Game`, in fractions or in floats alike. docs/new-results.md has the proofs.
+They use only +, −, × and ÷, so the tests can run them in exact fractions. docs/new-results.md has
+the proofs.
 """
 
 from bisect import bisect_left
@@ -19,45 +20,54 @@ from simulate.support.errors import InputError, within_limit
 
 MOST_ENTRIES = 2 * 10**6
 
-Law = dict[Any, Any]  # the chance of each value
+Number = Any  # a float, or a Fraction in the tests
+Pmf = dict[Number, Number]  # one agent's chance of each value
 
 
-class Game(NamedTuple):
-    """Agents, and then a `bonus`, which is a long shot of that mean in the limit.
+class BonusInstance(NamedTuple):
+    """Agents followed by a `bonus`: the limit of an ever rarer long shot with that mean.
 
     The DP gets the bonus if it has a slot left. A benchmark gets it on top of its k agents.
     """
 
     slots: int
-    agents: list[Law]
-    bonus: Any
+    agents: list[Pmf]
+    bonus: Number
 
 
-def with_bonus(slots: int, agents: list[Law]) -> Game:
+def with_bonus(slots: int, agents: list[Pmf]) -> BonusInstance:
     """Step 1: the last agent becomes a bonus of the same mean."""
-    return Game(slots, agents[:-1], sum(value * chance for value, chance in agents[-1].items()))
+    return BonusInstance(
+        slots, agents[:-1], sum(value * chance for value, chance in agents[-1].items())
+    )
 
 
-def capped(game: Game) -> Game:
-    """Step 2: the bonus rises to T = bonus + Σ E (X_i − T)⁺, no value passes it, and T is 1."""
-    cap, worth, mass = game.bonus, game.bonus, 1
+def capped(current: BonusInstance) -> BonusInstance:
+    """Step 2: with T = bonus + Σ E (X_i − T)⁺, cap each value at T and raise the bonus to T.
+
+    All values are then divided by T.
+    """
+    cap = current.bonus
+    worth = current.bonus
+    mass = 1
     for value, chance in sorted(
-        (atom for law in game.agents for atom in law.items()), reverse=True
+        (atom for pmf in current.agents for atom in pmf.items()), reverse=True
     ):
         if value <= cap:
             break
         worth, mass = worth + value * chance, mass + chance
         cap = worth / mass
-    laws = [_law((min(v, cap) / cap, p) for v, p in law.items()) for law in game.agents]
-    return Game(game.slots, laws, 1)
+    pmfs = [_pmf((min(v, cap) / cap, p) for v, p in pmf.items()) for pmf in current.agents]
+    return BonusInstance(current.slots, pmfs, 1)
 
 
-def split(game: Game) -> Game:
-    """Step 3, after step 2: each value goes to the DP's marginal values on either side of it."""
-    rising, laws = [0] * (game.slots - 1) + [game.bonus], []
-    for law in reversed(game.agents):
-        chances = [0] * game.slots
-        for value, chance in law.items():
+def split(current: BonusInstance) -> BonusInstance:
+    """Step 3: spread each value over the two marginal values around it, keeping its mean."""
+    rising = [0] * (current.slots - 1) + [current.bonus]
+    pmfs = []
+    for pmf in reversed(current.agents):
+        chances = [0] * current.slots
+        for value, chance in pmf.items():
             above = bisect_left(rising, value)
             if above:
                 low, high = rising[above - 1 : above + 1]
@@ -65,50 +75,79 @@ def split(game: Game) -> Game:
                 chances[above] += chance * (value - low) / (high - low)
             else:
                 chances[0] += chance
-        laws.append(_law(zip(rising, chances, strict=True)))
+        pmfs.append(_pmf(zip(rising, chances, strict=True)))
         at_least = 0
         for l, (low, high) in reversed(list(enumerate(pairwise(rising)))):
             at_least += chances[l + 1]
             rising[l] = min(low + at_least * (high - low), high)
-    return Game(game.slots, laws[::-1], game.bonus)
+    return BonusInstance(current.slots, pmfs[::-1], current.bonus)
 
 
-def as_instance(game: Game) -> Instance:
-    """The bonus becomes a long shot of chance `RARE`."""
-    laws = [*game.agents, _law([(game.bonus / RARE, RARE), (0, 1 - RARE)])]
-    parts = (Discrete(*np.array(list(law.items()), float).T) for law in laws)
-    return combine(game.slots, [Arrival(part) for part in parts])
+def as_instance(current: BonusInstance) -> Instance:
+    """The ordinary instance, in which the bonus is a long shot with the chance `RARE`."""
+    pmfs = [*current.agents, _pmf([(current.bonus / RARE, RARE), (0, 1 - RARE)])]
+    parts = (Discrete(*np.array(list(pmf.items()), float).T) for pmf in pmfs)
+    return combine(current.slots, [Arrival(part) for part in parts])
 
 
-def laws_of(instance: Instance) -> list[Law]:
-    """Each agent's law."""
+def pmfs_of(instance: Instance) -> list[Pmf]:
+    """The distribution of each agent in turn."""
     counts, starts, types, chances = instance.distributions.sparse
     atoms = list(zip(instance.values[types].tolist(), chances.tolist(), strict=True))
-    blocks = [_law(atoms[first:last]) for first, last in pairwise(starts)]
-    return [law for law, count in zip(blocks, counts, strict=True) for _ in range(count)]
+    blocks = [_pmf(atoms[first:last]) for first, last in pairwise(starts)]
+    return [pmf for pmf, count in zip(blocks, counts, strict=True) for _ in range(count)]
 
 
 def reduce_instance(instance: Instance) -> Instance:
-    """An instance of the same size on which the DP does no better, against either benchmark.
+    """Turn an instance into a simpler one of the same size, on which the DP does no better.
 
-    Its last agent is a long shot of mean 1, and every other is worth one of the DP's marginal
-    values just after it. The long shot's chance is 1e-10, and a ratio may rise by that much.
+    In the result, the last agent is a long shot of mean 1. Every other agent is worth one of the
+    DP's marginal values just after it. So a worst case can always be sought in this form.
+
+    Parameters
+    ----------
+    instance : Instance
+        A fixed number of agents, in the given order, with a positive benchmark.
+
+    Returns
+    -------
+    Instance
+        The DP's ratio on it is no higher, against either benchmark, up to 1e-10. That is the chance
+        of the long shot.
+
+    Notes
+    -----
+    The reduction is this project's own. Its proof, in docs/new-results.md, is not refereed.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.load("examples/six_agents.json")
+    >>> for each in (instance, tightness.reduce_instance(instance)):
+    ...     dp = tightness.expected_value(each, "dp")
+    ...     print(round(dp / tightness.expected_value(each, "prophet"), 4))
+    0.8285
+    0.6331
     """
     check_instance(instance)
-    own = instance.distributions
-    if own.expected is not None or (own.order != "given" and not own.iid):
+    distributions = instance.distributions
+    if distributions.expected is not None or (
+        distributions.order != "given" and not distributions.iid
+    ):
         raise InputError("The reduction is for counted agents in a given order. Use such agents.")
     if not ex_ante_value(instance):
         raise InputError("The benchmark is zero, so there is no ratio. Give a slot and a value.")
-    entries = float(own.counts @ (np.diff(own.starts) + float(own.capacity)))
+    entries = float(
+        distributions.counts @ (np.diff(distributions.starts) + float(distributions.capacity))
+    )
     within_limit("Agents × (slots + values)", entries, MOST_ENTRIES, "Use fewer agents.")
-    game = split(capped(with_bonus(own.capacity, laws_of(instance))))
-    return as_instance(game).with_slots(instance.slots)
+    current = split(capped(with_bonus(distributions.capacity, pmfs_of(instance))))
+    return as_instance(current).with_slots(instance.slots)
 
 
-def _law(atoms: Iterable[tuple[Any, Any]]) -> Law:
-    law: Law = defaultdict(int)
+def _pmf(atoms: Iterable[tuple[Number, Number]]) -> Pmf:
+    pmf: Pmf = defaultdict(int)
     for value, chance in atoms:
         if chance:
-            law[value] += chance
-    return dict(law)
+            pmf[value] += chance
+    return dict(pmf)

@@ -13,10 +13,10 @@ def known_bounds(space: SlotSpace) -> Bounds:
     # No policy beats the prophet, so a floor against the prophet is a floor against any policy.
     benchmark = space.benchmark if isinstance(space.benchmark, str) else "prophet"
     if policy.tight_class:
-        cell = tight_ratio_cases.Cell(k, n, space.iid, policy.tight_class, benchmark, space.order)
-        if cell.semi_infinite and k * n > iid.QUICK_STATES:
-            return Bounds(tight_ratio_cases.floor(cell), None, "lower bound")
-        found = tight_ratio_cases.answer(cell)
+        case = tight_ratio_cases.Case(k, n, space.iid, policy.tight_class, benchmark, space.order)
+        if case.needs_iid_lp and k * n > iid.QUICK_STATES:
+            return Bounds(tight_ratio_cases.floor(case), None, "lower bound")
+        found = tight_ratio_cases.answer(case)
         lower = found.lower - policy.shortfall
         if isinstance(space.benchmark, str):
             return Bounds(lower, found.upper, found.kind)

@@ -51,13 +51,13 @@ def tight_ratio(
 
     if not 0 < instance.slots <= 10**6:
         return None
-    cell = tight_ratio_cases.Cell(
+    case = tight_ratio_cases.Case(
         instance.slots, *family(instance), optimal_in, benchmark, instance.order
     )
     with quietly():
-        if cell.contended:
-            return (tight_ratio_cases.floor(cell), None) if cell.slots <= _CHEAP_SLOTS else None
-        if cell.semi_infinite and cell.slots * cell.agents > _CHEAP_IID_STATES:
-            return tight_ratio_cases.floor(cell), None
-        found = tight_ratio_cases.answer(cell)
+        if case.needs_hard_instance:
+            return (tight_ratio_cases.floor(case), None) if case.slots <= _CHEAP_SLOTS else None
+        if case.needs_iid_lp and case.slots * case.agents > _CHEAP_IID_STATES:
+            return tight_ratio_cases.floor(case), None
+        found = tight_ratio_cases.answer(case)
     return found.lower, found.upper

@@ -1,1 +1,1 @@
-"""``tightness ratio``."""
+"""Tight ratios and the OCRS LP: the jobs behind ``tightness ratio``."""

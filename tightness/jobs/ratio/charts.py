@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from tightness.jobs.ratio.layouts import Missing, reasons, setting
+from tightness.jobs.ratio.layouts import MissingRatio, reasons, setting
 from tightness.views.chart_elements import Axis, Band, Chart, Level, Line, Mark
 
 
-def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Chart:
+def ratios_chart(ratios: Sequence[Any], missing: Sequence[MissingRatio] = ()) -> Chart:
     """A curve for each policy, benchmark and fixed size among these `TightRatio` results."""
     sizes = {name: sorted({getattr(r, name) for r in ratios}) for name in ("slots", "agents")}
     by_agents = len(sizes["agents"]) > len(sizes["slots"])
@@ -18,7 +18,7 @@ def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Char
     series = defaultdict(list)
     for each in sorted(ratios, key=lambda r: getattr(r, along)):
         series[each.policy, each.benchmark, getattr(each, fixed)].append(each)
-    # Cells that coincide are drawn once, under all their names.
+    # Curves that coincide are drawn once, under all their names.
     curves: dict[tuple[object, ...], tuple[list[str], list[Any]]] = {}
     for (policy, benchmark, size), curve in series.items():
         shape = (size, *((r.lower, r.upper) for r in curve))
@@ -32,7 +32,8 @@ def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Char
         if any(r.upper - r.lower > 1e-4 for r in finite):
             marks.append(Band(x, lower, upper, place))
             label += " (shaded: bracket)"
-        marks.append(Line(x, upper, label, place, place, "osD^v"[place % 5] * (len(x) <= 30)))
+        marker = "osD^v"[place % 5] if len(x) <= 30 else ""
+        marks.append(Line(x, upper, label, place, place, marker))
         if len(finite) < len(curve):
             marks.append(Level(curve[-1].upper, colour=place, dash=3))
     finite_sizes = [size for size in sizes[along] if math.isfinite(size)]
@@ -50,9 +51,10 @@ def ratios_chart(ratios: Sequence[Any], missing: Sequence[Missing] = ()) -> Char
     )
 
 
-def _footnote(missing: Sequence[Missing]) -> list[str]:
-    """Lines that give the first reason for which cells are not drawn."""
+def _footnote(missing: Sequence[MissingRatio]) -> list[str]:
+    """Lines that give the first reason for which cases are not drawn."""
     if not missing:
         return []
     first, *others = reasons(missing)
-    return ["", *textwrap.wrap(first + " The table explains the rest." * bool(others), 64)]
+    note = f"{first} The table explains the rest." if others else first
+    return ["", *textwrap.wrap(note, 64)]

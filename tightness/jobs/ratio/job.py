@@ -9,7 +9,7 @@ from itertools import islice, product
 from typing import Any
 
 from adversary.dual import discretised
-from adversary.dual.tight_ratio_cases import Answer, Cell, Limit, answer, check
+from adversary.dual.tight_ratio_cases import Answer, Case, Limit, answer, check
 from policies.declaration import CLASSES
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
@@ -20,24 +20,37 @@ from tightness.jobs.ratio import layouts
 from tightness.jobs.ratio.charts import ratios_chart
 from tightness.views.display import Block, Result
 
-MOST_CELLS = 10_000
+MOST_CASES = 10_000
 _PROMISED_WIDTH = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TightRatio(Result):
-    """A bracket on one tight ratio.
+    """A bracket on one tight ratio, as `tight_ratio` returns it.
 
     Attributes
     ----------
+    policy, benchmark, iid, slots, agents, order
+        The question, as it was given to `tight_ratio`.
+    lower, upper : float
+        The tight ratio lies between them.
     kind : str
         ``"exact"`` for a formula, ``"bounded"`` for a solver's bracket, and ``"open"`` where the
         two sides come from different arguments, and do not meet.
+    method : str
+        How the bracket was found.
     limit : (lower, upper), or None
-        For IID dp/prophet with infinitely many agents, a bracket on the ratio in the Poisson limit.
+        For IID dp/prophet with infinitely many agents, a bracket on the ratio's limit as n grows.
         `lower` and `upper` bound the infimum over n, which is known to equal it only for one slot.
     extrapolation : float or None
         With several slots, an estimate of that limit, within its bracket.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> found = tightness.tight_ratio(2, 8, policy="static")
+    >>> found.kind, round(found.upper, 6), found.instance.agents
+    ('exact', 0.593061, 8)
     """
 
     policy: str
@@ -61,24 +74,36 @@ class TightRatio(Result):
 
     @cached_property
     def quantiles(self) -> Floats | None:
-        """For IID dp/prophet, the optimal policy, as agents by slots.
+        """For IID dp/prophet, the optimal policy as an array of agents by slots; otherwise None.
 
-        Agent i is accepted with l slots left if it is in the top ``quantiles[i, l - 1]``.
+        With l slots left, agent i is accepted if it lies in the top share ``quantiles[i, l - 1]``.
         """
         return self._answer.quantiles() if self._answer.quantiles else None
 
     def certify(self, path: PathLike) -> None:
-        """Write a certificate that `verify` can prove from the file alone.
+        """Write a certificate, from which `verify` proves the bracket again.
 
-        Where there is a `limit`, it is that which is certified.
+        If the result has a `limit` and is not exact, the certificate is for that limit.
+
+        Parameters
+        ----------
+        path : str or path
+            The JSON file to write.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.tight_ratio(2, 8, policy="static").certify("proof.json")
+        >>> tightness.verify("proof.json").valid
+        True
         """
         from adversary.certificates import making
 
-        cell = Cell(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
-        write_file(path, making.for_ratio(cell, self._answer))
+        case = Case(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
+        write_file(path, making.for_ratio(case, self._answer))
 
     def to_dict(self) -> dict[str, Any]:
-        found = layouts.plain(self, (*layouts.CELL_KEYS, *layouts.ANSWER_KEYS, "order"))
+        found = layouts.plain(self, (*layouts.CASE_KEYS, *layouts.ANSWER_KEYS, "order"))
         return found | {"limit": self.limit and self.limit._asdict()}
 
     def _blocks(self) -> Iterator[Block]:
@@ -87,21 +112,71 @@ class TightRatio(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RatioTable(Result):
-    """Several tight ratios, in `ratios`. Each cell in `missing` has the `reason` why it is not."""
+    """Several tight ratios, as `ratio_table` returns them.
+
+    Attributes
+    ----------
+    ratios : tuple of TightRatio
+        One for each combination that could be computed.
+    missing : tuple
+        The other combinations. Each has the same fields for its question, and a `reason`.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> table = tightness.ratio_table([1, 2], 8, policies="static")
+    >>> [each.slots for each in table.ratios], table.missing
+    ([1, 2], ())
+    """
 
     ratios: tuple[TightRatio, ...]
-    missing: tuple[layouts.Missing, ...] = ()
+    missing: tuple[layouts.MissingRatio, ...] = ()
 
     def to_csv(self) -> str:
-        """A row for each cell, at full precision."""
+        """Lay the table out as CSV, at full precision.
+
+        Returns
+        -------
+        str
+            A header, and a line for each combination, the missing ones included.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.ratio_table(1, 8, policies="static").to_csv().splitlines()[1]
+        'static,prophet,False,1,8,0.5,0.5,exact,balance equation,,given,,,'
+        """
         return layouts.as_csv(self._rows())
 
     def to_latex(self) -> str:
-        """A ``tabular`` that needs no package."""
+        """Lay the table out for a paper.
+
+        Returns
+        -------
+        str
+            A LaTeX ``tabular`` that needs no package.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> "$0.500000000$" in tightness.ratio_table(1, 8, policies="static").to_latex()
+        True
+        """
         return layouts.as_latex(self._rows())
 
     def plot(self, path: PathLike) -> None:
-        """Draw the ratios against k, or against n if that takes more values."""
+        """Draw the ratios against k, or against n if that takes more values.
+
+        Parameters
+        ----------
+        path : str or path
+            The image to write. Its suffix gives the format.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.ratio_table(range(1, 6), 20, policies="static").plot("ratios.svg")
+        """
         from tightness.views import figures
 
         figures.save([ratios_chart(self.ratios, self.missing)], path)
@@ -112,8 +187,8 @@ class RatioTable(Result):
             "missing": [each.to_dict() for each in self.missing],
         }
 
-    def _rows(self) -> list[TightRatio | layouts.Missing]:
-        rows: list[TightRatio | layouts.Missing] = list(self.ratios)
+    def _rows(self) -> list[TightRatio | layouts.MissingRatio]:
+        rows: list[TightRatio | layouts.MissingRatio] = list(self.ratios)
         for each in self.missing:
             rows.insert(each.row, each)
         return rows
@@ -133,20 +208,61 @@ def tight_ratio(
     epsilon: float = 0.01,
     order: str = "given",
 ) -> TightRatio:
-    """The worst ratio of a policy class over all instances. `agents` may be ``math.inf``.
+    """Give the worst ratio of a policy to a benchmark, over all instances of one size.
 
-    For IID dp/prophet, `method` is ``"iteration"`` (the semi-infinite LP), ``"recursion"`` (one
-    slot) or ``"discretised"`` (the paper's LP, within a factor 1 − `epsilon`). The agents arrive
-    in the ``"given"``, a ``"random"`` or a ``"chosen"`` `order`.
+    Parameters
+    ----------
+    slots : int
+        k, the number of agents that may be accepted.
+    agents : int or math.inf
+        n. With ``math.inf`` the worst case is over every number of agents.
+    iid : bool
+        Whether all agents must share one distribution.
+    policy : str
+        A class of policies: ``"dp"`` for the best online policy, ``"static"`` for the best single
+        threshold, or ``"oblivious"`` for the best threshold that is chosen without the values.
+    benchmark : str
+        ``"prophet"`` or ``"ex-ante"``.
+    method : str
+        For IID dp/prophet only. ``"iteration"`` solves the semi-infinite LP, ``"recursion"`` is for
+        one slot, and ``"discretised"`` is the paper's LP on a grid. ``"auto"`` takes the best.
+    epsilon : float
+        The discretised method brackets the ratio within a factor of 1 − `epsilon`.
+    order : str
+        The order of arrival: ``"given"``, ``"random"``, or ``"chosen"`` by the policy.
+
+    Returns
+    -------
+    TightRatio
+        A bracket, which says how it was found, and gives the worst instance and a certificate.
+
+    Raises
+    ------
+    InputError
+        If the case has no meaning, or is beyond a limit in docs/limits.md.
+
+    References
+    ----------
+    Jiashuo Jiang, Will Ma and Jiawei Zhang, "Tightness without Counterexamples: A New Approach and
+    New Results for Prophet Inequalities": Theorems 4 to 6 for any agents, and 7 to 10 for IID ones.
+    docs/new-results.md has the cases that are not the paper's.
+
+    Examples
+    --------
+    >>> import math, tightness
+    >>> round(tightness.tight_ratio(1, math.inf, iid=True, policy="static").lower, 6)  # 1 − 1/e
+    0.632121
+    >>> round(tightness.tight_ratio(2, 4, benchmark="ex-ante").lower, 6)  # 7/11
+    0.636364
     """
-    cell = Cell(slots, _number(agents), iid, policy, benchmark, order)
-    found = answer(cell, method, epsilon)
+    case = Case(slots, _number(agents), iid, policy, benchmark, order)
+    found = answer(case, method, epsilon)
     width = found.upper - found.lower
     if found.kind == "bounded" and method != "discretised" and width > _PROMISED_WIDTH:
         message = f"For k={slots}, n={agents} the bracket closed only to {width:.1e}. It holds."
         warnings.warn(message, InputWarning, stacklevel=2)
     return TightRatio(
-        **vars(cell),
+        **vars(case),
         lower=float(found.lower),
         upper=float(found.upper),
         kind=found.kind,
@@ -168,34 +284,64 @@ def ratio_table(
     epsilon: float = 0.01,
     order: str = "given",
 ) -> RatioTable:
-    """`tight_ratio` for every combination that has one. If none has, that is an error."""
+    """Give the tight ratio for every combination of sizes, policies and benchmarks.
+
+    Parameters
+    ----------
+    slots, agents : number, or several
+        The values of k and of n. `agents` may include ``math.inf``.
+    iid : bool
+        Whether all agents must share one distribution.
+    policies, benchmarks : str, or several
+        As `policy` and `benchmark` in `tight_ratio`.
+    method, epsilon, order
+        As in `tight_ratio`.
+
+    Returns
+    -------
+    RatioTable
+        The ratios. A combination that `tight_ratio` would refuse is listed as missing, with why.
+
+    Raises
+    ------
+    InputError
+        If no combination can be computed, or there are over 10,000.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> table = tightness.ratio_table([1, 2, 3], 10, iid=True, policies="static")
+    >>> [round(each.lower, 4) for each in table.ratios]
+    [0.6513, 0.7584, 0.8132]
+    """
     axes = [_distinct(axis) for axis in (slots, agents, policies, benchmarks)]
     count = math.prod(map(len, axes))
-    if not 0 < count <= MOST_CELLS:
-        raise InputError(f"A table holds from 1 to {MOST_CELLS:,} ratios. Change the ranges.")
+    if not 0 < count <= MOST_CASES:
+        raise InputError(f"A table holds from 1 to {MOST_CASES:,} ratios. Change the ranges.")
     if method == "discretised":
         discretised.check_epsilon(epsilon)
-    cells, missing = [], []
+    cases, missing = [], []
     for row, (k, n, policy, benchmark) in enumerate(product(*axes)):
-        cell = Cell(k, _number(n), iid, policy, benchmark, order)
+        case = Case(k, _number(n), iid, policy, benchmark, order)
         try:
-            check(cell, method, epsilon)
+            check(case, method, epsilon)
         except InputError as error:
-            missing.append(layouts.Missing(**vars(cell), reason=str(error), row=row))
+            missing.append(layouts.MissingRatio(**vars(case), reason=str(error), row=row))
         else:
-            cells.append(cell)
-    if not cells:
+            cases.append(case)
+    if not cases:
         raise InputError(missing[0].reason)
     ratios = []
-    for done, cell in enumerate(cells):
-        report("Tight ratios", done, len(cells))
-        ratios.append(tight_ratio(**vars(cell), method=method, epsilon=epsilon))
+    for done, case in enumerate(cases):
+        report("Tight ratios", done, len(cases))
+        ratios.append(tight_ratio(**vars(case), method=method, epsilon=epsilon))
     return RatioTable(tuple(ratios), tuple(missing))
 
 
 def _distinct(axis: Any) -> list[Any]:
+    """The distinct entries of one argument of `ratio_table`, which may be a single one."""
     several = isinstance(axis, Iterable) and not isinstance(axis, str)
-    return list(dict.fromkeys(islice(axis, MOST_CELLS + 1))) if several else [axis]
+    return list(dict.fromkeys(islice(axis, MOST_CASES + 1))) if several else [axis]
 
 
 def _number(agents: Any) -> Any:

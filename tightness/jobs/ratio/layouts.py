@@ -1,4 +1,4 @@
-"""A table of tight ratios as text, CSV and LaTeX. A row is a `TightRatio` or a `Missing`."""
+"""A table of tight ratios as text, CSV and LaTeX. A row is a `TightRatio` or a `MissingRatio`."""
 
 import csv
 import io
@@ -10,16 +10,17 @@ from typing import Any
 
 from tightness.views.display import Block, Grid, bracket, ratio
 
-CELL_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
+CASE_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
 ANSWER_KEYS = ("lower", "upper", "kind", "method", "extrapolation")
-_COLUMNS = (*CELL_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
+_COLUMNS = (*CASE_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
 _NOT_GIVEN = "not given"
+_ORDER_SUFFIXES = {"given": "", "random": ", random order", "chosen": ", chosen order"}
 _LATEX = str.maketrans({"×": r"$\times$", "^": r"\^{}", **{c: f"\\{c}" for c in "_%&#$"}})
 
 
 @dataclass(frozen=True, kw_only=True)
-class Missing:
-    """A cell that a table cannot give, the `reason`, and its `row` among all those asked for."""
+class MissingRatio:
+    """A case that a table cannot give, the `reason`, and its `row` among all those asked for."""
 
     policy: str
     benchmark: str
@@ -32,7 +33,7 @@ class Missing:
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with ``--json``."""
-        return plain(self, (*CELL_KEYS, "order", "reason"))
+        return plain(self, (*CASE_KEYS, "order", "reason"))
 
 
 def plain(row: Any, keys: Sequence[str]) -> dict[str, Any]:
@@ -42,13 +43,13 @@ def plain(row: Any, keys: Sequence[str]) -> dict[str, Any]:
 
 
 def setting(row: Any, noun: str = "") -> str:
-    """``IID``, or ``Non-IID agents, random order``."""
-    order = f", {row.order} order" * (row.order != "given")
+    """Name the row's agents, as in ``IID`` or ``Non-IID agents, random order``."""
+    order = _ORDER_SUFFIXES[row.order]
     return f"{'IID' if row.iid else 'Non-IID'} {noun}".rstrip() + order
 
 
-def reasons(missing: Sequence[Missing]) -> list[str]:
-    """A sentence for each distinct reason, which names the first cell that it holds for."""
+def reasons(missing: Sequence[MissingRatio]) -> list[str]:
+    """A sentence for each distinct reason, which names the first case that it holds for."""
     by_reason = defaultdict(list)
     for each in missing:
         by_reason[each.reason].append(each)
@@ -60,11 +61,11 @@ def reasons(missing: Sequence[Missing]) -> list[str]:
 
 
 def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
-    """The grid, and under it what its figures leave unsaid."""
+    """The table as text, with notes under it on open ratios, limits and missing cases."""
     header = ["k", "n", "policy", "benchmark", "tight ratio", "kind", "method"]
     lines = [[str(r.slots), str(r.agents), r.policy, r.benchmark, *_answer(r)] for r in rows]
     yield Grid(header, lines, setting(rows[0], "agents"), "rrlllll")
-    given = [r for r in rows if not isinstance(r, Missing)]
+    given = [r for r in rows if not isinstance(r, MissingRatio)]
     limits = [r for r in given if r.limit and r.kind != "exact"]
     notes = []
     if any(r.kind == "open" for r in given):
@@ -72,7 +73,7 @@ def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
     if limits:
         notes.append("At n=inf that is the infimum over n. Whether it is the limit is unproved.")
     notes += [f"For k={r.slots}, the limit is in {_limit(r)} (bounded)." for r in limits]
-    notes += reasons([r for r in rows if isinstance(r, Missing)])
+    notes += reasons([r for r in rows if isinstance(r, MissingRatio)])
     if notes:
         yield "\n".join(notes)
 
@@ -97,7 +98,7 @@ def as_latex(rows: Sequence[Any]) -> str:
         figure, kind, _ = _answer(row)
         cells = [str(row.slots), agents, row.policy, row.benchmark, setting(row)]
         lines.append(" & ".join([*cells, f"${figure}$", kind]) + r" \\")
-        if isinstance(row, Missing):
+        if isinstance(row, MissingRatio):
             reason = row.reason.translate(_LATEX).replace("--", "-{}-")
             lines.append(rf" & & \multicolumn{{5}}{{p{{9cm}}}}{{{reason}}} \\")
         elif row.limit and kind != "exact":
@@ -108,7 +109,7 @@ def as_latex(rows: Sequence[Any]) -> str:
 
 def _answer(row: Any) -> tuple[str, str, str]:
     """The figure, its kind and its method."""
-    if isinstance(row, Missing):
+    if isinstance(row, MissingRatio):
         return "-", _NOT_GIVEN, ""
     if row.kind == "exact":
         return ratio(row.upper, 9), row.kind, row.method

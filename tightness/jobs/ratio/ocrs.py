@@ -1,4 +1,4 @@
-"""The paper's OCRS LP, for one vector g."""
+"""The best online contention resolution scheme (OCRS) for given chances of being active."""
 
 from __future__ import annotations
 
@@ -21,14 +21,16 @@ from tightness.views.display import Block, Grid, Result, counted, ratio
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ocrs(Result):
-    """The best online contention resolution scheme for one vector g.
+    """The best online contention resolution scheme for one vector g, as `ocrs` returns it.
 
     Attributes
     ----------
+    slots, active
+        k and g, as they were given.
     theta : float
         The value of the paper's OCRS LP: each active agent is served with this probability.
     serve : array, agents by slots
-        The Magician serves an active agent i with l slots left with chance ``serve[i, l - 1]``.
+        The scheme serves an active agent i with l slots left with chance ``serve[i, l - 1]``.
     """
 
     slots: int
@@ -65,7 +67,36 @@ class Ocrs(Result):
 
 
 def ocrs(active: ArrayLike, slots: int) -> Ocrs:
-    """Solve the OCRS LP for agents that are active with the probabilities `active`."""
+    """Find the best online contention resolution scheme (OCRS).
+
+    Agents come in order, and each is independently *active* with a known probability. A scheme sees
+    whether each is active, and may serve at most `slots` of them. The best scheme maximises the
+    probability θ with which every agent is served, given that it is active.
+
+    Parameters
+    ----------
+    active : array of float
+        Each agent's probability of being active, the paper's g. They sum to at most `slots`.
+    slots : int
+        k.
+
+    Returns
+    -------
+    Ocrs
+        θ as `theta`, and the scheme, which is Alaei's Magician, as `serve`. On its `instance`, the
+        DP earns just θ of the ex-ante relaxation.
+
+    References
+    ----------
+    Jiashuo Jiang, Will Ma and Jiawei Zhang, "Tightness without Counterexamples: A New Approach and
+    New Results for Prophet Inequalities", Theorem 4.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> round(tightness.ocrs([0.5, 0.5], slots=1).theta, 6)
+    0.666667
+    """
     slots = whole_number("slots", slots, 1)
     chances = nonnegative("active", active)
     if chances.ndim != 1 or not chances.any() or chances.max() > 1:

@@ -1,1 +1,1 @@
-"""``tightness validate``."""
+"""The job behind ``tightness validate``, and the checks that it runs."""

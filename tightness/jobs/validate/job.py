@@ -8,7 +8,7 @@ from typing import Any
 from simulate.support.errors import CheckError
 from simulate.support.progress import quietly, report
 from tightness.jobs.validate import new_checks, paper_checks
-from tightness.jobs.validate.paper_checks import Figure
+from tightness.jobs.validate.paper_checks import Relation
 from tightness.views.display import Block, Result
 
 _SOURCES = {"paper": paper_checks.CHECKS, "new": new_checks.CHECKS}
@@ -24,14 +24,21 @@ class Check:
 
     name: str
     claim: str
-    figures: tuple[Figure, ...]
+    figures: tuple[Relation, ...]
     passed: bool
     source: str = "paper"
 
 
 @dataclass(frozen=True, repr=False)
 class Validation(Result):
-    """The `checks`, and whether all of them `passed`."""
+    """The outcome of `validate`.
+
+    Attributes
+    ----------
+    checks : tuple
+        Each has a `name`, its `claim` in words, the `figures` that were compared, whether it
+        `passed`, and its `source`, which is ``"paper"`` or ``"new"``.
+    """
 
     checks: tuple[Check, ...]
 
@@ -41,7 +48,7 @@ class Validation(Result):
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        def plain(figure: Figure) -> dict[str, Any]:
+        def plain(figure: Relation) -> dict[str, Any]:
             broken = {s: None for s in ("left", "right") if not math.isfinite(getattr(figure, s))}
             return figure._asdict() | broken | {"holds": figure.holds}
 
@@ -64,20 +71,39 @@ class Validation(Result):
 
 
 def validate() -> Validation:
-    """Check each result of *Tightness without Counterexamples* by computing both of its sides.
+    """Check each result of the paper, by computing both of its sides in independent ways.
 
-    The results that this project adds are checked after them.
+    The results that this project adds, in docs/new-results.md, are checked after them. It all takes
+    several seconds.
+
+    Returns
+    -------
+    Validation
+        Every check with its figures. Its `passed` is true if all of them hold.
+
+    References
+    ----------
+    Jiashuo Jiang, Will Ma and Jiawei Zhang, "Tightness without Counterexamples: A New Approach and
+    New Results for Prophet Inequalities". docs/paper.md maps each result to its check.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> tightness.validate().passed  # doctest: +SKIP
+    True
     """
     checks = []
     listed = [(source, compute) for source, own in _SOURCES.items() for compute in own]
     for done, (source, compute) in enumerate(listed):
-        name, claim = compute.__name__.replace("_", " "), compute.__doc__ or ""
+        name = compute.__name__.replace("_", " ")
+        claim = compute.__doc__ or ""
         report("Validating", done, len(listed), name)
         try:
             with quietly():
                 figures = tuple(compute())
         except CheckError as error:
-            figures, claim = (), f"{claim} It could not be computed: {error}"
+            figures = ()
+            claim = f"{claim} It could not be computed: {error}"
         passed = bool(figures) and all(figure.holds for figure in figures)
         checks.append(Check(name=name, claim=claim, figures=figures, passed=passed, source=source))
     return Validation(tuple(checks))

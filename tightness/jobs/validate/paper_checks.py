@@ -1,6 +1,7 @@
 """The paper's results as checks. Each computes its two sides by routes that share no method.
 
-A check yields comparisons. Its docstring is the claim that `validate` prints.
+A check is a function that yields `Relation` objects. `validate` prints its name, and its docstring
+as the claim.
 """
 
 import math
@@ -28,8 +29,11 @@ _PRINTED_POISSON = (0.6321, 0.7293, 0.7760, 0.8046, 0.8245)
 _THRESHOLD_CELLS = tuple(product(("static", "oblivious"), BENCHMARKS))
 
 
-class Figure(NamedTuple):
-    """``left`` against ``right``. For ``<``, `tolerance` is the least gap that counts."""
+class Relation(NamedTuple):
+    """A claim that `left` is ``=``, ``<=`` or ``<`` `right`.
+
+    The first two may be off by `tolerance`. For ``<``, the gap must be larger than that.
+    """
 
     label: str
     left: float
@@ -45,7 +49,7 @@ class Figure(NamedTuple):
         return bool(tests.get(self.relation, excess < -self.tolerance))
 
 
-Figures = Iterator[Figure]
+Relations = Iterator[Relation]
 
 
 def random_instance(seed: int, slots: int, agents: int, types: int, iid: bool = False) -> Instance:
@@ -65,177 +69,181 @@ def ratio_on(instance: Instance, policy: str, benchmark: str) -> float:
 
 
 def _fine_iid(slots: int, agents: int) -> Instance:
-    """IID types that cut (0, 1] at a vanishing quantile, at k / n, and at many others."""
+    """IID agents with many types, whose quantiles include a tiny one and k / n."""
     cuts = np.union1d(np.geomspace(1e-11, 1, 23), [slots / agents])
     return Instance(slots, np.arange(len(cuts), 0, -1), np.diff(cuts, prepend=0), agents)
 
 
-def benchmarks() -> Figures:
+def benchmarks() -> Relations:
     """The prophet is the sum of gains times coverage, and is at most the ex-ante relaxation."""
     instance = random_instance(0, 2, 5, 3)
     paths = np.array(list(product(range(3), repeat=5)))
     chances = instance.probabilities[np.arange(5), paths].prod(axis=1)
     listed = float(chances @ np.sort(instance.values[paths])[:, -2:].sum(axis=1))
-    yield Figure("formula, enumeration", expected_value(instance, "prophet"), "=", listed, 1e-12)
-    yield Figure("prophet, ex-ante", listed, "<=", expected_value(instance, "ex-ante"), 0.0)
+    yield Relation("formula, enumeration", expected_value(instance, "prophet"), "=", listed, 1e-12)
+    yield Relation("prophet, ex-ante", listed, "<=", expected_value(instance, "ex-ante"), 0.0)
 
 
-def strong_duality() -> Figures:
+def strong_duality() -> Relations:
     """The inner LP over valuations has the value of its dual, the Type Coverage problem."""
     instance = random_instance(1, 2, 6, 5)
     for benchmark in BENCHMARKS:
         given = instance.probabilities, 2, benchmark_coverage(instance.distributions, benchmark)
         primal = full_lps.primal(*given)
-        yield Figure(f"{benchmark}: primal, dual", primal, "=", full_lps.dual(*given))
+        yield Relation(f"{benchmark}: primal, dual", primal, "=", full_lps.dual(*given))
         solved = _guarantee(instance, "dp", benchmark)
-        yield Figure(f"{benchmark}: primal, game solver", primal, "=", solved)
+        yield Relation(f"{benchmark}: primal, game solver", primal, "=", solved)
 
 
-def simplified_dual() -> Figures:
+def simplified_dual() -> Relations:
     """Accepting the best types first loses nothing: the simplified dual has the same value."""
     instance = random_instance(2, 3, 7, 4)
     for benchmark in BENCHMARKS:
         target = benchmark_coverage(instance.distributions, benchmark)
         short = full_lps.simplified_dual(instance.probabilities.cumsum(axis=1), 3, target)[0]
         full = full_lps.dual(instance.probabilities, 3, target)
-        yield Figure(f"{benchmark}: simplified, full", short, "=", full)
+        yield Relation(f"{benchmark}: simplified, full", short, "=", full)
 
 
-def ocrs_reduction() -> Figures:
+def ocrs_reduction() -> Relations:
     """Against ex-ante, the DP's worst case is the OCRS LP on the active probabilities g."""
     instance = random_instance(3, 2, 6, 4)
     through = np.cumsum(instance.probabilities, axis=1)
     active = np.array([np.interp(2, through.sum(axis=0), row) for row in through])
-    program, scheme = full_lps.ocrs(active, 2), ocrs(active, 2)
-    yield Figure("OCRS LP, Magician", program, "=", scheme.theta)
-    yield Figure("OCRS LP, any G with this g", program, "<=", _guarantee(instance, "dp", "ex-ante"))
-    yield Figure("OCRS LP, worst G", program, "=", _guarantee(scheme.instance, "dp", "ex-ante"))
-    limit, many = tight_ratio(2, math.inf, False, "dp", "ex-ante").upper, np.full(400, 2 / 400)
-    yield Figure("OCRS limit, LP on 400 equal agents", limit, "=", full_lps.ocrs(many, 2), 2e-3)
+    program = full_lps.ocrs(active, 2)
+    scheme = ocrs(active, 2)
+    yield Relation("OCRS LP, Magician", program, "=", scheme.theta)
+    yield Relation(
+        "OCRS LP, any G with this g", program, "<=", _guarantee(instance, "dp", "ex-ante")
+    )
+    yield Relation("OCRS LP, worst G", program, "=", _guarantee(scheme.instance, "dp", "ex-ante"))
+    limit = tight_ratio(2, math.inf, False, "dp", "ex-ante").upper
+    many = np.full(400, 2 / 400)
+    yield Relation("OCRS limit, LP on 400 equal agents", limit, "=", full_lps.ocrs(many, 2), 2e-3)
 
 
-def static_bounds_meet() -> Figures:
+def static_bounds_meet() -> Relations:
     """The balanced threshold always earns the balance equation's ratio; no oblivious one more."""
     for k, n in ((2, 8), (3, 20)):
         tight = tight_ratio(k, n, False, "oblivious")
         samples = [tight.instance, *(random_instance(seed, k, n, 5) for seed in range(5))]
         floor = min(_guarantee(s, at_balance(s.distributions), "ex-ante") for s in samples)
-        yield Figure(f"k={k}, n={n}: equation, least for balanced", tight.lower, "=", floor)
+        yield Relation(f"k={k}, n={n}: equation, least for balanced", tight.lower, "=", floor)
         ceiling = _guarantee(tight.instance, "oblivious", "prophet")
-        yield Figure(f"k={k}, n={n}: equation, best oblivious", tight.upper, "=", ceiling)
+        yield Relation(f"k={k}, n={n}: equation, best oblivious", tight.upper, "=", ceiling)
 
 
-def static_rate() -> Figures:
+def static_rate() -> Relations:
     """The static ratio is 1 less a term of order sqrt(log k / k)."""
     for k in (10**2, 10**4, 10**6):
         limit, mean = closed_forms.static_balance(k, math.inf)
         terms = np.arange(max(k - 40 * math.isqrt(k), 0), k).tolist()
         free = math.fsum(math.exp(t * math.log(mean) - mean - math.lgamma(t + 1)) for t in terms)
-        yield Figure(f"k={k}: ratio, P(Poisson < k) by terms", limit, "=", free)
+        yield Relation(f"k={k}: ratio, P(Poisson < k) by terms", limit, "=", free)
         constant = (1 - limit) / math.sqrt(math.log(k) / k)
-        yield Figure(f"k={k}: 1/2, (1 - ratio) / sqrt(log k / k)", 0.5, "<", constant)
-        yield Figure(f"k={k}: the same, 1", constant, "<", 1.0)
+        yield Relation(f"k={k}: 1/2, (1 - ratio) / sqrt(log k / k)", 0.5, "<", constant)
+        yield Relation(f"k={k}: the same, 1", constant, "<", 1.0)
 
 
-def static_beats_oblivious() -> Figures:
+def static_beats_oblivious() -> Relations:
     """On the separating example static thresholds guarantee 2/3, and oblivious ones 1/2."""
     rare = 1e-6
     instance = Instance(1, [3, 2, 1, 0], [[0, 0.5, 0, 0.5], [rare, 0, 1 - rare, 0]])
     for policy, benchmark in _THRESHOLD_CELLS:
         claimed = 2 / 3 if policy == "static" else 1 / 2
         found = _guarantee(instance, policy, benchmark)
-        yield Figure(f"{policy}/{benchmark}", found, "=", claimed, rare)
+        yield Relation(f"{policy}/{benchmark}", found, "=", claimed, rare)
 
 
-def static_equals_oblivious_in_the_worst_case() -> Figures:
+def static_equals_oblivious_in_the_worst_case() -> Relations:
     """Over all instances, knowing the values does not help a static threshold."""
     for k, n in ((1, 4), (2, 3), (3, 20)):
         tight = tight_ratio(k, n, False, "oblivious")
         found = ratio_on(tight.instance, "static", "prophet")
-        yield Figure(f"k={k}, n={n}: static on one instance, oblivious", found, "=", tight.lower)
+        yield Relation(f"k={k}, n={n}: static on one instance, oblivious", found, "=", tight.lower)
 
 
-def five_equal_iid_ratios() -> Figures:
+def five_equal_iid_ratios() -> Relations:
     """Five of the six IID ratios are E min(Bin(n, k / n), k) / k."""
     formula = tight_ratio(3, 12, True, "static").upper
     for policy, benchmark in (("dp", "ex-ante"), *_THRESHOLD_CELLS):
         found = _guarantee(_fine_iid(3, 12), policy, benchmark)
-        yield Figure(f"{policy}/{benchmark}: LP, formula", found, "=", formula)
+        yield Relation(f"{policy}/{benchmark}: LP, formula", found, "=", formula)
 
 
-def no_gain_from_mixing() -> Figures:
+def no_gain_from_mixing() -> Relations:
     """For IID agents, no mixture of thresholds guarantees more than the best single one."""
     for seed, benchmark in product((4, 5), BENCHMARKS):
         instance = random_instance(seed, 2, 7, 6, iid=True)
         mixed, single = (_guarantee(instance, p, benchmark) for p in ("static", "oblivious"))
-        yield Figure(f"{benchmark}: mixture, single", mixed, "=", single)
+        yield Relation(f"{benchmark}: mixture, single", mixed, "=", single)
 
 
-def discretisation_sandwich() -> Figures:
+def discretisation_sandwich() -> Relations:
     """The LP on a grid, with value v, has (1 - epsilon) v <= the tight ratio <= v."""
     for k, n, epsilon in ((1, 8, 0.02), (2, 10, 0.03)):
         grid = tight_ratio(k, n, True, method="discretised", epsilon=epsilon)
         tight = tight_ratio(k, n, True, method="iteration")
-        yield Figure(f"k={k}, n={n}: (1 - {epsilon}) v, tight", grid.lower, "<=", tight.lower)
-        yield Figure(f"k={k}, n={n}: tight, v", tight.upper, "<=", grid.upper)
+        yield Relation(f"k={k}, n={n}: (1 - {epsilon}) v, tight", grid.lower, "<=", tight.lower)
+        yield Relation(f"k={k}, n={n}: tight, v", tight.upper, "<=", grid.upper)
 
 
-def table_at_n_1000() -> Figures:
+def table_at_n_1000() -> Relations:
     """IID dp/prophet lies within the printed bounds, and the Poisson row is as printed."""
     printed = zip(_PRINTED_LOWER, _PRINTED_UPPER, _PRINTED_POISSON, strict=True)
     for k, (lower, upper, poisson) in enumerate(printed, 1):
         tight = tight_ratio(k, 1000, True, method="iteration")
-        yield Figure(f"k={k}: printed lower, ours", lower, "<=", tight.lower, 0.0)
-        yield Figure(f"k={k}: ours, printed upper", tight.upper, "<=", upper, 0.0)
+        yield Relation(f"k={k}: printed lower, ours", lower, "<=", tight.lower, 0.0)
+        yield Relation(f"k={k}: ours, printed upper", tight.upper, "<=", upper, 0.0)
         limit = tight_ratio(k, math.inf, True, "static").upper
-        yield Figure(f"k={k}: Poisson limit, printed", limit, "=", poisson, 5e-5)
+        yield Relation(f"k={k}: Poisson limit, printed", limit, "=", poisson, 5e-5)
 
 
-def single_slot_recursion() -> Figures:
+def single_slot_recursion() -> Relations:
     """For one slot, the z recursion gives the value of the semi-infinite LP."""
     for n in (2, 10, 200):
         program = tight_ratio(1, n, True, method="iteration").upper
-        yield Figure(f"n={n}: recursion, LP", tight_ratio(1, n, True).upper, "=", program)
+        yield Relation(f"n={n}: recursion, LP", tight_ratio(1, n, True).upper, "=", program)
 
 
-def single_slot_doubling() -> Figures:
+def single_slot_doubling() -> Relations:
     """For one slot, doubling the number of agents never raises the ratio."""
     for n in (2, 7, 100):
         doubled = tight_ratio(1, 2 * n, True, method="iteration").upper
-        yield Figure(
+        yield Relation(
             f"LP at {2 * n}, recursion at {n}", doubled, "<=", tight_ratio(1, n, True).lower
         )
 
 
-def single_slot_limit() -> Figures:
+def single_slot_limit() -> Relations:
     """For one slot, the ratio falls to the root of the integral equation, about 0.745."""
     limit, far = (tight_ratio(1, n, True).upper for n in (math.inf, 10**6))
-    yield Figure("integral equation, recursion at 10^6", limit, "=", far, 1e-6)
-    yield Figure("the limit lies below", limit, "<", far)
+    yield Relation("integral equation, recursion at 10^6", limit, "=", far, 1e-6)
+    yield Relation("the limit lies below", limit, "<", far)
 
 
-def non_iid_relationships() -> Figures:
+def non_iid_relationships() -> Relations:
     """dp/prophet > dp/ex-ante > the four equal threshold ratios."""
     prophet, ex_ante = (tight_ratio(2, 8, False, "dp", benchmark) for benchmark in BENCHMARKS)
-    yield Figure("dp/ex-ante, dp/prophet", ex_ante.upper, "<", prophet.lower)
+    yield Relation("dp/ex-ante, dp/prophet", ex_ante.upper, "<", prophet.lower)
     static = tight_ratio(2, 8, False, "static")
     for policy, benchmark in _THRESHOLD_CELLS:
         found = _guarantee(static.instance, policy, benchmark)
-        yield Figure(f"{policy}/{benchmark}: LP, equation", found, "=", static.upper)
-    yield Figure("static, dp/ex-ante", static.upper, "<", ex_ante.lower)
+        yield Relation(f"{policy}/{benchmark}: LP, equation", found, "=", static.upper)
+    yield Relation("static, dp/ex-ante", static.upper, "<", ex_ante.lower)
 
 
-def iid_relationships() -> Figures:
+def iid_relationships() -> Relations:
     """dp/prophet > dp/ex-ante = the four threshold ratios."""
     instance = _fine_iid(2, 10)
     ex_ante = _guarantee(instance, "dp", "ex-ante")
-    yield Figure("dp/ex-ante, dp/prophet", ex_ante, "<", tight_ratio(2, 10, True).lower)
+    yield Relation("dp/ex-ante, dp/prophet", ex_ante, "<", tight_ratio(2, 10, True).lower)
     for policy, benchmark in _THRESHOLD_CELLS:
         found = _guarantee(instance, policy, benchmark)
-        yield Figure(f"{policy}/{benchmark}, dp/ex-ante", found, "=", ex_ante)
+        yield Relation(f"{policy}/{benchmark}, dp/ex-ante", found, "=", ex_ante)
 
 
-CHECKS: tuple[Callable[[], Figures], ...] = (
+CHECKS: tuple[Callable[[], Relations], ...] = (
     benchmarks,
     strong_duality,
     simplified_dual,

@@ -1,9 +1,11 @@
-"""The tight ratio of the DP against the ex-ante relaxation, over any number of agents.
+"""The OCRS limit: the DP's tight ratio against the ex-ante relaxation, over any number of agents.
 
-It is the Magician's θ on many equal small agents. Let time count the expected active agents so
-far, and u_l be the probability that fewer than l slots are used. While the Magician is opening
-slot L, the u_l with l < L move as under a Poisson process, and u_L falls at the rate θ − u_{L−1}
-until it reaches θ. Each such phase has a closed form, and θ is right when k of them take time k.
+It is the θ of the Magician (see `magician_rule`) on very many agents, each rarely active. Let time
+count the expected number of active agents so far, and let u_l be the probability that fewer than l
+slots are used. In phase L the Magician is starting to use slot L. The u_l with l < L then move as
+under a Poisson process, and u_L falls at the rate θ − u_{L−1} until it reaches θ. Each phase has a
+closed form, and the limit is the θ at which the k phases take time k in all.
+
 The result is from Jiang, Ma and Zhang's earlier paper on multi-unit prophet inequalities.
 """
 
@@ -17,7 +19,7 @@ from simulate.support.kernels import kernel
 from simulate.support.roots import rising_root
 
 MOST_SLOTS = 10_000
-_TERMS = 60  # of a Poisson series; a phase lasts less than 4
+_TERMS = 60  # enough for a Poisson series, since a phase lasts less than 4
 
 
 @cache
@@ -32,7 +34,9 @@ def ocrs_limit(slots: int) -> float:
 
 @kernel
 def _spare_time(theta: float, k: int) -> float:
-    u, poisson = np.zeros(k + 1), np.empty(_TERMS)
+    """The time that the k phases take at this θ, less k. It falls as θ rises."""
+    u = np.zeros(k + 1)
+    poisson = np.empty(_TERMS)
     elapsed, first = 0.0, 1  # below `first`, u is negligible
     for phase in range(1, k + 1):
         length = 1.0

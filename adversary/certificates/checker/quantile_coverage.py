@@ -14,12 +14,12 @@ from itertools import accumulate
 
 from flint import arb, fmpq
 
-from adversary.certificates.checker.given_order import binomial
+from adversary.certificates.checker.exact_instance import binomial
 from adversary.certificates.checker.reading import require, shown
 
 
 def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq) -> None:
-    """`touches` has the point of one tangent for each side of A, from left to right."""
+    """Prove A ≥ θ B. `touches` has the q of a tangent for each side of A, from left to right."""
     n, k = len(quantiles), len(quantiles[0])
     x = [arb(0)] * k + [arb(1)]
     states = [(fmpq(0), arb(0)), (fmpq(1), arb(0))]
@@ -37,7 +37,11 @@ def prove_polygon(
     tangent: Callable[[arb], tuple[arb, arb]],
     theta: fmpq,
 ) -> arb:
-    """Prove A ≥ θ B up to the largest τ, and return A there. `states` are (τ, x); one τ is 0."""
+    """Prove A ≥ θ B up to the largest τ, and return A there.
+
+    `states` are pairs (τ, x), and one of them has τ = 0. `tangent(q)` is the intercept and slope of
+    a line that lies above B.
+    """
     states = sorted(states, key=lambda state: state[0])
     slopes = list(accumulate(occupancy for _, occupancy in reversed(states)))[::-1]
     sides = [s for s in range(1, len(states)) if states[s - 1][0] < states[s][0]]
@@ -48,7 +52,8 @@ def prove_polygon(
     for s, touch in zip(sides, touches, strict=True):
         low, high = states[s - 1][0], states[s][0]
         intercept, slope = tangent(arb(touch))
-        at_low, covered = covered, covered + slopes[s] * (high - low)
+        at_low = covered
+        covered = covered + slopes[s] * (high - low)
         if not (
             at_low >= theta * (intercept + slope * low)
             and covered >= theta * (intercept + slope * high)
@@ -60,7 +65,7 @@ def prove_polygon(
 
 
 def _tangent(k: int, n: int, q: arb) -> tuple[arb, arb]:
-    """B's intercept k P(Bin(n, q) > k) and slope n P(Bin(n − 1, q) < k)."""
+    """The tangent to B at q: its intercept k P(Bin(n, q) > k), and slope n P(Bin(n − 1, q) < k)."""
     terms = binomial(n - 1, q, k + 1)
     fewer = sum(terms[:k])
     return k * (1 - fewer - (1 - q) * terms[k]), n * fewer

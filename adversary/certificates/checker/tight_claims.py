@@ -1,4 +1,8 @@
-"""The claims about a tight ratio. Each proof returns what else its claim rests on, if anything."""
+"""The claims about a tight ratio, the worst case over all instances of one size.
+
+Some rest on a theorem as well as on the checker's arithmetic. Each proof returns a sentence that
+says which, or None if it rests on nothing else.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,14 +12,14 @@ from typing import Any
 from flint import arb, fmpq
 
 from adversary.certificates.checker import (
+    arrival_orders,
     formulas,
-    other_orders,
-    quantiles,
-    stream,
+    poisson_limit,
+    quantile_coverage,
     two_slot_formulas,
 )
 from adversary.certificates.checker.heading import HIGH, LOW, Claim
-from adversary.certificates.checker.instances import prove_upper, witness
+from adversary.certificates.checker.instance_claims import prove_upper, witness
 from adversary.certificates.checker.reading import (
     Sums,
     afford,
@@ -35,7 +39,7 @@ _WRITTEN = "the proof in docs/new-results.md, which is not refereed"
 
 
 def iid(item: Any, claim: Claim) -> None:
-    """The IID tight ratio of the DP against the prophet: a distribution, and a quantile policy."""
+    """The DP against the prophet on IID agents: a quantile policy below, and an instance above."""
     k, n = claim.slots, claim.agents or 0
     right = (claim.policy, claim.benchmark) == ("dp", "prophet") and field(item, "iid", bool)
     require(right and n > k, "This kind is for IID dp/prophet with more agents than slots.")
@@ -44,26 +48,28 @@ def iid(item: Any, claim: Claim) -> None:
         afford(n * k * (k + 10) / 5, "agents × slots²")
         table = [[chance(tau, "A quantile threshold") for tau in row] for row in rows]
         touches = [chance(q, "A tangent's point") for q in field(item, "tangents", list)]
-        quantiles.prove_coverage(table, touches, claim.lower)
+        quantile_coverage.prove_coverage(table, touches, claim.lower)
     _upper_by_instance(item, claim)
 
 
 def formula(item: Any, claim: Claim) -> str | None:
     """A tight ratio with a closed form."""
-    k, n, alike = claim.slots, claim.agents, field(item, "iid", bool)
+    k = claim.slots
+    n = claim.agents
+    is_iid = field(item, "iid", bool)
     adaptive = claim.policy == "dp"
     if n is not None and n <= k:
         _enclose(claim, lambda theta: arb(theta - 1))
         require(claim.upper is None or claim.upper >= 1, f"{HIGH}: the ratio is 1.")
         return None
-    if not alike and claim.order != "given":
-        known = not (adaptive and claim.benchmark == "prophet") and claim.playable
-        require(known and (n is None or claim.order == "chosen"), _NO_FORMULA)
+    if not is_iid and claim.order != "given":
+        require(not (adaptive and claim.benchmark == "prophet"), _NO_FORMULA)
+        require(claim.policy != "oblivious" if claim.order == "chosen" else n is None, _NO_FORMULA)
         _enclose(claim, partial(formulas.iid_threshold, k, n))
-    elif alike and adaptive and claim.benchmark == "prophet":
+    elif is_iid and adaptive and claim.benchmark == "prophet":
         require(k == 1, "IID dp/prophet has a formula for one slot only.")
         _enclose(claim, partial(formulas.single_slot, n))
-    elif alike:
+    elif is_iid:
         _enclose(claim, partial(formulas.iid_threshold, k, n))
     elif k == 1:
         _enclose(claim, lambda theta: arb(theta - fmpq(1, 2)))
@@ -72,19 +78,21 @@ def formula(item: Any, claim: Claim) -> str | None:
         _enclose(claim, partial(formulas.ocrs_limit, k))
     else:
         _enclose(claim, partial(formulas.static_balance, k, n, rational(field(item, "mean"))))
-    source = _source(claim, alike)
+    source = _source(claim, is_iid)
     return f"The checker bounds a formula. That it is the tight ratio rests on {source}."
 
 
-def _source(claim: Claim, alike: bool) -> str:
-    return _WRITTEN if claim.order == "chosen" and not alike else _THEOREM
+def _source(claim: Claim, is_iid: bool) -> str:
+    """The theorem that makes this case's formula a tight ratio or a lower bound."""
+    return _WRITTEN if claim.order == "chosen" and not is_iid else _THEOREM
 
 
 def bracket(item: Any, claim: Claim) -> str | None:
-    """A tight ratio with no formula: a simpler policy's below, and an instance above."""
-    k, alike = claim.slots, field(item, "iid", bool)
+    """An open tight ratio: the formula for a simpler policy below, and an instance above."""
+    k = claim.slots
+    is_iid = field(item, "iid", bool)
     require(claim.policy == "dp" or claim.order == "random", "This kind is for the DP here.")
-    if alike or claim.order == "random":
+    if is_iid or claim.order == "random":
         floor = partial(formulas.iid_threshold, k, None)
     elif claim.order == "chosen":
         require(claim.agents is None or claim.agents > k, "This kind needs more agents than slots.")
@@ -93,7 +101,7 @@ def bracket(item: Any, claim: Claim) -> str | None:
         floor = partial(formulas.ocrs_limit, k)
     _enclose(claim._replace(upper=None), floor)
     _upper_by_instance(item, claim)
-    return _parts(claim, "a formula is at least the lower side", _source(claim, alike))
+    return _parts(claim, "a formula is at least the lower side", _source(claim, is_iid))
 
 
 def two_slot(item: Any, claim: Claim) -> str | None:
@@ -106,8 +114,8 @@ def two_slot(item: Any, claim: Claim) -> str | None:
     if claim.lower is not None:
         two_slot_formulas.prove_floor(claim.agents, claim.benchmark, claim.lower)
     if claim.upper is not None:
-        agents, _, total = witness(item, claim)
-        prove_upper(agents, claim, total, agents.optimum(shortcut=True))
+        instance, _, total = witness(item, claim)
+        prove_upper(instance, claim, total, arrival_orders.optimum(instance, shortcut=True))
     return _parts(claim, "the two-slot formula is nowhere below the lower side", _WRITTEN)
 
 
@@ -124,7 +132,7 @@ def limit(item: Any, claim: Claim) -> str:
         rows = grid(item, "quantiles", len(lengths), k, "steps")
         table = [[size(tau, "A quantile threshold") for tau in row] for row in rows]
         touches = [size(q, "A tangent's point") for q in field(item, "tangents", list)]
-        stream.prove_coverage(lengths, table, touches, claim.lower)
+        poisson_limit.prove_coverage(lengths, table, touches, claim.lower)
     if claim.upper is not None and claim.upper < 1:
         offers = field(item, "stream", dict)
         values = [size(value, "A value") for value in field(offers, "values", list)]
@@ -133,9 +141,9 @@ def limit(item: Any, claim: Claim) -> str:
         require(all(a >= b for a, b in pairwise(values)), "The values must not increase.")
         require(len(values) == len(rates), "The stream needs one rate for each value.")
         require(steps > 0, "The stream's number of steps is not positive.")
-        total = stream.prophet(k, values, rates)
+        total = poisson_limit.prophet(k, values, rates)
         require(total > 0, "The benchmark is zero, so there is no ratio.")
-        bound = stream.optimum_ceiling(k, values, rates, steps) / total
+        bound = poisson_limit.optimum_ceiling(k, values, rates, steps) / total
         require(bound <= claim.upper, f"{HIGH}: the stream's ratio is bounded by {shown(bound)}.")
     return (
         "The checker proves both sides on a Poisson stream. That the tight ratio for n agents "
@@ -145,6 +153,7 @@ def limit(item: Any, claim: Claim) -> str:
 
 
 def _parts(claim: Claim, shown_here: str, source: str) -> str | None:
+    """Say which part of the claim the checker proved, and which rests on `source`."""
     if claim.lower is None:
         return None
     upper = "" if claim.upper is None else "the upper side on an instance, and "
@@ -155,20 +164,20 @@ def _parts(claim: Claim, shown_here: str, source: str) -> str | None:
 
 
 def _upper_by_instance(item: Any, claim: Claim) -> None:
-    """No threshold policy earns more than the best static threshold."""
+    """Prove the upper side on the instance. For a threshold policy, bound every threshold."""
     if claim.upper is not None:
-        agents, _, total = witness(item, claim)
-        require(len(agents.blocks) == 1 or not item["iid"], "An IID instance is one block.")
+        instance, _, total = witness(item, claim)
+        require(len(instance.blocks) == 1 or not item["iid"], "An IID instance is one block.")
         prove_upper(
-            agents,
+            instance,
             claim,
             total,
-            other_orders.optimum(agents, True) if claim.policy == "dp" else None,
+            arrival_orders.optimum(instance, shortcut=True) if claim.policy == "dp" else None,
         )
 
 
 def _enclose(claim: Claim, sign: Callable[[fmpq], arb]) -> None:
-    """`sign` takes θ to a ball with the sign of θ − the ratio. Ratios lie in (0, 1]."""
+    """Prove both claims on a ratio in (0, 1], where `sign(θ)` has the sign of θ − the ratio."""
     lower, upper = claim.lower, claim.upper
     if lower is not None and lower > 0:
         require(lower <= 1 and sign(lower) <= 0, f"{LOW}: the formula gives less.")

@@ -12,28 +12,32 @@ from itertools import accumulate, pairwise
 from flint import arb, fmpq
 
 from adversary.certificates.checker.formulas import poisson
-from adversary.certificates.checker.quantiles import prove_polygon
+from adversary.certificates.checker.quantile_coverage import prove_polygon
 from adversary.certificates.checker.reading import afford, require
 
 
 def prove_coverage(
     lengths: list[fmpq], quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq
 ) -> None:
-    """Prove A ≥ θ B, for a policy that is constant on steps of these `lengths`.
+    """Prove A ≥ θ B, for a policy whose quantiles are constant on steps of these `lengths`.
 
-    x is the expected time spent in each state. Let a clock tick at a rate above every τ of the
-    step, and each tick be a sale with chance τ / rate. Leaving out the paths with many ticks
-    lowers every x, and so lowers A.
+    A is as in `quantile_coverage`, with x the expected time spent in each state. It is computed by
+    uniformisation: a clock ticks at a rate above every τ of the step, and each tick is a sale with
+    chance τ / rate. Leaving out the paths with very many ticks lowers every x, and so lowers A.
     """
     k = len(quantiles[0])
     rates = [max(row) + 1 for row in quantiles]
     means = [(rate * length).ceil() for rate, length in zip(rates, lengths, strict=True)]
     afford(k * int(sum(3 * mean + 20 + k // 2 for mean in means)), "steps × slots × rates")
-    states, x = [(fmpq(0), arb(0))], [arb(0)] * (k - 1) + [arb(1)]
+    states = [(fmpq(0), arb(0))]
+    x = [arb(0)] * (k - 1) + [arb(1)]
     for length, row, rate in zip(lengths, quantiles, rates, strict=True):
-        mean, sells = arb(rate * length), [arb(tau / rate) for tau in row]
+        mean = arb(rate * length)
+        sells = [arb(tau / rate) for tau in row]
         ticks = math.ceil(float(mean) + 10 * math.sqrt(float(mean))) + 8
-        spent, end, beyond = [arb(0)] * k, [arb(0)] * k, arb(1)
+        spent = [arb(0)] * k
+        end = [arb(0)] * k
+        beyond = arb(1)
         for chance in poisson(mean, ticks):
             beyond -= chance
             end = [total + chance * p for total, p in zip(end, x, strict=True)]
@@ -47,7 +51,7 @@ def prove_coverage(
 
 
 def prophet(k: int, values: list[fmpq], rates: list[fmpq]) -> arb:
-    """Σ Δ_j B(q_j), on a stream in which each of the falling `values` has its own rate."""
+    """The prophet's value Σ Δ_j B(q_j), when the falling `values` arrive at these `rates`."""
     afford(len(values) * k, "types × slots")
     total = arb(0)
     for (value, after), q in zip(pairwise([*values, 0]), accumulate(map(arb, rates)), strict=True):
@@ -57,12 +61,14 @@ def prophet(k: int, values: list[fmpq], rates: list[fmpq]) -> arb:
 
 
 def optimum_ceiling(k: int, values: list[fmpq], rates: list[fmpq], steps: int) -> arb:
-    """An upper bound on the DP's value, with O(1 / steps²) to spare.
+    """An upper bound on the DP's value on a stream, which exceeds it by O(1 / steps²).
 
-    In the time left, V_l' = G(V_l − V_{l−1}), where G(d) = Σ rate (value − d)⁺ is convex and falls.
-    So any U with U' ≥ G stays above V. On a step of length h let U be the parabola of the midpoint
-    method, and a, m and e be G at its three Bézier points. Those of U' are a, m and 2 m − a. By
-    Jensen's inequality G − U' ≤ (s / h)² (e − 2 m + a), whose integral is added to every U_l.
+    As a function of the time left, the value with l slots has V_l′ = G(V_l − V_{l−1}), where
+    G(d) = Σ rate · (value − d)⁺ is convex and falling. So any U with U′ ≥ G stays above V.
+
+    On a step of length h, let U be the parabola of the midpoint method, and let a, m and e be G at
+    its three Bézier control points. Those of U′ are a, m and 2m − a. By Jensen's inequality, at
+    time s into the step G − U′ ≤ (s / h)² (e − 2m + a). The integral of that is added to every U_l.
     """
     afford(8 * steps * k, "8 × steps × slots")
     tops = [arb(value).upper() for value in values]  # exact, so that each cut is found exactly
@@ -88,7 +94,7 @@ def optimum_ceiling(k: int, values: list[fmpq], rates: list[fmpq], steps: int) -
 
 
 def _tangent(k: int, q: arb) -> tuple[arb, arb]:
-    """B's intercept k P(Pois(q) > k) and slope P(Pois(q) < k)."""
+    """The tangent to B at q: its intercept k P(Pois(q) > k), and slope P(Pois(q) < k)."""
     terms = poisson(q, k + 1)
     fewer = sum(terms[:k])
     return k * (1 - fewer - terms[k]), fewer
