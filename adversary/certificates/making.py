@@ -98,7 +98,7 @@ def for_ratio(case: Case, found: Answer) -> str:
         evidence["instance"] = instance_of(witness)
         drafts = [(margin, evidence) for margin in _MARGINS[1:]]  # the witness is 3e-11 above
     else:
-        kind = "formula"
+        kind = "drop-one" if found.proof == "drop one" else "formula"
         if found.proof == "balance" and case.policy != "dp":
             evidence["mean"] = repr(static_balance(case.slots, case.agents)[1])
     return _proved(_heading(kind, case.policy, case.benchmark, case), lower, found.upper, drafts)
@@ -167,7 +167,8 @@ def _quantile_drafts(found: Answer, quantiles: Floats) -> Iterator[Draft]:
     for margin in _MARGINS[1:] if found.kind == "exact" else _MARGINS:
         yield (
             margin,
-            evidence | {"tangents": decimals(iid.closest_points(quantiles, found.lower - margin))},
+            evidence
+            | {"tangents": decimals(iid.polygon(quantiles).tangent_points(found.lower - margin))},
         )
 
 
@@ -183,4 +184,4 @@ def _limit_drafts(limit: iid_limit.LimitSolution) -> Iterator[Draft]:
         "quantiles": [decimals(row) for row in limit.quantiles],
     }
     for margin in _MARGINS:
-        yield margin, evidence | {"tangents": decimals(limit.closest_points(limit.lower - margin))}
+        yield margin, evidence | {"tangents": decimals(limit.tangent_points(limit.lower - margin))}

@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adversary.dual.brackets import checked_bracket
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance, assemble
@@ -92,6 +93,9 @@ def on_continuous_distributions(
         edges = np.append(0.0, np.cumsum(intervals.distributions.demand))
         pieces = [np.linspace(edges[j], edges[j + 1], parts[j] + 1)[1:-1] for j in worst]
         levels = np.concatenate(pieces)
+    # A lower side that holds for the true distributions must be below every round's upper side.
+    proved = max((each.lower for each in rounds if not each.grid_alone), default=0.0)
+    checked_bracket("a guarantee", proved, min(each.upper for each in rounds))
     return min(rounds, key=lambda each: each.upper - each.lower)
 
 

@@ -12,14 +12,17 @@ import math
 
 import numpy as np
 
-from adversary.dual.iid import IidSolution
+from adversary.dual.iid import IidSolution, polygon
+from policies.built_in.dp import dp_value
 from policies.theory.closed_forms import capped_mean
+from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, within_limit
-from simulate.support.roots import rising_root
+from simulate.support.errors import CheckError, InputError, within_limit
+from simulate.support.roots import interior_root
 
 MOST_VARIABLES = 200_000
+_SOLVER_ERROR = 1e-6  # how far HiGHS's tolerances may move its objective
 
 
 def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
@@ -31,7 +34,7 @@ def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
 
     while covered < (1 - epsilon) * agents * grid[-1]:
         covered *= 1 - epsilon
-        grid.append(rising_root(excess, 0.0, grid[-1]))
+        grid.append(interior_root(excess, 0.0, grid[-1]))
     return np.array(grid[::-1])
 
 
@@ -54,7 +57,11 @@ def check_size(slots: int, agents: int, epsilon: float) -> None:
 
 
 def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
-    """Bracket the tight ratio. The LP gives the policy, and its duals the worst distribution."""
+    """Bracket the tight ratio, and check both sides outside the solver.
+
+    The LP's solution is a quantile policy, whose exact ratio must reach the lower side. Its duals
+    are a distribution, on which the DP must not pass the upper side.
+    """
     from adversary.dual.full_lps import simplified_dual  # scipy.sparse is slow to import
 
     check_size(slots, agents, epsilon)
@@ -64,4 +71,14 @@ def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
     quantiles = np.divide(y, x, out=np.ones_like(x), where=x > 0).clip(0, 1)
     values = gains.clip(0)[::-1].cumsum()[::-1]
     witness = Instance(slots, values, np.diff(grid, prepend=0.0), agents)
-    return IidSolution((1 - epsilon) * value, min(value, 1.0), quantiles, witness)
+    lower = (1 - epsilon) * value
+    earned = polygon(quantiles).worst_case("prophet")[0]
+    prophet = benchmark_value(witness, "prophet")
+    attained = dp_value(witness) / prophet if prophet else math.nan
+    if not (lower <= earned + _SOLVER_ERROR and abs(attained - value) <= _SOLVER_ERROR):
+        raise CheckError(
+            f"HiGHS gave the discretised LP the value {value:.9f}, which its own solution does not "
+            f"bear out. The policy earns {earned:.9f}, and must earn {lower:.9f}. The DP earns "
+            f"{attained:.9f} on the distribution, and must earn the LP's value."
+        )
+    return IidSolution(min(lower, earned), max(value, attained), quantiles, witness)

@@ -27,8 +27,10 @@ from typing import cast
 
 import numpy as np
 
+from adversary.dual.brackets import checked_bracket
 from adversary.dual.tangents import tangents
 from policies.built_in.dp import dp
+from policies.theory.quantile_polygon import QuantilePolygon
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
@@ -73,6 +75,7 @@ def solve(slots: int, agents: int) -> IidSolution:
     large = slots * agents > _MANY_STATES
     lower, tau, witness = narrow(states, 2e-7 if large else 5e-10, remember=not large)
     upper = states.marginal_values(witness)[1] / benchmark_value(witness, "prophet")
+    lower, upper = checked_bracket("the IID ratio", lower, upper)
     return IidSolution(lower - ROUNDING, min(upper + ROUNDING, 1.0), states.table(tau), witness)
 
 
@@ -114,18 +117,12 @@ def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats,
     return lower, best_tau, witness
 
 
-def closest_points(quantiles: Floats, theta: float) -> Floats:
-    """For each side of a quantile policy's polygon A, the q at which A − θ B is least."""
+def polygon(quantiles: Floats) -> QuantilePolygon:
+    """The polygon A of the policy with this table of τ, agents by slots left."""
     agents, slots = quantiles.shape
     x = np.zeros(quantiles.shape)
     _occupy(np.array(quantiles), x)
-    corners, at = np.unique(np.append(quantiles, [0.0, 1.0]), return_inverse=True)
-    slopes = np.bincount(at[:-2], x.ravel(), len(corners))[:0:-1].cumsum()[::-1]
-    rests = slopes / (theta * agents)
-    inner = (rests > UNREACHED) & (rests < 1)
-    found = np.where(rests < 1, 1.0, 0.0)
-    found[inner] = tangents(slots, agents, 1 - rests[inner], rests[inner])[0]
-    return found.clip(corners[:-1], corners[1:])
+    return QuantilePolygon(slots, agents, quantiles, x)
 
 
 class States(ABC):
@@ -172,12 +169,11 @@ class States(ABC):
         _, intercepts, slopes = self._polygon(x, always)
         theta = (x.sum() + always) / self.agents
         accepted = np.cumsum(x * tau)
-        with np.errstate(invalid="ignore"):  # 0 / 0 at a side that starts at q = 0
-            ends = [
-                np.nanmin((accepted + theta * slopes * q) / (intercepts + slopes * q), initial=1.0)
-                for q in (tau, np.append(tau[1:], 1.0))
-            ]
-        return float(min(theta, *ends))
+        ends = np.stack([tau, np.append(tau[1:], 1.0)])
+        lines = intercepts + slopes * ends  # 0 only where a side starts at q = 0
+        covered = accepted + theta * slopes * ends
+        ratios = np.divide(covered, lines, out=np.ones(lines.shape), where=lines != 0)
+        return float(ratios.min(initial=theta))  # a NaN stays one, and is never taken as a bound
 
     def project(
         self, tau: Floats, marginals: Floats, x: Floats, always: float, step: float

@@ -14,12 +14,15 @@ infimum over n. Each is within O(1 / steps²) of the limit once the iteration ha
 holds even if it has not. docs/new-results.md has the proof.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from adversary.dual import iid
+from adversary.dual.brackets import checked_bracket
+from policies.theory.quantile_polygon import QuantilePolygon
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
@@ -44,13 +47,11 @@ class LimitSolution:
     rates: Floats  # at which each of `values` arrives
     steps: int  # in which the DP's value on the stream is bounded
 
-    def closest_points(self, theta: float) -> Floats:
-        """For each side of the polygon A up to the largest τ, the q at which A − θ B is least."""
-        corners, at = np.unique(np.append(self.quantiles, 0.0), return_inverse=True)
-        x = times_in_states(self.lengths, self.quantiles).ravel()
-        rests = (np.bincount(at[:-1], x, len(corners))[:0:-1].cumsum()[::-1] / theta).clip(0, 1)
-        found = _touches(self.quantiles.shape[1], 1 - rests, rests)
-        return _rounded(found.clip(corners[:-1], corners[1:]))
+    def tangent_points(self, theta: float) -> Floats:
+        """As `QuantilePolygon.tangent_points`, rounded for a certificate."""
+        x = _times_in_states(self.lengths, self.quantiles)
+        polygon = QuantilePolygon(self.quantiles.shape[1], math.inf, self.quantiles, x)
+        return _rounded(polygon.tangent_points(theta))
 
 
 @lru_cache(maxsize=8)
@@ -67,11 +68,14 @@ def solve(slots: int) -> LimitSolution:
     q = np.cumsum(rates)
     taken = q * special.gammaincc(slots, q) + slots * special.gammainc(slots + 1, q)
     prophet = -np.diff(values, append=0.0) @ taken
+    lower, upper = checked_bracket(
+        "the IID limit",
+        states.guarantee(tau, *states.occupy(tau)),
+        _value_bounds(slots, values, rates, _FINE_STEPS)[-1, -1] / prophet,
+    )
     return LimitSolution(
-        lower=states.guarantee(tau, *states.occupy(tau)) - iid.ROUNDING,
-        upper=float(
-            _value_bounds(slots, values, rates, _FINE_STEPS)[-1, -1] / prophet + iid.ROUNDING
-        ),
+        lower=lower - iid.ROUNDING,
+        upper=upper + iid.ROUNDING,
         lengths=frozen(states.lengths),
         quantiles=frozen(quantiles),
         values=frozen(values),
@@ -92,7 +96,7 @@ class _TimeStates(iid.States):
         super().__init__(slots, _SCALE, shares.ravel())
 
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        x = _SCALE * times_in_states(self.lengths, _SCALE * tau.reshape(-1, self.slots)).ravel()
+        x = _SCALE * _times_in_states(self.lengths, _SCALE * tau.reshape(-1, self.slots)).ravel()
         return np.maximum(x, iid.UNREACHED), iid.UNREACHED
 
     def tangents(self, shares: Floats, rests: Floats) -> Floats:
@@ -131,7 +135,7 @@ def _rounded(numbers: Floats) -> Floats:
 
 
 @kernel
-def times_in_states(lengths: Floats, quantiles: Floats) -> Floats:
+def _times_in_states(lengths: Floats, quantiles: Floats) -> Floats:
     """The expected time in each state, by the series of the matrix exponential on short pieces."""
     k = quantiles.shape[1]
     spent = np.zeros(quantiles.shape)

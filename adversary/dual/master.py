@@ -8,6 +8,7 @@ mixture covers badly are *admitted* as columns.
 A is dense, and gains only a row or a few columns between solves. So the simplex method runs here on
 a dense tableau, since HiGHS takes several times as long over the few pivots that a solve needs.
 Rounding in the tableau cannot give a wrong bound: each solution is scored on the cuts themselves.
+If that score is off, the tableau is recomputed, then restarted, and at last HiGHS takes over.
 
 Row 0 of the tableau T is the objective, and column 0 the right-hand side. Basic variable i equals
 ``T[i, 0] − Σ T[i, j] x_j``, over the non-basic variables x_j. Each variable has a label: j ≥ 0 for
@@ -19,6 +20,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import CheckError
 from simulate.support.kernels import kernel, step
 
 _FEASIBLE = 2e-13  # an entry above minus this counts as non-negative
@@ -65,16 +67,21 @@ class Master:
         self.queries.append(query)
 
     def solve(self) -> bool:
-        """Solve, admitting types until all are covered. False means that rounding defeated it."""
+        """Solve, admitting types until all are covered. False means that even HiGHS failed."""
         self.rounds += 1
-        while self._optimise() or self._repaired(self._refactor) or self._repaired(self._restart):
+        while (
+            self._optimise()
+            or self._repaired(self._refactor)
+            or self._repaired(self._restart)
+            or self._optimise_with_highs()
+        ):
             if self.lower >= self.value - _SOLVED or not self._admit():
                 return True
         return False
 
     def forget(self) -> None:
         """Every few rounds, drop idle cuts and well covered types, which keeps each solve small."""
-        if self.rounds % _IDLE_ROUNDS:
+        if self.rounds % _IDLE_ROUNDS or not self._rows:  # HiGHS leaves no tableau to judge by
             return
         if self._columns > (room := max(3 * self._rows, _FEW_TYPES)):
             self._forget_types(room)
@@ -127,6 +134,30 @@ class Master:
             return False
         return self._optimise()
 
+    def _optimise_with_highs(self) -> bool:
+        """As `_optimise`. The tableau is emptied, so that the next solve starts afresh."""
+        from scipy import sparse  # these are slow to import, and rarely needed
+
+        from simulate.support.highs import minimise
+
+        self._restart()
+        types = self._types()
+        cuts = self._cuts[: len(self.queries)]
+        entries = np.minimum(cuts[:, types], _LARGEST_ENTRY)
+        try:
+            u, duals = minimise(-np.ones(len(types)), sparse.csr_array(entries + 1), (-np.inf, 1.0))
+        except CheckError:
+            return False  # the caller keeps the bracket that it has, and reports its width
+        self.weights = np.zeros(len(self._covered))
+        self.weights[types] = _as_shares(u)
+        self.shares = _as_shares(-duals)
+        self._last_used[np.flatnonzero(self.shares)] = self.rounds
+        self._covered[:] = self.shares @ cuts
+        self.value = float((entries @ self.weights[types]).max())
+        self.lower = float(self._covered.min())
+        self.work += 10 * entries.size * min(entries.shape)
+        return True
+
     def _types(self) -> Ints:
         """The types that are admitted."""
         labels = np.append(self._basic[1 : self._rows + 1], self._nonbasic[1 : self._columns + 1])
@@ -175,6 +206,11 @@ class Master:
         """Go back to the basis of slacks, from which the next solve takes in every cut afresh."""
         self._nonbasic[1 : self._columns + 1] = self._types()
         self._tableau[0, 0], self._tableau[0, 1:], self._rows = 0.0, -1.0, 0
+
+
+def _as_shares(numbers: Floats) -> Floats:
+    positive = np.maximum(numbers, 0.0)
+    return positive / positive.sum()
 
 
 def _doubled(array: np.ndarray, axis: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import math
 
 from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel
-from simulate.support.roots import rising_root
+from simulate.support.roots import interior_root
 
 MOST_AGENTS = 2 * 10**7
 
@@ -17,7 +17,7 @@ MOST_AGENTS = 2 * 10**7
 def recursion_ratio(agents: int) -> float:
     """The tight ratio of the DP against the prophet for n ≥ 2."""
     within_limit("For the recursion, the number of agents", agents, MOST_AGENTS, "Use inf.")
-    return rising_root(lambda theta: _last_z(theta, agents), 0.7, 0.9, 1e-15)
+    return interior_root(lambda theta: _last_z(theta, agents), 0.7, 0.9, 1e-15)
 
 
 def limit_ratio() -> float:
@@ -30,7 +30,7 @@ def limit_ratio() -> float:
 
         return float(quad(integrand, 0, 50, epsabs=1e-13, epsrel=1e-13)[0]) - 1
 
-    return rising_root(excess, 0.7, 0.9, 1e-15)
+    return interior_root(excess, 0.7, 0.9, 1e-15)
 
 
 @kernel

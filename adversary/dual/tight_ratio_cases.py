@@ -14,7 +14,8 @@ dp against ex-ante     the binomial formula                a formula for k ≤ 2
 dp against prophet     `iid`, `single_slot`, `iid_limit`   a formula for k ≤ 2
 =====================  ==================================  ======================================
 
-The DP's other cases are open, between the OCRS limit and the ratio of a reduced instance.
+With n = k + 1 the DP's ratio is k / (k + 1), against both benchmarks. Its other cases are open,
+between the OCRS limit and the ratio of a reduced instance.
 """
 
 import math
@@ -22,8 +23,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
-
-import numpy as np
 
 from adversary.dual import (
     discretised,
@@ -34,6 +33,7 @@ from adversary.dual import (
     staircases,
     witnesses,
 )
+from adversary.dual.brackets import checked_bracket
 from adversary.dual.reduced import minimisation
 from policies.declaration import CLASSES
 from policies.theory import ocrs_limit, two_slots
@@ -42,12 +42,12 @@ from simulate.exact.benchmarks import BENCHMARKS
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import MOST_AGENTS, ORDERS
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, one_of, whole_number, within_limit
+from simulate.support.errors import CheckError, InputError, one_of, whole_number, within_limit
 
 METHODS = ("auto", "iteration", "recursion", "discretised")
 MOST_SLOTS = 10**7
 
-Proof = Literal["two slots", "balance", "OCRS limit"]
+Proof = Literal["two slots", "drop one", "balance", "OCRS limit"]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Case:
         if self.iid or self.trivial or self.policy != "dp":
             return False
         if self.order == "given":
-            return self.slots > 2
+            return self.slots > 2 and self.agents > self.slots + 1
         return self.benchmark == "prophet" or (self.order == "random" and self.agents < math.inf)
 
     @property
@@ -169,7 +169,10 @@ def answer(case: Case, method: str = "auto", epsilon: float = 0.01) -> Answer:
     """The tight ratio of `case`. `method` and `epsilon` concern IID dp/prophet alone."""
     check(case, method, epsilon)
     found = _reordered(case) if case.order_matters else _in_given_order(case, method, epsilon)
-    return replace(found, witness=partial(_in_order, case.order, found.witness))
+    lower, upper = checked_bracket("a tight ratio", found.lower, found.upper)
+    return replace(
+        found, lower=lower, upper=upper, witness=partial(_in_order, case.order, found.witness)
+    )
 
 
 def floor(case: Case) -> float:
@@ -200,6 +203,9 @@ def _in_given_order(case: Case, method: str, epsilon: float) -> Answer:
         published = case.benchmark == "ex-ante" and math.isinf(n)  # it is then the OCRS limit
         proof: Proof = "OCRS limit" if published else "two slots"
         return _exact(ratio, "two-slot formula", witness, proof)
+    if case.policy == "dp" and k > 2 and n == k + 1:
+        witness = partial(witnesses.one_too_many, k)
+        return _exact(k / (k + 1), "drop one agent", witness, "drop one")
     if not case.needs_hard_instance:
         ratio = static_balance(k, n)[0] if k > 1 else 0.5
         return _exact(
@@ -302,17 +308,33 @@ def _iid_dp_prophet(case: Case, method: str, epsilon: float) -> Answer:
         name = "integral equation" if unlimited else "z recursion"
         limit = Limit(ratio, ratio) if unlimited else None
         return found(lower=ratio, upper=ratio, kind="exact", method=name, limit=limit)
-    if unlimited:  # Richardson's extrapolation of a + b / n + c / n²
+    if unlimited:
         ratios = [iid.solve(k, n // 4).upper, iid.solve(k, n // 2).upper, lazy.solution.upper]
         solved = iid_limit.solve(k)
-        guess = np.dot([1, -6, 8], ratios) / 3
         return found(
             lower=floor(case),
             upper=ratios[-1],
             kind="open",
             method=f"Poisson formula, and the LP at n={n}",
-            extrapolation=float(np.clip(guess, solved.lower, solved.upper)),
+            extrapolation=_extrapolated(ratios, solved.lower, solved.upper),
             limit=Limit(lower=float(solved.lower), upper=float(solved.upper)),
         )
     name = f"discretised LP, epsilon={epsilon:g}" if method == "discretised" else "semi-infinite LP"
     return found(lower=lazy.solution.lower, upper=lazy.solution.upper, kind="bounded", method=name)
+
+
+def _extrapolated(ratios: list[float], lower: float, upper: float) -> float:
+    """Estimate the limit from the ratios at n / 4, n / 2 and n, by Richardson's extrapolation.
+
+    The limit is known to lie between `lower` and `upper`. The estimate is moved into that bracket
+    only if it misses by less than its own error, judged by the extrapolation of one order less.
+    """
+    quarter, half, whole = ratios
+    estimate = (quarter - 6 * half + 8 * whole) / 3
+    error = abs(estimate - (2 * whole - half)) + 1e-6
+    if not lower - error <= estimate <= upper + error:
+        raise CheckError(
+            f"The IID ratios extrapolate to {estimate:.7f}, outside the bracket on their limit, "
+            f"[{lower:.7f}, {upper:.7f}]. This is a bug in tightness."
+        )
+    return float(min(max(estimate, lower), upper))

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from adversary.dual.atomless import GuaranteeBracket, on_continuous_distributions
+from adversary.dual.brackets import checked_bracket
 from adversary.dual.game import solve_game
 from policies.built_in import dp
 from policies.declaration import Declaration
@@ -96,7 +97,7 @@ def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracke
     target = benchmark_coverage(distributions, benchmark)
     ratio, worst = worst_ratio(play(distributions, rule).coverage, target)
     values = np.where(np.arange(instance.types) <= worst, 1.0, 0.0)
-    ratio = min(ratio, 1.0)
+    ratio, _ = checked_bracket("a rule's guarantee", ratio, ratio)
     witness = assemble(distributions, values, instance.names)
     return GuaranteeBracket(lower=ratio, upper=ratio, witness=witness, rule=ranks_only(rule))
 
@@ -201,6 +202,8 @@ def _solve_class(
     rule = ranks_only(arrivals.merged(parts) if adaptive else ArrivalModel.merged(arrivals, parts))
     witness = assemble(distributions, game.instance(found.weights).values, names)
     best = play(distributions, policy.rule(witness)).value(witness)
-    upper = min(best * (1 + slack / 2) / float(witness.gains @ target), 1.0)
+    attained = best / float(witness.gains @ target)
+    upper = attained + min(attained * slack / 2, max(1 - attained, 0.0))  # slack stops at 1
     lower = worst_ratio(play(distributions, rule).coverage, target)[0]
-    return GuaranteeBracket(lower=min(lower, upper), upper=upper, witness=witness, rule=rule)
+    lower, upper = checked_bracket("a guarantee", lower, upper)
+    return GuaranteeBracket(lower=lower, upper=upper, witness=witness, rule=rule)

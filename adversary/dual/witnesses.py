@@ -49,6 +49,11 @@ def sure_and_rare_shuffled(slots: int, agents: int) -> Instance:
     return _sure_and_rare(slots, agents, filling * mean / crowding).with_order("random")
 
 
+def one_too_many(slots: int) -> Instance:
+    """k agents surely worth 1, then a long shot of mean 1. The DP earns k of k + 1."""
+    return _sure_and_rare(slots, slots + 1, 1.0)
+
+
 def _sure_and_rare(slots: int, agents: int, worth: float) -> Instance:
     rows = [[0.0, 1.0, 0.0], [RARE, 0.0, 1 - RARE]]
     return Instance(slots, [worth / RARE, 1, 0], rows, [agents - 1, 1])

@@ -8,7 +8,7 @@ import math
 
 from scipy import special
 
-from simulate.support.roots import rising_root
+from simulate.support.roots import interior_root
 
 
 def at_most(count: int, agents: float, mean: float) -> float:
@@ -47,7 +47,7 @@ def static_balance(slots: int, agents: float) -> tuple[float, float]:
     def excess(mean: float) -> float:
         return capped_mean(slots, agents - 1, mean) / slots - at_most(slots - 1, agents - 1, mean)
 
-    mean = rising_root(excess, 0.0, slots, 1e-16)
+    mean = interior_root(excess, 0.0, slots, 1e-16)
     return float(capped_mean(slots, agents - 1, mean) / slots), mean
 
 
@@ -73,5 +73,5 @@ def random_order_balance(slots: int, agents: int) -> tuple[float, float]:
     def excess(mean: float) -> float:
         return filled(mean) - served_in_random_order(slots, agents - 1, mean)
 
-    mean = rising_root(excess, slots / 2, slots, 1e-16)
+    mean = interior_root(excess, slots / 2, slots, 1e-16)
     return filled(mean), mean

@@ -16,7 +16,7 @@ import numpy as np
 
 from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel
-from simulate.support.roots import rising_root
+from simulate.support.roots import interior_root
 
 MOST_SLOTS = 10_000
 _TERMS = 60  # enough for a Poisson series, since a phase lasts less than 4
@@ -27,7 +27,7 @@ def ocrs_limit(slots: int) -> float:
     """The θ that an online contention resolution scheme can always give with k slots."""
     within_limit("For the OCRS limit, the number of slots", slots, MOST_SLOTS, "Use fewer slots.")
     root = math.sqrt(slots)
-    return rising_root(
+    return interior_root(
         lambda theta: -_spare_time(theta, slots), 1 - 0.7 / root, 1 - 0.3 / root, 1e-14 * slots
     )
 

@@ -8,7 +8,7 @@ DP's marginal value of the second slot. With P the chance that none of them is w
 import math
 from typing import NamedTuple
 
-from simulate.support.roots import rising_root
+from simulate.support.roots import interior_root, rising_root
 
 
 class TwoSlotMinimum(NamedTuple):
@@ -48,7 +48,7 @@ def _against_prophet(r: float) -> TwoSlotMinimum:
         _, h, rise = shortfall(p)
         return (2 - p) * rise - (3 - h)
 
-    p = rising_root(slope, 0.01, 0.9, 1e-15)
+    p = interior_root(slope, 0.01, 0.9, 1e-15)
     q, h, _ = shortfall(p)
     return TwoSlotMinimum(ratio=(2 - p) / (3 - h), none=p, none_alike=q, alike=r)
 
@@ -59,6 +59,7 @@ def _against_ex_ante(r: float) -> TwoSlotMinimum:
     def none(s: float) -> float:
         return math.exp(-s if math.isinf(r) else r * math.log1p(-s / r))
 
+    # For r = 2 the slope is positive throughout, and the least value is at the end S = 1.
     s = rising_root(lambda s: 2 * s - 1 - (2 - none(s)) * (1 - s / r), 1.0, 1.5, 1e-15)
     p = none(s)
     return TwoSlotMinimum(ratio=(2 - p) / (3 - (2 - s) * p), none=p, none_alike=p, alike=r)

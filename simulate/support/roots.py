@@ -5,6 +5,8 @@ SciPy's would do, but importing them takes longer than all the rest of a small c
 
 from collections.abc import Callable
 
+from simulate.support.errors import CheckError
+
 
 def rising_root(
     excess: Callable[[float], float], low: float, high: float, tolerance: float = 0.0
@@ -29,3 +31,15 @@ def rising_root(
         else:
             high, above, below, side = point, found, below / 2 if side > 0 else below, 1
     return float(point)
+
+
+def interior_root(
+    excess: Callable[[float], float], low: float, high: float, tolerance: float = 0.0
+) -> float:
+    """As `rising_root`, where theory puts a root in the interval. An end that is none is a bug."""
+    root = rising_root(excess, low, high, tolerance)
+    if not low < root < high and not abs(excess(root)) <= 1e-9:
+        raise CheckError(
+            f"An equation has no root between {low:g} and {high:g}, where one must be."
+        )
+    return root

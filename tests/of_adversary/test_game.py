@@ -29,7 +29,8 @@ def test_a_matrix_game_has_the_value_of_its_lp(shape, kind):
     if kind == "near twins":
         payoffs = np.vstack([payoffs, payoffs + 1e-10 * payoffs[::-1]])
     found = matrix_game(payoffs)
-    assert found.upper - found.lower <= 1e-9 and found.upper == approx(by_scipy(payoffs), abs=1e-8)
+    assert -1e-12 <= found.upper - found.lower <= 1e-9
+    assert found.upper == approx(by_scipy(payoffs), abs=1e-8)
 
 
 @pytest.mark.parametrize("singular", [False, True])
@@ -45,6 +46,25 @@ def test_a_spoilt_tableau_is_repaired(monkeypatch, singular):
         monkeypatch.setattr(master.Master, "_refactor", lambda _: np.linalg.inv([[0.0]]))
     payoffs = rng.random((30, 20))
     assert matrix_game(payoffs).lower == approx(by_scipy(payoffs), abs=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(30, 20), (12, 300)])
+def test_highs_takes_over_where_the_simplex_gives_up(monkeypatch, shape):
+    optimise = master.Master._optimise
+    monkeypatch.setattr(
+        master.Master, "_optimise", lambda self: optimise(self) and self.rounds % 3 == 0
+    )
+    payoffs = np.random.default_rng(2).random(shape)
+    found = matrix_game(payoffs)
+    assert [found.lower, found.upper] == approx([by_scipy(payoffs)] * 2, abs=2e-9)
+
+
+def test_games_with_ties_broken_by_noise_are_solved():
+    """Rounding defeats the simplex on about one in ten of these."""
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        found = matrix_game(rng.random((100, 400)).round() + 1e-10 * rng.random((100, 400)))
+        assert -1e-12 <= found.upper - found.lower <= 1e-9
 
 
 def test_a_width_is_met_and_both_sides_hold(cli):

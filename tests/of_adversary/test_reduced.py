@@ -7,6 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 import oracles
 import pytest
+from certifying import encloses, tampered
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import BENCHMARKS
@@ -150,7 +151,6 @@ def test_the_family_has_the_right_ratio_and_gradient(free, benchmark, seed):
 @pytest.mark.parametrize(
     "slots, agents, benchmark, record",
     [
-        (3, 4, "prophet", 3 / 4),
         (3, 5, "prophet", 0.72161578),
         (3, 6, "prophet", 0.71068454),  # a local minimum is 3e-5 above
         (3, 20, "prophet", 0.68889794),
@@ -167,6 +167,28 @@ def test_more_slots_meet_the_records(slots, agents, benchmark, record):
     assert found.kind == "open" and found.lower < found.upper <= record + 1e-8
     assert ratio_on(found.instance, benchmark) == approx(found.upper, abs=1e-12)
     assert agents in (found.instance.agents, math.inf)
+
+
+@pytest.mark.parametrize("benchmark", BENCHMARKS)
+def test_one_agent_too_many_costs_one_share(benchmark, tmp_path):
+    for k in (1, 2, 3, 7, 5000):
+        found = tight_ratio(k, k + 1, benchmark=benchmark)
+        assert (found.kind, found.lower, found.upper) == ("exact", *[approx(k / (k + 1))] * 2)
+        assert ratio_on(found.instance, benchmark) == approx(k / (k + 1), abs=1e-9)
+        found.certify(tmp_path / "c.json")
+        assert encloses(tmp_path / "c.json", found.lower, found.upper)
+    assert minimisation.hard_instance(3, 4, benchmark)[0] == approx(3 / 4, abs=1e-8)
+    assert tight_ratio(3, 4, policy="static", benchmark=benchmark).upper < 3 / 4
+    assert tight_ratio(3, 4, iid=True, benchmark=benchmark).lower > 3 / 4
+
+
+@pytest.mark.parametrize(
+    "change", [{"agents": 5}, {"policy": "static"}, {"order": "random"}, {"iid": True}]
+)
+def test_dropping_one_agent_is_certified_for_its_own_case_alone(tmp_path, change):
+    stored = oracles.FIXTURES / "certificate_drop_one_v3.json"
+    verdict = tightness.verify(tampered(tmp_path / "c.json", stored, lambda c: c.update(change)))
+    assert "This kind is for" in verdict.reason
 
 
 @pytest.mark.parametrize("benchmark", BENCHMARKS)

@@ -17,6 +17,7 @@ _PROOFS: dict[str, Callable[[Any, Claim], str | None]] = {
     "open": tight_claims.bracket,
     "two-slots": tight_claims.two_slot,
     "limit": tight_claims.limit,
+    "drop-one": tight_claims.drop_one,
 }
 
 
@@ -29,7 +30,7 @@ def prove(item: Any) -> str | None:
     require(
         claim.slots > 0 and (claim.agents is None or claim.agents > 0), "k or n is not positive."
     )
-    extra = 0 if claim.kind in ("formula", "limit") else _bits_of_rarest(item)
+    extra = 0 if claim.kind in ("formula", "limit", "drop-one") else _bits_of_rarest(item)
     with ctx.workprec(192 + extra):
         return _PROOFS[claim.kind](item, claim)
 

@@ -7,7 +7,7 @@ from flint import fmpq
 from adversary.certificates.checker.exact_instance import ORDERS
 from adversary.certificates.checker.reading import MalformedError, choice, field, rational, whole
 
-FORMAT = 2  # the newest version
+FORMAT = 3  # the newest version
 # The version that first had each kind of certificate, and each order of arrival.
 KIND_SINCE = {
     "instance": 1,
@@ -17,6 +17,7 @@ KIND_SINCE = {
     "open": 1,
     "two-slots": 2,
     "limit": 2,
+    "drop-one": 3,
 }
 ORDER_SINCE = {"given": 1, "random": 2, "chosen": 2}
 LOW = "The lower claim is not proved"

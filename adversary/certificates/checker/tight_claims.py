@@ -119,6 +119,18 @@ def two_slot(item: Any, claim: Claim) -> str | None:
     return _parts(claim, "the two-slot formula is nowhere below the lower side", _WRITTEN)
 
 
+def drop_one(item: Any, claim: Claim) -> str:
+    """The DP's tight ratio with n = k + 1 agents, which is k / (k + 1)."""
+    k = claim.slots
+    right = (claim.policy, claim.agents, claim.order) == ("dp", k + 1, "given")
+    require(
+        right and not field(item, "iid", bool),
+        "This kind is for the DP with one more non-IID agent than slots, in the given order.",
+    )
+    _enclose(claim, lambda theta: arb(theta - fmpq(k, k + 1)))
+    return f"The checker bounds k / (k + 1). That it is the tight ratio rests on {_WRITTEN}."
+
+
 def limit(item: Any, claim: Claim) -> str:
     """IID dp/prophet in the Poisson limit: a policy on steps below, and one stream above."""
     k = claim.slots

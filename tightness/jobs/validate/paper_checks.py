@@ -17,6 +17,7 @@ from policies.protocols import PolicyLike
 from policies.theory import closed_forms
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_coverage
 from simulate.instances.instance import Instance
+from simulate.support.errors import CheckError
 from tightness.jobs.evaluate import expected_value
 from tightness.jobs.guarantee.job import guarantee
 from tightness.jobs.ratio.job import tight_ratio
@@ -60,7 +61,11 @@ def random_instance(seed: int, slots: int, agents: int, types: int, iid: bool = 
 
 
 def _guarantee(instance: Instance, policy: PolicyLike, benchmark: str) -> float:
-    return guarantee(instance, policy, benchmark).upper or 0.0
+    """The guarantee, whose bracket must be narrow enough for one side to stand for both."""
+    found = guarantee(instance, policy, benchmark)
+    if found.lower is None or found.upper is None or found.upper - found.lower > 1e-8:
+        raise CheckError(f"A guarantee is only known to lie in [{found.lower}, {found.upper}].")
+    return found.upper
 
 
 def ratio_on(instance: Instance, policy: str, benchmark: str) -> float:
