@@ -9,7 +9,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from typing import Any
+from typing import Any, cast
 
 from adversary.certificates.checker import claims, formulas
 from adversary.certificates.checker.heading import KIND_SINCE, ORDER_SINCE
@@ -30,8 +30,8 @@ from policies.theory.closed_forms import static_balance
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import MOST_AGENTS
-from simulate.rules.reordered_rules import Tour
-from simulate.rules.rule import Rule, Threshold
+from simulate.rules.interface import Rule
+from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
 from simulate.support.errors import CheckError, InputError
 from simulate.support.progress import report
@@ -49,9 +49,7 @@ def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
     evidence: dict[str, Any] = {"instance": instance_of(instance)}
     drafts = [(margin, evidence) for margin in _margins(policy)]
     if policy != "dp":
-        rule = contender.rule(instance)
-        rule = rule.threshold if isinstance(rule, Tour) else rule
-        assert isinstance(rule, Threshold)
+        rule = cast(Threshold, contender.rule(instance).static_threshold)
         own = evidence | {"threshold": threshold_of(instance, rule)}
         drafts = [(margin, own) for margin in _margins("static")]
         if policy == "oblivious":
@@ -150,11 +148,6 @@ def _outward(claim: float, rounding: str) -> str:
 
 
 def _benchmark_value(instance: Instance, benchmark: str) -> float:
-    if instance.distributions.expected is not None:
-        raise InputError(
-            "No certificate was written. The checker knows counted agents, and not Poisson "
-            "streams. Give each stream a count in place of its mean, or ask for no certificate."
-        )
     if not (total := benchmark_value(instance, benchmark)):
         raise InputError("The benchmark is zero, so there is no ratio to certify.")
     return total

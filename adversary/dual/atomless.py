@@ -25,7 +25,7 @@ from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.price_intervals import atoms_of, cut_at, laws_of, prices_at
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
 
 _ROUNDS = 5

@@ -34,7 +34,7 @@ from policies.theory.quantile_polygon import QuantilePolygon
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Table
+from simulate.rules.table import Table
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel

@@ -17,15 +17,14 @@ from adversary.dual.atomless import GuaranteeBracket, on_continuous_distribution
 from adversary.dual.brackets import checked_bracket
 from adversary.dual.game import solve_game
 from policies.built_in import dp
-from policies.declaration import Declaration
+from policies.policy_class import PolicyClass
 from policies.protocols import Contender
-from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.arrivals.playing import arrival_model, play, worst_ratio
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.prices import priced, prices_in, reranked
-from simulate.rules.rule import Rule, Threshold, ranks_only
+from simulate.rules.interface import Rule
+from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, within_limit
 
@@ -45,23 +44,22 @@ def solve(
     width: float | None = None,
 ) -> GuaranteeBracket | None:
     """The guarantee of `policy` on the types of `instance`, or None if there is no ratio."""
-    if policy.kind != "oblivious" and not policy.offers.response:
+    policy_class = policy.offers.policy_class
+    if policy_class is None and policy.kind != "oblivious":
         raise InputError(
             f"{policy.name} looks at the values, so no LP gives its guarantee. Use dp, static or "
             "an oblivious policy, or look for its worst case with search."
         )
     if not _has_ratio(instance.distributions):
         return None
-    if policy.kind == "oblivious":
+    if policy_class is None:
         return of_rule(instance, policy.rule(instance), benchmark)
 
     inner = width / 2 if width and instance.sources else width
 
     def on_types(types: Instance) -> GuaranteeBracket:
         share = effort / 8 if instance.sources else effort
-        return _solve_class(
-            types.distributions, policy.offers, benchmark, share, types.names, inner
-        )
+        return _solve_class(types.distributions, policy_class, benchmark, share, types.names, inner)
 
     if instance.sources:
         return on_continuous_distributions(
@@ -81,15 +79,24 @@ def _has_ratio(distributions: TypeDistributions) -> bool:
 
 def of_rule(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:
     """A fixed rule's guarantee. Its worst valuations are 1 down to some type, and 0 below."""
-    posted = priced(instance, rule)
-    prices = prices_in(posted) if instance.sources else np.zeros(0)
+    posted = rule.priced(instance)
+    prices = _prices_in(posted) if instance.sources else np.zeros(0)
     if not 0 < len(prices) * instance.distributions.blocks <= MOST_STATES:
         return replace(_of_ranks(instance, rule, benchmark), grid_alone=bool(instance.error_bound))
 
     def on_types(types: Instance) -> GuaranteeBracket:
-        return _of_ranks(types, reranked(types, posted), benchmark)
+        return _of_ranks(types, posted.reranked(types), benchmark)
 
     return on_continuous_distributions(instance, on_types, benchmark, WIDTH / 100, prices)
+
+
+def _prices_in(rule: Rule) -> Floats:
+    """The distinct finite prices that `rule` may post."""
+    held = [
+        np.ravel(part.held_prices) for _, part in rule.components() if part.held_prices is not None
+    ]
+    prices = np.unique(np.concatenate([np.zeros(0), *held]))
+    return prices[np.isfinite(prices)]
 
 
 def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:
@@ -99,14 +106,15 @@ def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracke
     values = np.where(np.arange(instance.types) <= worst, 1.0, 0.0)
     ratio, _ = checked_bracket("a rule's guarantee", ratio, ratio)
     witness = assemble(distributions, values, instance.names)
-    return GuaranteeBracket(lower=ratio, upper=ratio, witness=witness, rule=ranks_only(rule))
+    return GuaranteeBracket(lower=ratio, upper=ratio, witness=witness, rule=rule.ranks_only())
 
 
 def dual_rule(distributions: TypeDistributions, benchmark: str) -> Rule:
     """The rule that earns the DP's guarantee on these types, whatever their values."""
     if not _has_ratio(distributions):
         return Threshold(0, 0.0)
-    return _solve_class(distributions, dp.POLICY, benchmark, EFFORT, None).rule
+    assert dp.POLICY.policy_class
+    return _solve_class(distributions, dp.POLICY.policy_class, benchmark, EFFORT, None).rule
 
 
 class ValuationGame:
@@ -172,36 +180,30 @@ class ValuationGame:
 
 def _solve_class(
     distributions: TypeDistributions,
-    policy: Declaration,
+    policy_class: PolicyClass,
     benchmark: str,
     effort: float,
     names: tuple[str, ...] | None,
     width: float | None = None,
 ) -> GuaranteeBracket:
     """Solve the game, and compute both sides again from its rule and its valuations."""
-    assert policy.response
-    arrivals = arrival_model(distributions)
-    adaptive = policy.marginal_values is not None
-    if adaptive:
-        arrivals.check_work()
+    policy_class.check_work(distributions)
     remedy = "Use a smaller instance, or an oblivious policy, whose guarantee needs no LP."
-    states = arrivals.states if adaptive else distributions.blocks * distributions.capacity
+    states = policy_class.states(distributions)
     within_limit("For a guarantee, the number of states", states, MOST_STATES, remedy)
     within_limit("For a guarantee, the number of types", distributions.types, MOST_TYPES, remedy)
-    slack = (
-        arrivals.tolerance * adaptive
-    )  # a best response may fall short by half of this, relatively
+    slack = policy_class.tolerance(distributions)  # a best response may fall short by half of this
     target = benchmark_coverage(distributions, benchmark)
-    game = ValuationGame(distributions, policy.response.coverage, target)
-    cost = policy.response.cost(distributions)
+    game = ValuationGame(distributions, policy_class.coverage, target)
+    cost = policy_class.cost(distributions)
     aim = max(WIDTH, slack) / 10 if width is None else max(0.95 * width - slack / 2, slack / 10)
     enough = 0.0 if width else _WIDE
     found = solve_game(game.ratios, game.even_weights(), aim, effort, cost, enough)
 
-    parts = ((share, policy.rule(game.instance(weights))) for share, weights in found.mixture)
-    rule = ranks_only(arrivals.merged(parts) if adaptive else ArrivalModel.merged(arrivals, parts))
+    parts = ((share, policy_class.best_rule(game.instance(w))) for share, w in found.mixture)
+    rule = policy_class.merged(distributions, parts).ranks_only()
     witness = assemble(distributions, game.instance(found.weights).values, names)
-    best = play(distributions, policy.rule(witness)).value(witness)
+    best = play(distributions, policy_class.best_rule(witness)).value(witness)
     attained = best / float(witness.gains @ target)
     upper = attained + min(attained * slack / 2, max(1 - attained, 0.0))  # slack stops at 1
     lower = worst_ratio(play(distributions, rule).coverage, target)[0]

@@ -9,6 +9,7 @@ from typing import Any
 from adversary.certificates.checker import claims
 from adversary.certificates.checker.heading import Claim, heading
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
+from simulate.instances.type_distributions import order_phrase
 from simulate.support.errors import InputError
 from tightness.formats.output import PathLike
 from tightness.formats.text import read_bytes, to_utf8
@@ -144,5 +145,5 @@ def _subject(claim: Claim, iid: bool) -> str:
     agents = counted(math.inf if claim.agents is None else claim.agents, noun)
     if claim.kind == "limit" and claim.agents is None:
         agents = f"ever more {noun}s"
-    order = "" if claim.order == "given" else f" in {claim.order} order"
+    order = order_phrase(claim.order)
     return f"{named}, with {counted(claim.slots, 'slot')} and {agents}{order},"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adversary.dual.witnesses import RARE
+from simulate.arrivals.playing import arrival_model
 from simulate.distributions.discrete import Discrete
 from simulate.instances.agents import Arrival, combine
 from simulate.instances.instance import Instance, check_instance, ex_ante_value
@@ -131,9 +132,7 @@ def reduce_instance(instance: Instance) -> Instance:
     """
     check_instance(instance)
     distributions = instance.distributions
-    if distributions.expected is not None or (
-        distributions.order != "given" and not distributions.iid
-    ):
+    if not arrival_model(distributions).counted_in_turn:
         raise InputError("The reduction is for counted agents in a given order. Use such agents.")
     if not ex_ante_value(instance):
         raise InputError("The benchmark is zero, so there is no ratio. Give a slot and a value.")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from adversary.dual import staircases
 from policies.theory.magician_rule import best_magician
 from simulate.instances.instance import Instance
-from simulate.rules.rule import MOST_STATES
+from simulate.rules.table import MOST_STATES
 from simulate.support.arrays import Floats, nonnegative
 from simulate.support.errors import InputError, whole_number, within_limit
 from tightness.views.display import Block, Grid, Result, counted, ratio
