@@ -11,7 +11,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Protocol, cast
 
 from policies.catalogue import declaration
@@ -89,7 +89,7 @@ class Contender:
     ) -> Contender:
         """A built-in. It receives `tuning` if it aims at a benchmark."""
         declared = declaration(catalogue_name)
-        check_keywords(name, declared.rule, keywords, supplied=2 if declared.tuned else 1)
+        _check_built_in(catalogue_name, name, tuple(keywords))
         rule = partial(declared.rule, tuning=tuning) if declared.tuned else declared.rule
         form = OBLIVIOUS if declared.kind == "oblivious" else INFORMED
         return cls(name, form, rule, keywords, catalogue_name)
@@ -194,7 +194,14 @@ class Contender:
                 )
         except NotExactError as error:
             raise NotExactError(error.reason, self.name) from None
-        return evaluate(instance, plan, optimal=bool(self.offers.marginal_values))
+        policy_class = self.offers.policy_class
+        return evaluate(instance, plan, bool(policy_class and policy_class.grid_suffices))
+
+
+@lru_cache(maxsize=256)  # reading a signature takes longer than evaluating a small instance
+def _check_built_in(catalogue_name: str, name: str, keywords: tuple[str, ...]) -> None:
+    declared = declaration(catalogue_name)
+    check_keywords(name, declared.rule, keywords, supplied=2 if declared.tuned else 1)
 
 
 def _source_and_state(policy: Any) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from simulate.arrivals.counted import GivenOrder
 from simulate.arrivals.evaluation import Earnings
 from simulate.arrivals.playing import arrival_model, check_playable
 from simulate.instances.instance import Instance
@@ -22,7 +21,7 @@ def evaluate_callback(
 ) -> Earnings:
     """Evaluate `callback` by `simulate.probing`, or raise `NotExactError` with the reason."""
     check_playable(instance.distributions, callback)
-    if not isinstance(arrival_model(instance.distributions), GivenOrder):
+    if not arrival_model(instance.distributions).counted_in_turn:
         raise NotExactError("a callback is exact only for counted agents in the given order")
     if instance.sources:
         raise NotExactError("on continuous distributions it cannot be asked about every value")

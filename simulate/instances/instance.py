@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulate.distributions.discrete import Source
+from simulate.instances.preview import probabilities_html, values_text
 from simulate.instances.samples import Samples
-from simulate.instances.type_distributions import MOST_AGENTS, TypeDistributions
+from simulate.instances.type_distributions import MOST_AGENTS, TypeDistributions, order_phrase
 from simulate.support.arrays import Floats, Ints, frozen, nonnegative, normalised
 from simulate.support.errors import InputError, whole_number
 
@@ -139,8 +140,12 @@ class Instance:
     def __repr__(self) -> str:
         return (
             f"Instance(slots={self.slots}, agents={self.agents}, types={self.types}, "
-            f"iid={self.iid})"
+            f"iid={self.iid}, values={values_text(self.values)})"
         )
+
+    def _repr_html_(self) -> str:
+        title = f"k = {self.slots}, n = {self.agents}{order_phrase(self.order)}"
+        return probabilities_html(title, self.distributions, self.values, self.names)
 
 
 def ex_ante_value(instance: Instance) -> float:

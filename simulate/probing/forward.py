@@ -143,7 +143,7 @@ def _forward(market: Market, questioner: Questioner, history: tuple[float, ...] 
                     raise _too_many_states(history is not None)
             agent += 1
             questioner.asked += len(states)  # moving a state on costs about as much as a question
-            if reads.agent and len(states) > 1:
+            if reads.agent:
                 foreseen = (questioner.asked - asked_before) * (agents - agent)
                 questioner.check_limit(foreseen / 4)  # later agents may have fewer types
             else:

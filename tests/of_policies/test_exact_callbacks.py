@@ -338,3 +338,33 @@ def test_other_arrivals_are_simulated(six_agents):
 
     with pytest.raises(InputError, match="continuous"):
         expected_value(tightness.from_agents(1, stats.uniform(), 2), greedy)
+
+
+def test_compare_says_which_callbacks_it_simulated_and_why(six_agents):
+    policies = {
+        "coin": online(lambda offer: offer.coin(0.5)),
+        "rng": online(lambda offer: offer.rng.random() < 0.5),
+    }
+    result = tightness.compare(six_agents, policies, paths=1000)
+    coin, rng = result.to_dict()["policies"].values()
+    assert (coin["kind"], rng["kind"]) == ("exact", "estimated") and not result.disagreements
+    assert coin["simulated"] == rng["simulated"] and "reason" not in coin
+    assert "rng is simulated, because it reads offer.rng" in str(result)
+    unsimulated = tightness.compare(six_agents, policies["coin"], paths=0)
+    assert unsimulated.policies["<lambda>"].value == coin["value"]
+    with pytest.raises(InputError, match=r"rng can only be simulated, because .* Give some paths"):
+        tightness.compare(six_agents, policies, paths=0)
+
+
+def test_simulation_overrules_what_the_audit_cannot_see(six_agents):
+    two_faced = online(lambda offer: type(offer) is Offer)
+    result = tightness.compare(six_agents, {"p": two_faced}, paths=300)
+    assert (result.policies["p"].kind, result.policies["p"].value) == ("estimated", approx(2))
+    assert not result.disagreements and "simulation contradicts" in str(result)
+
+
+def test_compare_takes_an_exact_callback_on_more_agents_than_it_can_simulate():
+    crowd = Instance(1, [1, 0], [1e-4, 1 - 1e-4], 5000)
+    with pytest.warns(tightness.InputWarning, match="simulation is off"):
+        found = tightness.compare(crowd, {"p": online(lambda offer: offer.value > 0)})
+    assert found.policies["p"].value == approx(1 - (1 - 1e-4) ** 5000)

@@ -114,8 +114,8 @@ class AsCallback:
 def test_one_policy_in_each_form(six_agents):
     forms = [AsRule, AsOblivious(), AsCallback, tightness.online(lambda offer: offer.type <= 1)]
     found = list(tightness.compare(six_agents, forms, paths=4000).policies.values())
-    assert [each.kind for each in found] == ["exact", "exact", "estimated", "estimated"]
-    assert [each.value for each in found[:2]] == approx([5.452] * 2)
+    assert [each.kind for each in found] == ["exact"] * 4
+    assert [each.value for each in found] == approx([5.452] * 4)
     assert len({each.simulated.mean for each in found}) == 1
     assert [each.guarantee is not None for each in found] == [False, True, False, False]
 

@@ -96,6 +96,8 @@ class Simulation(Result, Mapping[str, Simulated]):
             raise KeyError(name)
         return self._names.index(name)
 
+    _rows_key = "estimates"
+
     def to_dict(self) -> dict[str, Any]:
         estimates = {name: estimate.to_dict() for name, estimate in self.items()}
         return {"paths": self.paths, "seed": self.seed, "estimates": estimates}

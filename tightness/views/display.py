@@ -13,11 +13,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from simulate.instances.type_distributions import order_phrase
 from tightness.views.amounts import PLAIN
 
 if TYPE_CHECKING:
+    import pandas
+
     from simulate.instances.instance import Instance
 
 # Control characters, and the marks that reorder the text around them.
@@ -45,6 +48,9 @@ Block = str | Grid
 class Result(ABC):
     """The base of public results. Declare them ``@dataclass(frozen=True, repr=False)``."""
 
+    # The key in `to_dict` that holds the rows of `to_frame`. Without one, the result is one row.
+    _rows_key: ClassVar[str | None] = None
+
     @abstractmethod
     def _blocks(self) -> Iterable[Block]:
         """The paragraphs and grids that a person reads."""
@@ -53,11 +59,51 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with ``--json``."""
 
+    def to_frame(self) -> pandas.DataFrame:
+        """The result's figures as a pandas data frame, at full precision.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each policy, ratio or check, or else one row. The columns are the keys of
+            `to_dict`, with nested ones joined by dots. Rules, instances and lists are left out.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> result = tightness.compare(tightness.load("examples/six_agents.json"), paths=0)
+        >>> print(result.to_frame().loc["dp", "value"].round(3))
+        5.557
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("A data frame needs pandas. Install it, or use to_dict().") from None
+
+        content = self.to_dict()
+        rows = content[self._rows_key] if self._rows_key else [content]
+        if isinstance(rows, dict):
+            return pandas.DataFrame(map(_flattened, rows.values()), index=list(rows))
+        return pandas.DataFrame(map(_flattened, rows))
+
     def __repr__(self) -> str:
         return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """``{"ratios": {"prophet": 0.8}}`` as ``{"ratios.prophet": 0.8}``."""
+    flat: dict[str, Any] = {}
+    for key, item in record.items():
+        if key in ("rule", "instance", "dual") or isinstance(item, list | tuple):
+            continue
+        if isinstance(item, dict):
+            flat |= {f"{key}.{inner}": value for inner, value in _flattened(item).items()}
+        else:
+            flat[key] = item
+    return flat
 
 
 def printable(text: str) -> str:
@@ -108,9 +154,11 @@ def arrival_noun(instance: Instance) -> str:
 
 def instance_line(instance: Instance) -> str:
     """An instance's size, how its agents arrive, and how far discretising can move a value."""
-    given, noun = instance.distributions, arrival_noun(instance)
-    means = [] if given.expected is None else [m for m in given.expected.tolist() if m >= 0]
-    known, coming = given.agents - len(means), []
+    given = instance.distributions
+    noun = arrival_noun(instance)
+    means = given.stream_means.tolist()
+    known = given.agents - len(means)  # the agents who are not in a stream
+    coming = []
     if known:
         iid = given.iid and noun == "agent" and not means
         coming.append(counted(known, f"IID {noun}" if iid else noun))
@@ -118,9 +166,8 @@ def instance_line(instance: Instance) -> str:
         streams = "a Poisson stream" if len(means) == 1 else f"{len(means):,} Poisson streams"
         mean = f"{number(math.fsum(means), 6)} more" if known else counted(math.fsum(means), noun)
         coming.append(f"{mean} expected in {streams}")
-    order = f" in {given.order} order" * (given.order != "given")
     types = "type" if noun == "agent" or instance.sources else "distinct value"
-    line = f"{counted(given.slots, 'slot')}, {' and '.join(coming)}{order}, "
+    line = f"{counted(given.slots, 'slot')}, {' and '.join(coming)}{order_phrase(given.order)}, "
     line += counted(given.types, types)
     within = f"within {instance.error_bound:.1e} of the truth"
     if instance.error_bound and instance.sources:

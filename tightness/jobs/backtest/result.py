@@ -20,7 +20,8 @@ from tightness.jobs.backtest.scores import Lead, Score, Stage
 from tightness.jobs.fit import FittedRule, last
 from tightness.views.amounts import money_column, percent, spans
 from tightness.views.chart_elements import Chart
-from tightness.views.display import Block, Grid, Result, counted
+from tightness.views.display import Block, Grid, counted
+from tightness.views.plotting import PlottableResult
 from tightness.views.timetable import MOST_SHOWN_SLOTS, export_timetable, timetable_grid
 
 _TERMS = {
@@ -37,7 +38,7 @@ _TERMS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Backtest(Result):
+class Backtest(PlottableResult):
     """What each policy earned on seasons that it was not fitted on.
 
     `backtest` makes one. Printing it gives the table and the verdict that the command prints.
@@ -150,31 +151,6 @@ class Backtest(Result):
                 )
         return notes
 
-    def plot(self, path: PathLike) -> None:
-        """Draw what each policy earned, in all and over time.
-
-        Parameters
-        ----------
-        path : str or path
-            A name that ends in ``.png``, ``.svg`` or ``.pdf``.
-
-        Returns
-        -------
-        None
-
-        Examples
-        --------
-        >>> import tightness
-        >>> history = tightness.load_history(
-        ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
-        ... )
-        >>> result = tightness.backtest(history[:12], slots=4, policies="first-come")
-        >>> result.plot("backtest.svg")
-        """
-        from tightness.views import figures
-
-        figures.save(self._charts(), path)
-
     def report(
         self,
         path: PathLike,
@@ -214,6 +190,8 @@ class Backtest(Result):
         parts: dict[str, Any] = {"verdict": self._verdict(), "warnings": warnings, "inputs": inputs}
         text = page(title, summary, self._charts(), self._details(), terms=_TERMS, **parts)
         write_file(path, text)
+
+    _rows_key = "policies"
 
     def to_dict(self) -> dict[str, Any]:
         """What ``tightness backtest --json`` prints.

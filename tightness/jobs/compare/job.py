@@ -13,15 +13,21 @@ from adversary.contenders import Policies, resolve_all
 from policies.catalogue import declaration
 from policies.declaration import CLASSES
 from policies.protocols import Contender
-from simulate.arrivals.evaluation import evaluate
+from simulate.arrivals.evaluation import Earnings
 from simulate.arrivals.playing import arrival_model, chooses_order, has_exact_value
 from simulate.arrivals.protection_levels import protection_levels
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.instances.instance import Instance, check_instance
+from simulate.probing.audit import MOST_QUESTIONS
 from simulate.rules.interface import Rule
 from simulate.rules.table import MOST_STATES
-from simulate.sampling.callbacks import Callback
-from simulate.sampling.monte_carlo import MOST_JOBS, check_run, offers_per_path
+from simulate.sampling.callbacks import Callback, NotExactError
+from simulate.sampling.monte_carlo import (
+    MOST_CALLBACK_AGENTS,
+    MOST_JOBS,
+    check_run,
+    offers_per_path,
+)
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.jobs.compare.data import read_off
 from tightness.jobs.compare.lazy_fields import LazyFields, later
@@ -30,11 +36,12 @@ from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
 from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight_ratio
-from tightness.jobs.evaluate import Simulation, simulate_plans
+from tightness.jobs.evaluate import Simulated, Simulation, simulate_plans
 from tightness.jobs.live_rule import LiveRule
 
 # States × types up to which a table of thresholds is made again by default.
 _SWEPT_TABLE, _REDRAWN_TABLE = 10**8, 3 * 10**6
+_QUESTIONS_BEFORE_SIMULATING = 3 * 10**6  # to a callback: a few seconds
 
 
 def compare(
@@ -100,16 +107,30 @@ def compare(
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
     plans = {label: c.plan(instance) for label, c in contenders.items() if label not in unstored}
     chosen = {name: plan for name, plan in plans.items() if not isinstance(plan, Callback)}
-    rules = {name: rule for name, rule in chosen.items() if has_exact_value(distributions, rule)}
-    estimated = [label for label in plans if label not in rules]
-    if estimated and not paths:
-        raise _needs_paths(estimated[0], contenders[estimated[0]])
+    # Before any simulation, in which a callback's hidden state could settle and stop showing.
+    earnings, reasons = _exact_earnings(instance, contenders, plans, simulating=paths > 0)
+    rules = {name: rule for name, rule in chosen.items() if name in earnings}
+    if reasons and not paths:
+        check_run(instance, 2, seed, jobs, online)
+        label, reason = next(iter(reasons.items()))
+        raise InputError(f"{label} can only be simulated, because {reason}. Give some paths.")
     simulation = simulate_plans(instance, plans, paths, seed, jobs) if paths else None
+    asked = {label: earned.value for label, earned in earnings.items() if label not in chosen}
+    for label in _disagreements(instance, asked, simulation):
+        reasons[label] = "simulation contradicts its answers, so it may have some hidden state"
     results = {
-        label: _evaluate(instance, contender, chosen.get(label), simulation, label, benchmarks)
+        label: _result(
+            instance,
+            contender,
+            chosen.get(label),
+            earnings.get(label),
+            simulation.get(label) if simulation else None,
+            reasons.get(label),
+            benchmarks,
+        )
         for label, contender in contenders.items()
     }
-    exact = {label: r.value for label, r in results.items() if label not in estimated}
+    exact = {label: r.value for label, r in results.items() if label not in reasons}
     known = {label: contenders[label] for label in exact}
     again = _repeatable(instance, known, rules, _SWEPT_TABLE if sweep is None else math.inf)
     rows = _when(sweep is not None, sweep_rows, instance, again, benchmark, swept, dict(exact))
@@ -145,44 +166,55 @@ def compare(
 def _default_paths(instance: Instance, online: bool) -> int:
     draws, most = (10**6, 20_000) if online else (10**8, 100_000)
     agents = offers_per_path(instance)
-    if agents > arrival_model(instance.distributions).most_simulated and not online:
+    most_agents = arrival_model(instance.distributions).most_simulated
+    if agents > (MOST_CALLBACK_AGENTS if online else most_agents):
         return 0
     return min(max(draws // agents, 100), most)
 
 
-def _needs_paths(label: str, contender: Contender) -> InputError:
-    reason = "decides online" if contender.kind == "online" else "has no exact value in this order"
-    return InputError(f"{label} {reason}, and can only be simulated. Give some paths.")
+def _exact_earnings(
+    instance: Instance,
+    contenders: dict[str, Contender],
+    plans: dict[str, Rule | Callback],
+    simulating: bool,
+) -> tuple[dict[str, Earnings], dict[str, str]]:
+    """What each plan earns exactly, and for the others, why they must be simulated."""
+    earnings: dict[str, Earnings] = {}
+    reasons: dict[str, str] = {}
+    questions = _QUESTIONS_BEFORE_SIMULATING if simulating else MOST_QUESTIONS
+    for label, plan in plans.items():
+        try:
+            earnings[label] = contenders[label].earnings(instance, plan, most_questions=questions)
+        except NotExactError as error:
+            reasons[label] = error.reason
+    return earnings, reasons
 
 
-def _evaluate(
+def _result(
     instance: Instance,
     contender: Contender,
-    chosen: Rule | None,
-    simulation: Simulation | None,
-    label: str,
+    rule: Rule | None,
+    earned: Earnings | None,
+    simulated: Simulated | None,
+    reason: str | None,
     benchmarks: dict[str, float],
 ) -> PolicyResult:
-    """With no `chosen` rule, the policy is a callback or its rule is too large to store."""
-    simulated = simulation.get(label) if simulation else None
-    rule = LiveRule(instance, chosen) if chosen else None
-    levels = protection_levels(instance, chosen) if chosen else None
-    filled = sellout = None
-    if chosen and has_exact_value(instance.distributions, chosen):
-        policy_class = contender.offers.policy_class
-        outcome = evaluate(instance, chosen, bool(policy_class and policy_class.grid_suffices))
-        value, filled, sellout = outcome.value, outcome.filled, outcome.sellout
+    """With a `reason` the value is estimated. A rule too large to store has only a value."""
+    if reason and simulated:
+        value, earned = simulated.mean, None
     else:
-        value = simulated.mean if simulated else contender.value(instance)
+        value = earned.value if earned else contender.value(instance)
+    levels = protection_levels(instance, rule) if rule else None
     return PolicyResult(
         value=value,
-        kind="estimated" if simulated and filled is None else "exact",
+        kind="estimated" if reason else "exact",
         ratios={name: value / total if total else None for name, total in benchmarks.items()},
-        rule=rule,
-        filled=filled,
-        sellout=sellout,
+        rule=LiveRule(instance, rule) if rule else None,
+        filled=earned.filled if earned else None,
+        sellout=earned.sellout if earned else None,
         simulated=simulated,
         protection=tuple(levels) if levels else None,
+        reason=reason,
     )
 
 

@@ -29,6 +29,8 @@ class PolicyResult:
         A 90% interval for the value under the laws that the samples came from.
     protection : tuple of int, or None
         On fare classes, cheapest first, the slots kept back from each.
+    reason : str or None
+        Why it can only be simulated, if so.
     """
 
     value: float
@@ -42,6 +44,7 @@ class PolicyResult:
     tight: tuple[float, float | None] | None = None
     resampled: tuple[float, float] | None = None
     protection: tuple[int, ...] | None = None
+    reason: str | None = None
 
 
 def static_threshold(result: PolicyResult) -> StaticThreshold | None:

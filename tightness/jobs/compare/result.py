@@ -11,12 +11,14 @@ from tightness.formats.output import PathLike, write_file
 from tightness.jobs.compare import summary
 from tightness.jobs.compare.details import detail_grids, sweep_grid
 from tightness.jobs.compare.records import Findings, PolicyResult
+from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Result
+from tightness.views.plotting import PlottableResult
 from tightness.views.thresholds import export_rules
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Findings, Result):
+class Comparison(Findings, PlottableResult):
     """Policies side by side. It prints as one screen, and `details` has the rest.
 
     Attributes
@@ -42,12 +44,10 @@ class Comparison(Findings, Result):
             raise InputError("None of these policies has a table of thresholds to export.")
         export_rules(path, self.instance, rules)
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the comparison as PNG, SVG or PDF."""
+    def _charts(self) -> list[Chart]:
         from tightness.jobs.compare.charts import charts
-        from tightness.views import figures
 
-        figures.save(charts(self), path)
+        return charts(self)
 
     def report(
         self,
@@ -61,6 +61,8 @@ class Comparison(Findings, Result):
         from tightness.jobs.compare.report import report_page
 
         write_file(path, report_page(self, title, inputs or {}, warnings))
+
+    _rows_key = "policies"
 
     def to_dict(self) -> dict[str, Any]:
         benchmarks: dict[str, Any] = {
@@ -97,6 +99,8 @@ class Comparison(Findings, Result):
 class _InDetail(Result):
     comparison: Comparison
 
+    _rows_key = "policies"
+
     def to_dict(self) -> dict[str, Any]:
         return self.comparison.to_dict()
 
@@ -117,5 +121,5 @@ def _policy_dict(result: PolicyResult) -> dict[str, Any]:
     found["rule"] = result.rule and result.rule.to_dict()
     found["simulated"] = result.simulated and result.simulated.to_dict()
     found["protection"] = result.protection and list(result.protection)
-    optional = ("simulated", "resampled", "protection")
+    optional = ("simulated", "resampled", "protection", "reason")
     return {key: item for key, item in found.items() if item is not None or key not in optional}

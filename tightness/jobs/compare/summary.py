@@ -126,7 +126,10 @@ def rule_grids(found: Findings) -> Iterator[Grid]:
 
 
 def cautions(found: Findings) -> Iterator[str]:
-    """What the figures from samples leave out."""
+    """Why some figures are only estimates, and what the figures from samples leave out."""
+    for label, result in found.policies.items():
+        if result.reason:
+            yield f"{short(label)} is simulated, because {result.reason}."
     if found.data is None:
         return
     exact = [label for label, result in found.policies.items() if result.kind == "exact"]

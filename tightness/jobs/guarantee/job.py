@@ -24,22 +24,23 @@ from simulate.support.errors import InputError, InputWarning
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.guarantee.charts import coverage_chart, valuations_chart
+from tightness.views.chart_elements import Chart
 from tightness.views.display import (
     Block,
     Grid,
-    Result,
     bracket,
     counted,
     instance_line,
     number,
     ratio,
 )
+from tightness.views.plotting import PlottableResult
 
 _SHOWN_ROWS = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Guarantee(Result):
+class Guarantee(PlottableResult):
     """A bracket on the worst ratio over valuations, with the evidence for each side.
 
     Attributes
@@ -92,12 +93,10 @@ class Guarantee(Result):
         found = making.for_guarantee(self.instance, policy, self.benchmark, self.rule, *sides)
         write_file(path, found)
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the coverage of each type, and the worst valuations."""
-        from tightness.views import figures
-
+    def _charts(self) -> list[Chart]:
+        """The coverage of each type, and the worst valuations."""
         covered = coverage_chart(self.instance, self.rule, self.policy, self.benchmark, self.lower)
-        figures.save([covered, valuations_chart(self.instance.values)], path)
+        return [covered, valuations_chart(self.instance.values)]
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "lower", "upper", "kind", "grid_alone")

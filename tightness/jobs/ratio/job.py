@@ -18,7 +18,9 @@ from simulate.support.progress import report
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.ratio import layouts
 from tightness.jobs.ratio.charts import ratios_chart
+from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Result
+from tightness.views.plotting import PlottableResult
 
 MOST_CASES = 10_000
 _PROMISED_WIDTH = 1e-6
@@ -111,7 +113,7 @@ class TightRatio(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RatioTable(Result):
+class RatioTable(PlottableResult):
     """Several tight ratios, as `ratio_table` returns them.
 
     Attributes
@@ -164,22 +166,11 @@ class RatioTable(Result):
         """
         return layouts.as_latex(self._rows())
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the ratios against k, or against n if that takes more values.
+    def _charts(self) -> list[Chart]:
+        """The ratios against k, or against n if that takes more values."""
+        return [ratios_chart(self.ratios, self.missing)]
 
-        Parameters
-        ----------
-        path : str or path
-            The image to write. Its suffix gives the format.
-
-        Examples
-        --------
-        >>> import tightness
-        >>> tightness.ratio_table(range(1, 6), 20, policies="static").plot("ratios.svg")
-        """
-        from tightness.views import figures
-
-        figures.save([ratios_chart(self.ratios, self.missing)], path)
+    _rows_key = "ratios"
 
     def to_dict(self) -> dict[str, Any]:
         return {

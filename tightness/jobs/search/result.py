@@ -12,23 +12,23 @@ from tightness.formats.output import PathLike
 from tightness.jobs.certify import certify, check_certifiable
 from tightness.jobs.evaluate import Simulated
 from tightness.jobs.search.charts import agents_chart, progress_chart
-from tightness.views.chart_elements import short
+from tightness.views.chart_elements import Chart, short
 from tightness.views.display import (
     Block,
     Grid,
-    Result,
     bracket,
     counted,
     plus_minus,
     ratio,
     rounded_down,
 )
+from tightness.views.plotting import PlottableResult
 
 _SHOWN_BLOCKS, _SHOWN_VALUES = 14, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SearchResult(Result):
+class SearchResult(PlottableResult):
     """The worst instance found. Its ratio bounds the tight ratio from above, and no more.
 
     Attributes
@@ -100,24 +100,11 @@ class SearchResult(Result):
         check_certifiable(policy.name if policy.built_in else policy, self._problem.benchmark)
         certify(self.instance, path, self.policy, self.benchmark)
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the instance, and the progress toward the tight ratio.
-
-        Parameters
-        ----------
-        path : path
-            A file whose name ends in ``.png``, ``.svg`` or ``.pdf``.
-
-        Examples
-        --------
-        >>> import tightness
-        >>> tightness.search(slots=1, agents=2).plot("search.svg")
-        """
-        from tightness.views import figures
-
+    def _charts(self) -> list[Chart]:
+        """The instance, and the progress toward the tight ratio."""
         label = f"{short(self.policy, 18)} / {short(self.benchmark, 18)}"
         progress = progress_chart(self.progress, self.trials, self.ratio, self.tight, label)
-        figures.save([agents_chart(self.instance), progress], path)
+        return [agents_chart(self.instance), progress]
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")

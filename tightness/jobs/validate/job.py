@@ -47,6 +47,8 @@ class Validation(Result):
         """Whether every check passed."""
         return all(check.passed for check in self.checks)
 
+    _rows_key = "checks"
+
     def to_dict(self) -> dict[str, Any]:
         def plain(figure: Relation) -> dict[str, Any]:
             broken = {s: None for s in ("left", "right") if not math.isfinite(getattr(figure, s))}
