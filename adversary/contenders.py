@@ -17,7 +17,7 @@ from policies.protocols import Contender, PolicyLike
 from policies.user_files import PolicyFile
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.errors import InputError, one_of, unknown
 
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]

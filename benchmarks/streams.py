@@ -7,7 +7,6 @@ from scipy.integrate import solve_ivp
 from timing import agree, race, show
 
 import tightness
-from simulate.rules.schedules import thresholds_of
 
 FARES, MEANS = np.array([15.0, 35, 40, 60, 100]), np.array([120.0, 55, 50, 40, 15])
 
@@ -80,7 +79,7 @@ def stream_dp():
 def stream_paths(paths=20_000):
     for name, instance in _cases():
         dp, static = (tightness.live_rule(instance, policy) for policy in ("dp", "static"))
-        given = thresholds_of(instance, dp.ranked), *static.threshold(0, 1), paths
+        given = dp.ranked.price_table(instance), *static.threshold(0, 1), paths
         ours, theirs = race(
             lambda i=instance, r=(dp.ranked, static.ranked): tightness.monte_carlo(i, r, paths),
             lambda i=instance, given=given: _numpy_paths(i, *given),

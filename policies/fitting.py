@@ -11,10 +11,8 @@ LADDER = ("first-come", "static", "emsr-b", "dp", "learning")  # to backtest, si
 
 def fitted(contender: Contender, model: Model) -> ThresholdTable | CallbackAdapter:
     """What decides real offers for this policy."""
-    if learns := contender.offers.learns:
-        return learns(model)
-    if contender.offers.marginal_values:  # they are its thresholds, so no rule need be made
-        return ThresholdTable.optimal(model)
+    if fit := contender.offers.learns or contender.offers.fits:
+        return fit(model)
     plan = contender.plan(model.instance)
     return (
         CallbackAdapter(plan, model)

@@ -27,8 +27,7 @@ from policies.declaration import Kind
 from policies.failures import blaming
 from policies.value_cache import remember_values_on
 from simulate.instances.instance import Instance
-from simulate.rules.prices import transferred
-from simulate.rules.rule import Rule, check_fits
+from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.support.errors import InputError
 
@@ -79,8 +78,8 @@ class RuleForm(Form):
                 if isinstance(rule, bool | np.bool_):
                     error.add_note(_ONLINE_HINT)
                 raise error
-            rule = transferred(instance, rule)
-            check_fits(rule, instance.distributions)
+            rule = rule.transferred(instance)
+            rule.check_fits(instance.distributions)
         return rule
 
 

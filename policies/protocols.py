@@ -26,8 +26,7 @@ from simulate.arrivals.playing import has_exact_value
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.probing.audit import MOST_QUESTIONS
-from simulate.rules.prices import priced
-from simulate.rules.rule import Rule, components
+from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback, NotExactError, Offer
 from simulate.support.errors import InputError
 
@@ -146,9 +145,9 @@ class Contender:
             rule = with_true_visits(instance, rule)
         elif self.built_in:
             rule = sharpened(instance, rule, self.load())
-        elif all(getattr(part, "price", None) is not None for _, part in components(rule)):
+        elif all(part.posts_prices for _, part in rule.components()):
             rule = with_true_visits(instance, rule)  # a fixed price is not blind to the values
-        return priced(instance, rule)
+        return rule.priced(instance)
 
     def _ask(self, instance: Instance) -> Rule:
         """The rule as the policy returns it. Only a user's is checked."""

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from policies.forms import online as online
     from simulate.instances.instance import Instance as Instance
     from simulate.instances.type_distributions import TypeDistributions as TypeDistributions
-    from simulate.rules.rule import Mixture as Mixture
-    from simulate.rules.rule import Table as Table
-    from simulate.rules.rule import Threshold as Threshold
-    from simulate.rules.rule import posted_price as posted_price
+    from simulate.rules.mixture import Mixture as Mixture
+    from simulate.rules.table import Table as Table
+    from simulate.rules.table import posted_price as posted_price
+    from simulate.rules.threshold import Threshold as Threshold
     from simulate.sampling.callbacks import Offer as Offer
     from simulate.support.errors import CheckError as CheckError
     from simulate.support.errors import InputError as InputError
@@ -64,7 +64,9 @@ _NAMES_BY_MODULE = {
     "simulate.instances.type_distributions": ["TypeDistributions"],
     "simulate.instances.instance": ["Instance"],
     "simulate.sampling.callbacks": ["Offer"],
-    "simulate.rules.rule": ["Mixture", "Table", "Threshold", "posted_price"],
+    "simulate.rules.threshold": ["Threshold"],
+    "simulate.rules.table": ["Table", "posted_price"],
+    "simulate.rules.mixture": ["Mixture"],
     "adversary.dual.reduced.steps": ["reduce_instance"],
     "policies.crossing": ["by_demand"],
     "policies.failures": ["PolicyError"],

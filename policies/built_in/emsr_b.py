@@ -10,12 +10,14 @@ import math
 import numpy as np
 
 from policies.declaration import Declaration
+from simulate.arrivals.playing import check_given_order
 from simulate.exact.counting import MOST_WORK
 from simulate.instances.instance import Instance
-from simulate.rules.rule import MOST_STATES, Rule
+from simulate.rules.interface import Rule
 from simulate.rules.schedules import Schedule, positions, priced_table
+from simulate.rules.table import MOST_STATES
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, within_limit
+from simulate.support.errors import within_limit
 from simulate.support.kernels import kernel, step
 
 _STEPS = 240  # over all streams
@@ -24,9 +26,9 @@ _LEAST_STEPS = 8
 
 def _rule(instance: Instance) -> Rule:
     given, k = instance.distributions, instance.distributions.capacity
-    if instance.order != "given":
-        raise InputError("emsr-b needs to know who is still to come. Use it in the given order.")
-    means = np.full(given.blocks, np.nan) if given.expected is None else given.expected
+    refusal = "emsr-b needs to know who is still to come. Use it in the given order."
+    check_given_order(given, refusal)
+    means = np.where(given.is_stream, given.arrivals, np.nan)
     streams = np.flatnonzero(means >= 0).tolist()
     steps = max(_STEPS // max(len(streams), 1), _LEAST_STEPS)
     rows, remedy = given.agents + steps * len(streams), "Use fewer agents, slots or values."

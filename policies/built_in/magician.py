@@ -13,7 +13,7 @@ from policies.theory.ocrs_limit import ocrs_limit
 from simulate.arrivals.playing import check_counted
 from simulate.exact.counting import sweep
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Table, check_table_size, from_quantiles
+from simulate.rules.table import Table, check_table_size, from_quantiles
 
 
 def _rule(distributions: TypeDistributions) -> Table:

@@ -8,7 +8,8 @@ import numbers
 
 from policies.declaration import Declaration
 from simulate.instances.instance import Instance
-from simulate.rules.rule import Rule, posted_price
+from simulate.rules.interface import Rule
+from simulate.rules.table import posted_price
 from simulate.support.errors import InputError
 
 

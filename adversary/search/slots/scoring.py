@@ -66,9 +66,9 @@ def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Can
     if not len(occurring) or not target[occurring[0]] > NEGLIGIBLE:
         return space.ratio(candidate), candidate
 
-    if response := policy.offers.response:
-        game = ValuationGame(distributions, response.coverage, target, space.spread, positive)
-        cost = response.cost(distributions) + (0 if policy.offers.marginal_values else 1e6)
+    if policy_class := policy.offers.policy_class:
+        game = ValuationGame(distributions, policy_class.coverage, target, space.spread, positive)
+        cost = policy_class.cost(distributions) + policy_class.overhead
         weights = solve_game(game.ratios, game.even_weights(), 1e-9, _EFFORT, cost).weights
     else:
         coverage = _coverage(policy, instance)

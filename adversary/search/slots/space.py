@@ -17,7 +17,7 @@ from adversary.smooth.orders import SearchOrder, check_searchable, search_order
 from policies.protocols import Contender
 from simulate.arrivals.playing import check_playable, has_exact_value
 from simulate.instances.instance import Instance, check_instance
-from simulate.rules.rule import Rule
+from simulate.sampling.callbacks import Callback
 from simulate.support.errors import InputError, whole_number, within_limit
 
 MOST_STATES = 10**5
@@ -86,7 +86,7 @@ class SlotSpace(Problem[Candidate]):
         for side in self.contenders:
             plan = side.plan(sample)
             check_playable(sample.distributions, plan)
-            if isinstance(plan, Rule):
+            if not isinstance(plan, Callback):
                 exact &= has_exact_value(sample.distributions, plan)
         return not exact
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from simulate.arrivals.playing import arrival_model
 from tightness.jobs.compare.records import Findings
 from tightness.jobs.compare.summary import totals
-from tightness.jobs.compare.theory import family
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent
 from tightness.views.display import Grid, arrival_noun, ratio, rounded_down
@@ -34,7 +34,8 @@ def _floors(found: Findings) -> Grid:
         for label, r in found.policies.items()
         if r.guarantee or r.tight
     ]
-    iid = "IID " * family(found.instance)[1]
+    _, alike = arrival_model(found.instance.distributions).size_class
+    iid = "IID " if alike else ""
     agents = f"any {iid}{arrival_noun(found.instance)}s (tight ratio)"
     header = ["", "here", "any values (guarantee)", agents]
     return Grid(header, rows, f"How low the ratio to {found.benchmark} can go (bounded)")

@@ -1,11 +1,9 @@
 """The guarantee and the tight ratio beside a policy, where they take a fraction of a second."""
 
-import math
-
 from policies.protocols import Contender
 from simulate.arrivals.playing import arrival_model
 from simulate.instances.instance import Instance
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.support.progress import quietly
 
 _CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
@@ -34,15 +32,6 @@ def class_guarantee(
     return (solved.lower, solved.upper) if solved and not solved.grid_alone else None
 
 
-def family(instance: Instance) -> tuple[float, bool]:
-    """The number of agents and whether they are IID, for a tight ratio that covers `instance`.
-
-    A stream is the limit of many agents who seldom come. They are alike only in a lone stream.
-    """
-    given = instance.distributions
-    return (given.agents, given.iid) if given.expected is None else (math.inf, given.blocks == 1)
-
-
 def tight_ratio(
     instance: Instance, optimal_in: str, benchmark: str
 ) -> tuple[float, float | None] | None:
@@ -51,8 +40,9 @@ def tight_ratio(
 
     if not 0 < instance.slots <= 10**6:
         return None
+    agents, iid = arrival_model(instance.distributions).size_class
     case = tight_ratio_cases.Case(
-        instance.slots, *family(instance), optimal_in, benchmark, instance.order
+        instance.slots, agents, iid, optimal_in, benchmark, instance.order
     )
     with quietly():
         if case.needs_hard_instance:
