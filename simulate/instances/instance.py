@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from simulate.distributions.discrete import Source
 from simulate.instances.preview import probabilities_html, values_text
+from simulate.instances.resource_instance import ResourceInstance
 from simulate.instances.samples import Samples
 from simulate.instances.type_distributions import MOST_AGENTS, TypeDistributions, order_phrase
 from simulate.support.arrays import Floats, Ints, frozen, nonnegative, normalised
@@ -166,6 +167,12 @@ def block_labels(instance: Instance, blocks: Iterable[int]) -> list[str]:
 
 def check_instance(instance: object) -> None:
     """Refuse a path or an array where an instance belongs."""
+    if isinstance(instance, ResourceInstance):
+        raise InputError(
+            "This instance has resources, and guarantees, certificates and reductions need like "
+            "slots. With resources, use compare, expected_value, monte_carlo, live_rule, or "
+            "search with --structure."
+        )
     if not isinstance(instance, Instance):
         raise InputError(
             f"Expected an Instance, but got {instance!r:.60}. Make one with tightness.load, "

@@ -19,8 +19,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simulate.resources.resource_instance import ResourceInstance
+from simulate.instances.resource_instance import ResourceInstance
+from simulate.resources.drawing import Offers
 from simulate.resources.resource_rule import AT_LEAST, PriceRow, ResourceRule
 from simulate.resources.states import OutOfReachError
 from simulate.support.arrays import Floats, Ints, frozen
@@ -47,6 +49,7 @@ class Shares(NamedTuple):
 class DecomposedRule(ResourceRule):
     """The rule of the best split found. `ceiling` is that split's bound."""
 
+    name = "decomposed"
     summary = "an offer worth at least the sum of its units' prices, from a DP for each resource"
 
     def __init__(self, instance: ResourceInstance, steps: int = STEPS) -> None:
@@ -57,7 +60,7 @@ class DecomposedRule(ResourceRule):
         shares = shares_of(instance, self._capacities)
         work = int((self._capacities[shares.resources] + 1).sum())
         if work > MOST_WORK:
-            raise OutOfReachError(f"The decomposition would take over {MOST_WORK:,} steps.")
+            raise OutOfReachError(f"its tables would take over {MOST_WORK:,} steps to fill")
         self._to_go = np.zeros((instance.agents + 1, self._edges[-1]))
         bound = self._minimise(shares, min(steps, MOST_WORK // max(work, 1)))
         free = instance.bundles.sum(axis=1)[instance.offer_bundles] == 0  # they use nothing
@@ -76,7 +79,7 @@ class DecomposedRule(ResourceRule):
                 for left, price in enumerate(np.diff(own).tolist(), start=1):
                     yield agent, resource, left, price
 
-    def play(self, offers: Ints) -> Floats:
+    def play(self, offers: Offers) -> Floats:
         instance = self.instance
         # Each offer lists equally many resources, some with no units. A last row is for no offer.
         bundles = np.vstack([instance.bundles, np.zeros(len(self._capacities), np.int64)])
@@ -132,7 +135,7 @@ def shares_of(instance: ResourceInstance, capacities: Ints) -> Shares:
         8 * int(instance.counts[instance.offer_blocks] @ widths),
     )
     if size > MOST_STORED:
-        raise OutOfReachError(f"The decomposition would store over {MOST_STORED:,} numbers.")
+        raise OutOfReachError(f"its tables would hold over {MOST_STORED:,} numbers")
     made = [instance.offers_of(agent) for agent in range(instance.agents)]
     made = [offers[instance.probabilities[offers] > 0] for offers in made]
     offers = np.concatenate(made)
@@ -197,7 +200,12 @@ def _step_forward(
 
 @kernel
 def _play(
-    offers: Ints, values: Floats, resources: Ints, units: Ints, edges: Ints, to_go: Floats
+    offers: Offers,
+    values: Floats,
+    resources: NDArray[np.uint32],
+    units: NDArray[np.int32],
+    edges: NDArray[np.int32],
+    to_go: Floats,
 ) -> Floats:
     """`ResourceRule.play`, with each path's units left held as columns of the table."""
     agents, paths = offers.shape

@@ -4,13 +4,13 @@ import numpy as np
 
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
-from simulate.resources.resource_instance import ResourceInstance
+from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.resource_rule import AT_LEAST, ResourceRule
 from simulate.resources.states import OutOfReachError, state_space
 from simulate.support.arrays import Floats
 
 MOST_REVIEWED_WORK = 10**8  # states² × the offers of all agents, for a rule with reviews
-MOST_PROPHET_WORK = 2 * 10**7  # entries of tables, over all agents
+MOST_PROPHET_WORK = 5 * 10**6  # entries of tables, over all agents
 _MOST_DENSE = 10**7
 
 
@@ -23,7 +23,7 @@ def rule_value(rule: ResourceRule) -> float:
     states = state_space(instance)
     offers = int(instance.counts @ np.diff(instance.starts))
     if rule.reviews and len(states) ** 2 * offers > MOST_REVIEWED_WORK:
-        raise OutOfReachError("It has too many plans and states for an exact value.")
+        raise OutOfReachError("its prices depend on too many earlier states")
     chances = np.eye(1, len(states))
     plans = np.zeros((1, len(instance.resources)))
     total = 0.0
@@ -67,7 +67,7 @@ def prophet_value(instance: ResourceInstance) -> float:
         shape = len(offers) + 1, len(tables), states.reached[agent + 1]
         work += int(np.prod(shape))
         if work > MOST_PROPHET_WORK:
-            raise OutOfReachError("The agents have too many outcomes to enumerate for the prophet.")
+            raise OutOfReachError("the agents have too many outcomes to enumerate")
         grown = np.full(shape, -np.inf)  # by offer, with no offer last
         grown[:, :, : tables.shape[1]] = tables
         for table, offer in zip(grown, offers, strict=False):

@@ -9,7 +9,7 @@ where the sum is over agent i's offers that fit, each with value v, probability 
 
 import numpy as np
 
-from simulate.resources.resource_instance import ResourceInstance
+from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.resource_rule import ResourceRule
 from simulate.resources.states import state_space
 from simulate.support.arrays import Floats, Ints
@@ -34,6 +34,7 @@ def values_to_go(instance: ResourceInstance) -> list[Floats]:
 class OptimalRule(ResourceRule):
     """A bundle's price is what selling it would cost in expected value later."""
 
+    name = "dp"
     summary = "an offer worth at least what its units are expected to earn later"
 
     def __init__(self, instance: ResourceInstance) -> None:

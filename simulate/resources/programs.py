@@ -7,12 +7,14 @@ of product j, up to its demand d_j, and maximises Σ v_j x_j within the units le
 - With one path's demand and whole x_j, it is the prophet's choice on that path.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from simulate.resources.resource_instance import ResourceInstance
-from simulate.resources.resource_rule import ResourceRule
+from simulate.instances.resource_instance import ResourceInstance
+from simulate.resources.drawing import Offers
+from simulate.resources.resource_rule import PriceRow, ResourceRule
 from simulate.support import highs
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError
@@ -79,9 +81,15 @@ class ExAnteProgram:
         return bound, prices
 
 
+def ex_ante_value(instance: ResourceInstance) -> float:
+    """The most that can be earned if the units need suffice only on average."""
+    return ExAnteProgram(Products(instance)).solve(instance.capacities)[0]
+
+
 class BidPriceRule(ResourceRule):
     """A bundle's price is the sum of the ex-ante LP's duals, found again as each fifth begins."""
 
+    name = "bid-price"
     summary = f"an offer worth at least its units' bid prices, from an LP solved {_SOLVES} times"
 
     def __init__(self, instance: ResourceInstance) -> None:
@@ -104,6 +112,13 @@ class BidPriceRule(ResourceRule):
     def prices(self, agent: int, uses: Ints, left: Ints, plan: Floats) -> Floats:
         return (plan * uses).sum(axis=-1)
 
+    def unit_prices(self) -> Iterator[PriceRow]:
+        """The first prices alone. The later ones depend on what is left of every resource."""
+        capacities = self.instance.capacities
+        prices = self.review(0, capacities[None])[0]
+        for resource, units in enumerate(capacities.tolist()):
+            yield 0, resource, units, float(prices[resource])
+
 
 class HindsightProgram:
     """The prophet's integer program. Its LP is tried first, and for networks is whole already."""
@@ -114,10 +129,9 @@ class HindsightProgram:
         self._whole = _packing(products.values, products.uses, mip_rel_gap=1e-9, mip_abs_gap=0.0)
         columns = np.arange(len(products), dtype=np.int32)
         self._whole.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-        self.branched = 0  # how often the LP was not enough
 
-    def totals(self, offers: Ints) -> Floats:
-        """The best total on each path. `offers` is agents by paths, and may hold `no_offer`."""
+    def totals(self, offers: Offers) -> Floats:
+        """The best total on each path."""
         products = self._products
         outcomes = np.sort(products.of_offer[offers.T], axis=1)
         distinct, places = np.unique(outcomes, axis=0, return_inverse=True)
@@ -136,7 +150,6 @@ class HindsightProgram:
             sold = np.round(found)
             if np.abs(found - sold).max() < 1e-6 and (sold @ products.uses <= capacities).all():
                 return float(sold @ products.values)
-            self.branched += 1
         raise CheckError("HiGHS gave the prophet a set of offers that does not fit.")
 
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulate.resources.resource_instance import ResourceInstance
+from simulate.instances.resource_instance import ResourceInstance
+from simulate.resources.drawing import Offers
 from simulate.support.arrays import Floats, Ints
 
 # A price is a sum or a difference, so rounding must not decide a tie.
@@ -21,6 +22,7 @@ PriceRow = tuple[int, int, int, float]  # agent, resource, units left, the price
 class ResourceRule(ABC):
     """A rule for one instance. In every array of units, the last axis is the resource."""
 
+    name: str  # of the policy
     summary: str  # what it accepts, in words
     reviews: tuple[int, ...] = ()  # the agents before which `review` is called
 
@@ -42,8 +44,8 @@ class ResourceRule(ABC):
         """The prices by resource, if a bundle's price is their sum. Otherwise there are none."""
         return iter(())
 
-    def play(self, offers: Ints) -> Floats:
-        """The total accepted on each path. `offers` is agents by paths, and may hold `no_offer`."""
+    def play(self, offers: Offers) -> Floats:
+        """The total accepted on each path."""
         instance = self.instance
         totals = np.zeros(offers.shape[1])
         left = np.tile(instance.capacities, (len(totals), 1))
@@ -65,6 +67,7 @@ class ResourceRule(ABC):
 class FirstComeRule(ResourceRule):
     """Every bundle is free."""
 
+    name = "first-come"
     summary = "every offer that fits"
 
     def prices(self, agent: int, uses: Ints, left: Ints, plan: Floats) -> Floats:

@@ -8,17 +8,17 @@ import math
 
 import numpy as np
 
-from simulate.resources.resource_instance import ResourceInstance
+from simulate.instances.resource_instance import ResourceInstance
+from simulate.sampling.callbacks import NotExactError
 from simulate.support.arrays import Ints
-from simulate.support.errors import InputError
 
 MOST_STORED = 2 * 10**7  # agents × states, and states × the greater of bundles and resources
 MOST_WORK = 10**9  # states × the offers of all agents
 MOST_STATES = 5 * 10**5
 
 
-class OutOfReachError(InputError):
-    """A figure is past a limit of size. `compare` leaves it out, or simulates it, and says so."""
+class OutOfReachError(NotExactError):
+    """A recursion is past a limit of size. `compare` simulates that figure, or leaves it out."""
 
 
 class StateSpace:
@@ -69,10 +69,7 @@ class StateSpace:
                     self._add(self.left[tried[bundle] : reached[-1]] - instance.bundles[bundle])
                     tried[bundle] = reached[-1]
                 if len(self) > most:
-                    raise OutOfReachError(
-                        f"The units left can be in over {most:,} states, the limit for an exact "
-                        "value on an instance of this size."
-                    )
+                    raise OutOfReachError(f"the units left can be in over {most:,} states")
             reached.append(len(self))
         return np.array(reached)
 
@@ -104,7 +101,7 @@ def state_space(instance: ResourceInstance) -> StateSpace:
         try:
             known["states"] = StateSpace(instance)
         except OutOfReachError as error:
-            known["states"] = str(error)
+            known["states"] = error.reason
     if isinstance(known["states"], str):
         raise OutOfReachError(known["states"])
     return known["states"]

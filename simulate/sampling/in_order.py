@@ -8,7 +8,7 @@ import numpy as np
 from simulate.instances.instance import Instance
 from simulate.rules.rule import Rule, Threshold, components
 from simulate.sampling.callbacks import Callback, play_paths
-from simulate.sampling.monte_carlo import Players
+from simulate.sampling.monte_carlo import SlotPlayers
 from simulate.sampling.paths import DRAW, SEE, Play, advance
 from simulate.sampling.sampler import Sampler
 from simulate.support.arrays import Floats, Ints
@@ -18,7 +18,7 @@ _SORTED_SLOTS = 16  # up to here the prophet keeps sorted lists; beyond, heaps
 _IN_CACHE, _PER_CALL, _FOR_PYTHON = 2**13, 2**22, 2**17
 
 
-class InOrder(Players):
+class InOrder(SlotPlayers):
     """All paths of a chunk meet one agent at a time."""
 
     def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:

@@ -16,7 +16,7 @@ from simulate.instances.instance import Instance
 from simulate.rules.rule import Rule, Table, Threshold, components
 from simulate.rules.schedules import Schedule, thresholds_of
 from simulate.sampling.callbacks import Callback, play_path
-from simulate.sampling.monte_carlo import Players
+from simulate.sampling.monte_carlo import SlotPlayers
 from simulate.sampling.paths import LANES, Tables, uniforms
 from simulate.sampling.rare import RareValues
 from simulate.sampling.sampler import Sampler
@@ -37,12 +37,12 @@ class _Prices(NamedTuple):
     guide: Ints  # by cell: the row that holds at its start
 
 
-class InTime(Players):
+class InTime(SlotPlayers):
     """Paths are drawn a few at a time, each as a row of offers that is padded with zeros."""
 
     def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:
         super().__init__(instance, plans)
-        self._sampler, self._rare = Sampler(instance), RareValues(instance)
+        self._sampler, self._rare = Sampler(instance), RareValues.of(instance)
         self._means = cast(Floats, instance.distributions.expected)
         self._streams = ~np.isnan(self._means)
         self._rules = {

@@ -87,10 +87,11 @@ class Runs:
 class Players(ABC):
     """Rules, callbacks and the prophet (None), ready to meet any chunk. Threads share it."""
 
-    def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:
-        self.instance, self.plans = instance, plans
+    def __init__(self, plans: Sequence[object], ex_ante: float, largest_chunk: int) -> None:
+        self.count = len(plans)
         self.online = any(isinstance(plan, Callback) for plan in plans)
-        self.scale = ex_ante_value(instance) or 1.0
+        self.scale = ex_ante or 1.0
+        self.largest_chunk = largest_chunk  # in paths
 
     @abstractmethod
     def reaches(self) -> Floats:
@@ -99,6 +100,16 @@ class Players(ABC):
     @abstractmethod
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
         """What each collects on `paths` new paths, with the paths' weights as the last row."""
+
+
+class SlotPlayers(Players):
+    """The players of an instance with like slots."""
+
+    def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:
+        largest_chunk = max(2**21 // (instance.distributions.capacity + 1), 16)
+        super().__init__(plans, ex_ante_value(instance), largest_chunk)
+        self.instance = instance
+        self.plans = plans
 
 
 class _Chunk(NamedTuple):
@@ -130,21 +141,22 @@ def check_run(instance: Instance, paths: int, seed: int, jobs: int, callbacks: b
 
 def run(players: Players, paths: int, seed: int, jobs: int) -> Runs:
     """Let `players` meet `paths` shared paths."""
-    instance, plans, callbacks = players.instance, players.plans, players.online
+    callbacks = players.online
+    width = players.count
     size = _LONG_CHUNK if paths >= _LONG_RUN and not callbacks else _CHUNK
-    size = min(size, max(2**21 // (instance.distributions.capacity + 1), 16))
+    size = min(size, players.largest_chunk)
     abandoned = threading.Event()
 
     def play_chunk(number: int) -> _Chunk:
         bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,)))
         count = min(size, paths - number * size)
         totals = players.totals(count, np.random.Generator(bits), abandoned)
-        chunk = _Chunk(totals, np.zeros(len(plans)), np.zeros((len(plans), len(plans))))
+        chunk = _Chunk(totals, np.zeros(width), np.zeros((width, width)))
         _moments(players.scale, *chunk)
         return chunk
 
     done, kept = 0, []
-    means, squares = np.zeros(len(plans)), np.zeros((len(plans), len(plans)))
+    means, squares = np.zeros(width), np.zeros((width, width))
     threads = 1 if callbacks else int(jobs)  # callbacks hold the GIL, and may keep state
     for chunk in _in_order(play_chunk, -(-paths // size), threads, abandoned):
         if done < _KEPT_PATHS:

@@ -17,7 +17,7 @@ from simulate.rules.prices import in_values
 from simulate.rules.reordered_rules import ByRemaining
 from simulate.rules.rule import Rule, components
 from simulate.sampling.callbacks import Callback, play_path
-from simulate.sampling.monte_carlo import Players
+from simulate.sampling.monte_carlo import SlotPlayers
 from simulate.sampling.paths import RandomState, Tables, uniforms
 from simulate.sampling.sampler import Sampler
 from simulate.support.arrays import Floats, Ints, frozen
@@ -42,7 +42,7 @@ class _Drawn(NamedTuple):
 _Player = Callable[[_Drawn, Ints, Floats], None]  # plays these paths, and writes their totals
 
 
-class OutOfOrder(Players):
+class OutOfOrder(SlotPlayers):
     """Each path is drawn whole, and every player walks through it."""
 
     def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:

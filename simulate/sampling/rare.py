@@ -27,27 +27,40 @@ class Forced(NamedTuple):
     quantiles: Floats
 
 
-class RareValues:
-    """The rare values of one instance: those `above` a bar, by the values of its types."""
+class Entries(NamedTuple):
+    """The values that the agents of each block can have, block by block and best first."""
 
-    def __init__(self, instance: Instance) -> None:
-        self._given = given = instance.distributions
-        values, scale = instance.values[given.entry_types], ex_ante_value(instance) or 1.0
-        self.above = _RARE * scale if instance.slots else math.inf
-        demand = given.arrivals[given.entry_blocks] * given.entry_probabilities
-        self._entries = np.flatnonzero((values > self.above) & (demand > 0))
-        self._worth = np.cumsum(demand[self._entries] * values[self._entries])
+    values: Floats
+    probabilities: Floats
+    blocks: Ints
+
+
+class RareValues:
+    """The rare values among some entries: those `above` a bar."""
+
+    def __init__(self, entries: Entries, arrivals: Floats | Ints, scale: float) -> None:
+        """`arrivals` is the expected number of agents by block, and `scale` the ex-ante total."""
+        self._given = entries
+        self.above = _RARE * scale if scale else math.inf
+        demand = arrivals[entries.blocks] * entries.probabilities
+        self._entries = np.flatnonzero((entries.values > self.above) & (demand > 0))
+        self._worth = np.cumsum(demand[self._entries] * entries.values[self._entries])
         self.share = min(self._worth[-1] / scale, _MOST_FORCED) if len(self._entries) else 0.0
         # Each block's rare entries are its first, so their sums keep their relative accuracy.
-        blocks, chances = (
-            given.entry_blocks[self._entries],
-            given.entry_probabilities[self._entries],
-        )
-        own = np.split(chances, np.flatnonzero(np.diff(blocks)) + 1)
+        block_ends = np.flatnonzero(np.diff(entries.blocks[self._entries])) + 1
+        own = np.split(entries.probabilities[self._entries], block_ends)
         self._before = np.concatenate([np.cumsum(each) - each for each in own])
-        common = values[values <= self.above].max(initial=0.0) if instance.slots else 0.0
+        common = entries.values[entries.values <= self.above].max(initial=0.0) if scale else 0.0
         # About the most that one agent's draw can change a path's weighted total.
         self.reach = float(common / (1 - self.share) + (scale if self.share else 0.0))
+
+    @classmethod
+    def of(cls, instance: Instance) -> "RareValues":
+        """The rare values of an instance with slots, by the values of its types."""
+        given = instance.distributions
+        values = instance.values[given.entry_types]
+        entries = Entries(values, given.entry_probabilities, given.entry_blocks)
+        return cls(entries, given.arrivals, ex_ante_value(instance))
 
     def force(self, rng: np.random.Generator, paths: int) -> Forced:
         """Choose which of a chunk's paths are forced, and how."""
@@ -57,8 +70,8 @@ class RareValues:
         which, within = rng.random((2, len(chosen)))
         picked = self._worth.searchsorted(which * self._worth[-1])
         entries = self._entries[picked]
-        drawn = self._before[picked] + within * self._given.entry_probabilities[entries]
-        return Forced(chosen, self._given.entry_blocks[entries], drawn.clip(max=np.nextafter(1, 0)))
+        drawn = self._before[picked] + within * self._given.probabilities[entries]
+        return Forced(chosen, self._given.blocks[entries], drawn.clip(max=np.nextafter(1, 0)))
 
     def weights(self, sums: Floats) -> Floats | float:
         """The paths' weights, from the sum of the rare values on each."""

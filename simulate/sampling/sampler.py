@@ -41,7 +41,7 @@ class Sampler:
         self._above, through = np.empty(len(types)), np.empty(len(types))
         _tabulate(starts, probabilities, self._values, *guide, self._above, through)
         self.tables = Tables(starts, through, self._values, *guide)
-        self._rare = RareValues(instance)
+        self._rare = RareValues.of(instance)
         self._positive = np.full(len(counts), np.nan)  # P(X > 0), if the block is continuous
         for law, blocks in laws_of(instance).items():
             self._positive[blocks] = law.survival(np.zeros(1))[0]

@@ -11,14 +11,16 @@ import numpy as np
 
 from simulate.distributions.discrete import Discrete
 from simulate.instances.agents import TOLERANCE, Arrival, combine, stream_mean, stream_means
-from simulate.instances.instance import Instance, altered, assemble
+from simulate.instances.instance import Instance, altered, assemble, check_instance
+from simulate.instances.resource_instance import ResourceInstance
 from simulate.instances.type_distributions import MOST_AGENTS, ORDERS, TypeDistributions
 from simulate.support.arrays import Floats, nonnegative, normalised
 from simulate.support.errors import InputError, InputWarning, fields, one_of, whole_number
 from tightness.formats.numbers import plain_number
 
-FORMAT = 2  # adds streams and orders; a file that needs neither is written as format 1
-_KEYS = ("format", "slots", "values", "agents", "description", "error_bound", "order")
+# Format 2 adds streams and orders, and 3 adds resources. A file has the lowest that it needs.
+FORMAT = 3
+_KEYS = ("format", "slots", "resources", "values", "agents", "description", "error_bound", "order")
 _BLOCK_KEYS = ("count", "expected", "name")
 _AGENT_KEYS = (
     *("probabilities", *_BLOCK_KEYS, "types"),
@@ -26,12 +28,20 @@ _AGENT_KEYS = (
 )
 
 
-def to_dict(instance: Instance) -> dict[str, Any]:
+def to_dict(instance: Instance | ResourceInstance) -> dict[str, Any]:
+    """An instance as JSON data. Anything that is not an instance is refused."""
+    if isinstance(instance, ResourceInstance):
+        return {"format": 3, **instance.to_dict()}
+    check_instance(instance)
+    return _with_slots_to_dict(instance)
+
+
+def _with_slots_to_dict(instance: Instance) -> dict[str, Any]:
     """The shared ranked form, or a sparse one where that would be far larger."""
     distributions, values = instance.distributions, instance.values
     counts, starts, types, probabilities = distributions.sparse
     ordered = {} if instance.order == "given" else {"order": instance.order}
-    version = FORMAT if ordered or distributions.expected is not None else 1
+    version = 2 if ordered or distributions.expected is not None else 1
     result: dict[str, Any] = {"format": version, "slots": instance.slots, **ordered}
     result["values"] = values.tolist()
     agents: list[dict[str, Any]]
@@ -59,14 +69,16 @@ def to_dict(instance: Instance) -> dict[str, Any]:
     return result | {"agents": agents}
 
 
-def to_text(instance: Instance) -> str:
+def to_text(instance: Instance | ResourceInstance) -> str:
     """The file's content, with a line for each block of agents."""
     content = to_dict(instance)
     agents = ",\n  ".join(json.dumps(agent) for agent in content.pop("agents"))
     return f'{json.dumps(content)[:-1]},\n "agents": [\n  {agents}]}}\n'
 
 
-def from_dict(content: Any, slots: int | None = None, tolerance: float = TOLERANCE) -> Instance:
+def from_dict(
+    content: Any, slots: int | None = None, tolerance: float = TOLERANCE
+) -> Instance | ResourceInstance:
     """Read an instance, or the one inside a command's JSON output. `slots` overrides its own."""
     if isinstance(content, dict) and isinstance(content.get("instance"), dict):
         content = content["instance"]
@@ -75,6 +87,8 @@ def from_dict(content: Any, slots: int | None = None, tolerance: float = TOLERAN
             f"It has format {content['format']}, and this release reads up to {FORMAT}. "
             "Upgrade tightness."
         )
+    if isinstance(content, dict) and "resources" in content:
+        return _with_resources(content, slots)
     fields("The instance", content, _KEYS, ["agents"] if slots is not None else ["agents", "slots"])
     slots = _whole("slots", content["slots"], 0) if slots is None else slots
     agents = content["agents"]
@@ -101,6 +115,26 @@ def from_dict(content: Any, slots: int | None = None, tolerance: float = TOLERAN
     bound = instance.error_bound + _numbers("error_bound", [content.get("error_bound", 0)])[0]
     order = one_of("order", content.get("order", "given"), ORDERS)
     return altered(instance, error_bound=float(bound)).with_order(order)
+
+
+def _with_resources(content: dict[str, Any], slots: int | None) -> ResourceInstance:
+    if slots is not None or "slots" in content:
+        given = '"slots"' if "slots" in content else "--slots"
+        raise InputError(f'The instance has both {given} and "resources". Keep one of them.')
+    keys = ("format", "resources", "agents", "description", "order")
+    fields("The instance", content, keys, ["agents"])
+    instance = ResourceInstance(*(_read_numbers(content[key]) for key in ("resources", "agents")))
+    return instance.with_order(content.get("order", "given"))
+
+
+def _read_numbers(item: Any) -> Any:
+    """`item`, in which text such as ``"1/3"`` has become a number everywhere but in a name."""
+    if isinstance(item, list):
+        return [_read_numbers(entry) for entry in item]
+    if isinstance(item, dict):
+        return {key: v if key == "name" else _read_numbers(v) for key, v in item.items()}
+    number = plain_number(item) if isinstance(item, str) else None
+    return item if number is None else number
 
 
 class _Place(NamedTuple):

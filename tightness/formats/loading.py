@@ -11,7 +11,8 @@ import numpy as np
 
 from simulate.distributions.discrete import Discrete
 from simulate.instances.agents import TOLERANCE, Arrival, combine, stream_mean
-from simulate.instances.instance import Instance, altered, check_instance
+from simulate.instances.instance import Instance, altered
+from simulate.instances.resource_instance import ResourceInstance
 from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number
@@ -47,7 +48,7 @@ def load(
     negative: str | None = None,
     order: str | None = None,
     totals: str | None = None,
-) -> Instance:
+) -> Instance | Any:
     """Read an instance from a JSON, CSV, TSV, XLSX or Parquet file, a data frame, or parsed JSON.
 
     Parameters
@@ -85,13 +86,17 @@ def load(
             "agent 'expected' in place of 'count'."
         )
 
-    def ordered(instance: Instance) -> Instance:
+    def ordered(instance: Instance | ResourceInstance) -> Instance | ResourceInstance:
         return instance if order is None else instance.with_order(order)
 
-    def from_json(content: Any) -> Instance:
+    def from_json(content: Any) -> Instance | ResourceInstance:
         return ordered(instance_json.from_dict(_signed(content, negative), slots, tolerance))
 
-    if isinstance(source, dict) and not sampled and source.keys() & {"slots", "instance"}:
+    if (
+        isinstance(source, dict)
+        and not sampled
+        and source.keys() & {"slots", "resources", "instance"}
+    ):
         return from_json(source)
     names = [value or "", group or "", *(name for name, _ in plan)]
     with opened(source, options, names) as content:
@@ -109,9 +114,8 @@ def load(
         return ordered(altered(instance, samples=replace(instance.samples, rows=rows)))
 
 
-def save(instance: Instance, path: PathLike) -> None:
+def save(instance: Instance | ResourceInstance, path: PathLike) -> None:
     """Write `instance` as JSON, atomically. A continuous distribution is saved as discretised."""
-    check_instance(instance)
     write_file(path, instance_json.to_text(instance))
 
 

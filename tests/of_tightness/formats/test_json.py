@@ -155,7 +155,7 @@ def test_bad_input_exits_2_with_the_place(cli, tmp_path, old, new, message):
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     with pytest.raises(InputError, match="Upgrade tightness"):
-        loaded(tmp_path, {"format": 3, "something new": 1})
+        loaded(tmp_path, {"format": 4, "something new": 1})
 
 
 _KEYS = "format slots values agents probabilities count name types samples distribution parameters"

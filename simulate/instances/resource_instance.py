@@ -136,6 +136,14 @@ class ResourceInstance:
         """A bundle as a dict, with only the resources that it uses."""
         return {name: units for name, units in self.by_name(self.bundles[bundle]).items() if units}
 
+    def with_order(self, order: str) -> ResourceInstance:
+        """This instance, if `order` is ``"given"``. No other order is served."""
+        if order != "given":
+            raise InputError(
+                f"With resources the agents come in the given order, and it cannot be {order!r}."
+            )
+        return self
+
     def with_offers(self, values: Floats, probabilities: Floats) -> ResourceInstance:
         """The same structure, with other values and probabilities that are known to be valid."""
         other = copy.copy(self)
