@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulate.seasons.clock import Clock
-from simulate.seasons.threshold_tables import Offers
+from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel
 

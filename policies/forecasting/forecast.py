@@ -19,8 +19,9 @@ from policies.forecasting.mixture_components import MixtureComponents
 from policies.forecasting.regression import Regression, by_step
 from simulate.seasons.clock import Clock
 from simulate.seasons.demand_model import pooled
+from simulate.seasons.offers import Offers
 from simulate.seasons.recursions import marginal_values
-from simulate.seasons.threshold_tables import Offers, ThresholdTable
+from simulate.seasons.threshold_tables import Readings, ThresholdTable
 from simulate.support.arrays import Floats, Ints
 
 _MOST_ROWS = 4000  # of a regression: neighbours in a season say much the same
@@ -41,13 +42,13 @@ class Forecast:
     volume: Floats
     volumes: Floats
 
-    def __call__(self, offers: Offers) -> Floats:
+    def __call__(self, offers: Offers) -> Readings:
         (signs, pulls, _), steps = self.usual.read(offers), offers.steps
         signs = _with_kinds(signs, self.kinds, offers)
         layers = np.interp(_applied(self.volume, steps, signs), self.volumes, np.arange(_LAYERS))
         powers = 1 / (1 - _applied(self.level[1:3], steps, pulls).clip(0, _MOST_PULL))
         levels = (_applied(self.level, steps, signs) * powers).clip(-50, 50)
-        return np.array([layers, self.usual.values[steps] * np.exp(levels), powers])
+        return Readings(steps, layers, self.usual.values[steps] * np.exp(levels), powers)
 
 
 class TrainingSet:
@@ -92,7 +93,7 @@ class TrainingSet:
         tariff = self._tariff(offers.values / levels, volumes)
         prices = _blurred(tariff.prices, doubts / (volumes[1] - volumes[0]))
         outlook = Forecast(usual, found, level, volume, volumes)
-        return replace(tariff, prices=prices / usual.values[:, None], outlook=outlook)
+        return replace(tariff, prices=prices / usual.values[:, None], forecast=outlook)
 
     def _tariff(self, values: Floats, volumes: Floats) -> ThresholdTable:
         types, means = pooled(values, _TYPES)

@@ -12,7 +12,7 @@ import numpy as np
 
 from policies.forecasting.features import before
 from simulate.seasons.clock import Clock
-from simulate.seasons.threshold_tables import Offers
+from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints
 
 _PERIODS, _BANDS, _ROUNDS = 6, 6, 12

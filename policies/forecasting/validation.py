@@ -16,7 +16,8 @@ from policies.forecasting.forecast import TrainingSet
 from simulate.histories.history import History
 from simulate.seasons.clock import Clock
 from simulate.seasons.differences import Differences
-from simulate.seasons.threshold_tables import Offers, ThresholdTable, totals
+from simulate.seasons.offers import Offers
+from simulate.seasons.threshold_tables import ThresholdTable
 
 _FOLDS = 3
 # By the number of kinds, where the seasons differ clearly and where they do not.
@@ -51,8 +52,9 @@ def choose(history: History, clock: Clock, slots: int) -> Choice:
             lessons = TrainingSet(Offers.of(history[~held], clock, 0), clock, worths[~held], slots)
             offers = Offers.of(history[held], clock, 0)
             for kinds, found in earned.items():
-                accepted = lessons.tariff(kinds).replay(offers).accepted
-                found[held] = totals(offers, accepted) / worths.max()
+                table = lessons.tariff(kinds)
+                accepted = table.decide(offers, table.forecast(offers), slots).accepted
+                found[held] = offers.totals(accepted) / worths.max()
     best, alike = 0, not any(Differences.of(history, clock))
     for kinds in list(earned)[1:]:
         gains = earned[kinds] - earned[best]

@@ -77,6 +77,17 @@ def cancellation_days(history: History) -> Dates:
     return np.where(no_shows, arrivals, history.cancelled_on)
 
 
+def closed_seasons(history: History) -> Mask:
+    """By season, whether it is no longer on sale. A history with no such season is refused."""
+    closed = ~on_sale(history)
+    if len(history) and not closed.any():
+        raise InputError(
+            f"No season had closed by {history.today}: all {len(history):,} are still on sale, so "
+            "there is nothing to learn from. Export past seasons too, or give a later --as-of."
+        )
+    return closed
+
+
 def on_sale(history: History) -> Mask:
     """By season, whether more offers may come for it after the as-of day.
 

@@ -1,4 +1,8 @@
-"""Replaying real offers to a callback, as if they had come in the fitted instance's streams."""
+"""Replaying real offers to a callback, as if they had come in the fitted instance's streams.
+
+Each season gets a fresh copy of the callback, which is asked about the stays that begin in that
+season. The copy keeps its notes when the model is fitted again.
+"""
 
 from __future__ import annotations
 
@@ -8,36 +12,55 @@ import numpy as np
 
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.seasons.demand_model import Model
-from simulate.seasons.threshold_tables import Decisions, Offers
+from simulate.seasons.ledger import Run, fits, hear_cancellations, hold
+from simulate.support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
 class CallbackAdapter:
-    """A callback on a model. An offer's `type` is that of the nearest value at or below it."""
+    """A callback as a fitted rule. An offer's `type` is that of the nearest value not above it."""
 
     callback: Callback
-    model: Model
+    remark: str = ""
 
-    def replay(self, offers: Offers, last_left: int | None = None) -> Decisions:
-        """It has no thresholds. With `last_left`, a season's last offer finds so many slots."""
-        instance, clock = self.model.instance, self.model.clock
-        types = np.searchsorted(-instance.values, -offers.values).clip(max=instance.types - 1)
-        agents, times = clock.phases[offers.steps].tolist(), clock.within[offers.steps].tolist()
-        accepted = np.zeros(len(types), np.bool_)
-        for first, end in zip(offers.starts.tolist(), offers.starts[1:].tolist(), strict=False):
-            if first == end:
+    def promised(self, model: Model) -> None:
+        """It promises nothing, since it has no thresholds to evaluate."""
+
+    def play(self, model: Model, run: Run, stays: Ints) -> None:
+        """Ask about these stays of the run's books, in order, and enter them in its ledger."""
+        books, ledger = run.books, run.ledger
+        history, instance = books.history, model.instance
+        numbers = books.order[stays]
+        seasons = (history.starts.searchsorted(numbers, "right") - 1).tolist()
+        rates = books.stays.rates[stays]
+        types = np.searchsorted(-instance.values, -rates).clip(max=instance.types - 1).tolist()
+        steps = model.clock.steps(history.times[numbers])
+        agents, times = model.clock.phases[steps].tolist(), model.clock.within[steps].tolist()
+        has_leads = history.timeline.kind in ("lead", "dated")
+        leads = (0.0 - history.times[numbers] * (history.days_per_time or 1.0)).tolist()
+
+        for at, stay in enumerate(stays.tolist()):
+            hear_cancellations(ledger, books.stays, books.stays.days[stay])
+            if not fits(ledger, books.stays, stay):
                 continue
-            values, left = tuple(offers.values[first:end].tolist()), instance.slots
-            decide = self.callback.begin()
-            rng = np.random.default_rng(int(offers.coins[first] * 2**53))
-            for i, value in enumerate(values, first):
-                if i == end - 1 and last_left is not None:
-                    left = last_left
-                if left:
-                    before = values[: i - first]
-                    offer = Offer(value, agents[i], int(types[i]), left, before, instance, rng)
-                    offer.time = times[i]
-                    accepted[i] = decide(offer)
-                    left -= int(accepted[i])
-        unknown = np.full(len(types), np.nan)
-        return Decisions(unknown, unknown, accepted)
+            season = seasons[at]
+            if season not in run.notes:
+                rng = np.random.default_rng(int(books.stays.coins[stay] * 2**53))
+                run.notes[season] = self.callback.begin(), rng
+            decide, rng = run.notes[season]
+            first = books.stays.first_nights[stay]
+            length = books.stays.cell_starts[stay + 1] - books.stays.cell_starts[stay]
+            left = tuple(ledger.left[first : first + length].tolist())
+            earlier = tuple(history.values[history.starts[season] : numbers[at]].tolist())
+            offer = Offer(
+                float(rates[at]), agents[at], types[at], min(left), earlier, instance, rng
+            )
+            offer.time = times[at]
+            offer.nights = len(left)
+            offer.units = int(books.stays.units[stay])
+            offer.lead = leads[at] if has_leads else None
+            offer.season = history.labels[season]
+            offer.left_by_night = left
+            if decide(offer):
+                ledger.accepted[stay] = True
+                hold(ledger, books.stays, stay, offer.units)

@@ -1,4 +1,9 @@
-"""A history fitted as an ordinary instance: a Poisson stream for each phase of its clock."""
+"""The model of demand that policies are fitted to.
+
+It takes all seasons to be alike. The clock cuts a season into phases, and each phase becomes a
+Poisson stream with the mean number, and the values, of the past offers in it. That is an ordinary
+instance, so any policy can choose a rule for it.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from simulate.distributions.discrete import Discrete
-from simulate.histories.history import History
+from simulate.histories.history import History, only_offers
 from simulate.instances.agents import Arrival, combine
 from simulate.instances.instance import Instance
+from simulate.seasons.books import Books
+from simulate.seasons.cancellations import return_chances
 from simulate.seasons.clock import Clock
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import within_limit
@@ -23,20 +30,23 @@ MOST_WORK = 2 * 10**8
 class Model:
     """What a policy is fitted on. Phase p of `clock` is agent p of `instance`."""
 
-    history: History
+    history: History  # the offers that count as demand: those whose slots did not come back
     clock: Clock
     instance: Instance
+    requests: History  # all the offers, as a policy would have seen them
+    books: Books | None  # that they come from, if the rule will be able to read the same books
 
     @classmethod
-    def of(cls, history: History, slots: int) -> Model:
-        """Each phase has the mean number, and the values, of the history's offers in it."""
-        usual = history.offers / len(history)
+    def of(cls, requests: History, slots: int, books: Books | None = None) -> Model:
+        """Fit closed seasons of one-slot offers, such as a part of ``books.spread``."""
+        history = only_offers(requests, ~requests.cancelled)
+        usual = history.offers / max(len(history), 1)
         remedy = "Cut shorter seasons, or use fewer slots."
         within_limit("A season's offers × slots", usual * min(usual, slots), MOST_WORK, remedy)
         clock = Clock.of(history.times)
         if not history.offers:
             nothing = Arrival(Discrete(np.zeros(1), np.ones(1)), expected=0.0)
-            return cls(history, clock, combine(slots, [nothing]))
+            return cls(history, clock, combine(slots, [nothing]), requests, books)
         types, values = pooled(history.values, MOST_TYPES)
         cells = clock.phases[clock.steps(history.times)] * len(values) + types
         counts = np.bincount(cells, minlength=(clock.phases[-1] + 1) * len(values))
@@ -44,7 +54,7 @@ class Model:
             Arrival(Discrete(values, own / own.sum()), expected=own.sum() / len(history))
             for own in counts.reshape(-1, len(values))
         ]
-        return cls(history, clock, combine(slots, streams))
+        return cls(history, clock, combine(slots, streams), requests, books)
 
     @cached_property
     def counts(self) -> Floats:
@@ -53,11 +63,17 @@ class Model:
         return given.probabilities * given.arrivals[:, None]
 
     @cached_property
+    def return_chances(self) -> Floats:
+        """By step and band, the chance that a held slot comes back."""
+        return return_chances(self.requests, self.clock)
+
+    @cached_property
     def hindsight(self) -> float:
         """What the best offers of one season are expected to be worth."""
         from scipy.special import gammainc, gammaincc
 
-        means, k = np.cumsum(self.counts.sum(axis=0)), self.instance.slots
+        k = self.instance.slots
+        means = np.cumsum(self.counts.sum(axis=0))  # of the offers of each type or better
         filled = means * gammaincc(k, means) + k * gammainc(k + 1, means) if k else 0 * means
         return float(self.instance.gains @ filled)  # E min(N, k), for a Poisson N
 

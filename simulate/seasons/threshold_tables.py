@@ -1,88 +1,65 @@
-"""Fitted rules in the user's values, and replaying real offers against them.
+"""Fitted rules as tables of thresholds in the user's values, and deciding real offers by them.
 
-A *tariff* is a stack of tables, its *layers*, each by step of the clock and slots left. The
-season's earlier offers give an *outlook*: which layer to read, or how far between two, and a
-scale and a power. The threshold is scale × entry ^ power.
+A table has one or more *layers*, each by step of the clock and slots left. For each offer, a
+*forecast* says which layer to read, or how far between two, and gives a scale and a power. The
+threshold of one slot is then scale × entry ^ power. A policy that does not learn has scale and
+power 1.
 
-One kernel quotes every threshold, so a live rule and a backtest cannot disagree.
+A stay is accepted if it fits, and if its value beats the sum of the thresholds of all the slots
+that it needs. Where slots are expected back from cancellations, the table is read as if they were
+left already.
+
+One kernel computes every threshold, so a live rule, a quote and a backtest cannot disagree.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simulate.histories.history import History
-from simulate.rules.rule import Rule, components
-from simulate.rules.schedules import thresholds_of
+from simulate.rules.interface import Rule
+from simulate.seasons.books import Stays
 from simulate.seasons.clock import Clock
 from simulate.seasons.demand_model import Model
+from simulate.seasons.ledger import Decisions, Ledger, Run, fits, hear_cancellations, hold
+from simulate.seasons.offers import Offers
 from simulate.seasons.recursions import LONGEST_STRIDE, marginal_values, table_value
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel
+from simulate.support.kernels import kernel, step
 
 
-class Offers(NamedTuple):
-    """Seasons of offers, as in a `History`, with the step of each and a random coin for each."""
+class Readings(NamedTuple):
+    """How to read a table, by offer."""
 
-    starts: Ints
     steps: Ints
-    values: Floats
-    coins: Floats  # from 0 to 1; it depends on the seed, the offer, and those before it
-    lots: Floats  # likewise, but one for a whole season, drawn as its first offer comes
+    layers: Floats
+    scales: Floats
+    powers: Floats
 
-    @classmethod
-    def of(cls, history: History, clock: Clock, seed: int) -> Offers:
-        """Coins are hashes, so that a decision depends on no other season and no later offer."""
-        salt = _mixed(np.array([seed % 2**64], np.uint64) + np.uint64(1))
-        times = _mixed(history.times.view(np.uint64) ^ salt)
-        marks = _mixed(times ^ history.values.view(np.uint64))
-        sums, firsts = np.cumsum(marks), np.repeat(history.starts[:-1], history.sizes)
-        coins = _mixed(sums - sums[firsts] + marks[firsts])  # the sums wrap, and so are exact
-        return cls(
-            starts=history.starts,
-            steps=clock.steps(history.times),
-            values=history.values,
-            coins=(coins >> np.uint64(11)) * 2.0**-53,
-            lots=(times[firsts] >> np.uint64(11)) * 2.0**-53,
-        )
+    def take(self, places: Ints) -> Readings:
+        """Those of some offers, read-only so that the kernel compiles once."""
+        return Readings(*(frozen(column[places], column.dtype.type) for column in self))
 
 
-def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The last stage of SplitMix64, which spreads each bit over all."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+class Forecast(Protocol):
+    """Says how to read the table for each offer, from what was known before it."""
 
-
-class Outlook(Protocol):
-    """Gives the layer, scale and power for each offer, as rows, from the offers before it."""
-
-    def __call__(self, offers: Offers) -> Floats: ...
+    def __call__(self, offers: Offers) -> Readings: ...
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
-    """The outlook of a rule that ignores the offers. A mixture draws a layer for each season."""
+class NoForecast:
+    """For a policy that does not learn. A mixture draws one of its layers for each season."""
 
     weights: tuple[float, ...] = (1.0,)
 
-    def __call__(self, offers: Offers) -> Floats:
-        outlook = np.ones((3, len(offers.lots)))
-        outlook[0] = np.cumsum(self.weights)[:-1].searchsorted(offers.lots, "right")
-        return outlook
-
-
-class Decisions(NamedTuple):
-    """By offer: the threshold and tie-break that it met, and whether it was accepted."""
-
-    prices: Floats
-    ties: Floats
-    accepted: NDArray[np.bool_]
+    def __call__(self, offers: Offers) -> Readings:
+        layers = np.cumsum(self.weights)[:-1].searchsorted(offers.season_coins, "right")
+        ones = np.ones(len(layers))
+        return Readings(offers.steps, layers.astype(np.float64), ones, ones)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,7 +69,7 @@ class ThresholdTable:
     slots: int
     prices: Floats  # by layer, step and column
     ties: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))  # or of the same shape
-    outlook: Outlook = field(default_factory=Drawn)
+    forecast: Forecast = field(default_factory=NoForecast)
     width: float = 1.0  # how many slots a column stands for; the last also stands for all beyond
     validated: float | None = None  # its share of hindsight on seasons held out of its fit
     remark: str = ""  # what the fit found, in a sentence
@@ -100,109 +77,133 @@ class ThresholdTable:
     @classmethod
     def of(cls, model: Model, rule: Rule) -> ThresholdTable:
         """A rule for the model's instance, read at the middle of each step of its clock."""
-        weights, parts = zip(*components(rule), strict=True)
+        weights, parts = zip(*rule.components(), strict=True)
         positions = model.clock.phases + model.clock.within
         layers = []
         for part in parts:
-            found = thresholds_of(model.instance, part)
+            found = part.price_table(model.instance)
             rows = found.starts.searchsorted(positions, "right") - 1
             layers.append((found.prices[rows], found.ties[rows]))
         prices, ties = (np.array(each, np.float64) for each in zip(*layers, strict=True))
-        return cls(slots=model.instance.slots, prices=prices, ties=ties, outlook=Drawn(weights))
+        forecast = NoForecast(weights)
+        return cls(slots=model.instance.slots, prices=prices, ties=ties, forecast=forecast)
 
     @classmethod
     def optimal(cls, model: Model) -> ThresholdTable:
         """The model's marginal values, which turn a tie away."""
-        instance, columns = model.instance, model.instance.distributions.capacity
+        instance = model.instance
+        columns = instance.distributions.capacity
         stride = min(0.05 + model.counts.sum() * columns / 10**7, LONGEST_STRIDE)
         prices = marginal_values(model.clock, model.counts, instance.values, columns, stride)
         return cls(slots=instance.slots, prices=prices[None])
 
     @property
     def follows(self) -> bool:
-        """Whether its thresholds move with the season's offers."""
-        return not isinstance(self.outlook, Drawn)
+        """Whether its thresholds move with the offers that it sees."""
+        return not isinstance(self.forecast, NoForecast)
 
     def promised(self, model: Model) -> float | None:
         """The share of hindsight that `model` expects, or validation if it follows the offers."""
-        if not isinstance(self.outlook, Drawn):
+        if not isinstance(self.forecast, NoForecast):
             return self.validated
         layers = zip(self.prices, np.broadcast_to(self.ties, self.prices.shape), strict=True)
         values = [table_value(model.clock, model.counts, model.instance.values, *t) for t in layers]
-        total = float(np.dot(self.outlook.weights, values))
+        total = float(np.dot(self.forecast.weights, values))
+        # Where nearly every offer fits, the recursion's error of about 1e-4 can pass hindsight.
         return min(total / model.hindsight, 1.0) if model.hindsight else None
 
-    def replay(self, offers: Offers) -> Decisions:
-        """Decide each season's offers in order, starting with all the slots."""
-        lefts = np.full(len(offers.starts) - 1, self.slots)
-        return self.decide(offers, self.outlook(offers), lefts)
+    def play(self, model: Model, run: Run, stays: Ints) -> None:
+        """Decide these stays of the run's books, in order, and enter them in its ledger."""
+        offers, places = run.books.rows_until(stays, model.clock)
+        readings = self.forecast(offers).take(places)
+        self._decide(run.books.stays, stays, readings, model.return_chances, run.ledger)
+
+    def decide(self, offers: Offers, readings: Readings, slots_left: int | Ints) -> Decisions:
+        """Decide one-slot offers, with each season starting from its `slots_left`."""
+        everything = np.arange(len(offers.values))
+        ledger = Ledger.empty(len(offers.starts) - 1, 0, len(everything))
+        ledger.left[:] = slots_left
+        stays = Stays.of_single_slots(offers)
+        self._decide(stays, everything, readings.take(everything), np.zeros((1, 0)), ledger)
+        return ledger.decisions
 
     def opening(self, clock: Clock) -> Iterator[tuple[float, Floats, Floats]]:
         """The prices and tie-breaks before any offer, by step and slots left from 1.
 
         There is a pair of tables, with its chance, for each layer that may be drawn.
         """
-        steps = np.repeat(np.arange(len(clock.starts)), self.slots)
-        lefts = np.tile(np.arange(1, self.slots + 1), len(clock.starts))
-        nothing = np.zeros(len(steps))
-        firsts = Offers(np.arange(len(steps) + 1), steps, nothing, nothing, nothing)
-        outlook, shape = self.outlook(firsts), (len(clock.starts), self.slots)
-        weights = self.outlook.weights if isinstance(self.outlook, Drawn) else (1.0,)
+        shape = (len(clock.starts), self.slots)
+        steps, columns = np.indices(shape).reshape(2, -1)
+        zeros = np.zeros(len(steps))
+        firsts = Offers(np.arange(len(steps) + 1), steps, zeros, zeros, zeros, steps)
+        readings = self.forecast(firsts)
+        weights = self.forecast.weights if isinstance(self.forecast, NoForecast) else (1.0,)
         for layer, weight in enumerate(weights):
             if len(weights) > 1:
-                outlook[0] = layer
-            prices, ties, _ = self.decide(firsts, outlook, lefts)
+                readings.layers[:] = layer
+            prices, ties, _ = self.decide(firsts, readings, columns + 1)
             yield weight, prices.reshape(shape), ties.reshape(shape)
 
-    def decide(self, offers: Offers, outlook: Floats, lefts: Ints) -> Decisions:
-        """`replay`, given the outlook and the slots with which each season starts."""
-        count = len(offers.steps)
-        found = Decisions(np.empty(count), np.empty(count), np.empty(count, np.bool_))
-        given: list[Any] = [frozen(each, np.int64) for each in (offers.starts, lefts, offers.steps)]
-        given += map(frozen, (offers.values, offers.coins, outlook, self.prices, self.ties))
-        given += [float(self.width), *found]
-        _decide(*given)
-        return found
+    def _decide(
+        self, stays: Stays, chosen: Ints, readings: Readings, returns: Floats, ledger: Ledger
+    ) -> None:
+        table = frozen(self.prices), frozen(self.ties), float(self.width)
+        _decide(stays, frozen(chosen, np.int64), readings, frozen(returns), *table, ledger)
 
 
 @kernel
 def _decide(
-    starts: Ints,
-    lefts: Ints,
-    steps: Ints,
-    values: Floats,
-    coins: Floats,
-    outlook: Floats,
-    table: Floats,
-    chances: Floats,
-    width: float,
+    stays: Stays,
+    chosen: Ints,
+    readings: Readings,
+    return_chances: Floats,
     prices: Floats,
     ties: Floats,
-    accepted: NDArray[np.bool_],
+    width: float,
+    ledger: Ledger,
 ) -> None:
-    for season in range(len(lefts)):
-        left = lefts[season]
-        for i in range(starts[season], starts[season + 1]):
-            price, tie = np.inf, 0.0
-            if left:
-                layer, step, column = int(outlook[0, i]), steps[i], int((left - 0.5) / width)
-                if column >= table.shape[2]:
-                    column = table.shape[2] - 1
-                price = table[layer, step, column]
-                if outlook[0, i] > layer:
-                    price += (outlook[0, i] - layer) * (table[layer + 1, step, column] - price)
-                if outlook[2, i] != 1:
-                    price **= outlook[2, i]
-                price *= outlook[1, i]
-                tie = chances[layer, step, column] if chances.size > 1 else chances[0, 0, 0]
-            taken = values[i] > price or (values[i] == price and coins[i] < tie)
-            prices[i], ties[i], accepted[i] = price, tie, taken
-            if taken:
-                left -= 1
+    """`readings` has an entry for each cell of the `chosen` stays, in their order."""
+    first_cell = 0
+    for stay in chosen:
+        hear_cancellations(ledger, stays, stays.days[stay])
+        length = stays.cell_starts[stay + 1] - stays.cell_starts[stay]
+        ledger.prices[stay] = np.inf
+        ledger.ties[stay] = 0.0
+        if fits(ledger, stays, stay):
+            total = 0.0
+            margin = 0.0  # summed slot by slot, so that a rate equal to each price is a true tie
+            tie = 1.0
+            for later in range(length):
+                cell = first_cell + later
+                night = stays.first_nights[stay] + later
+                layer, now = int(readings.layers[cell]), readings.steps[cell]
+                left = float(ledger.left[night])
+                for band in range(return_chances.shape[1]):
+                    left += ledger.held[night, band] * return_chances[now, band]
+                for unit in range(stays.units[stay]):
+                    column = int((left - unit - 0.5) / width)
+                    if column >= prices.shape[2]:
+                        column = prices.shape[2] - 1
+                    price = _threshold(prices, readings, cell, column)
+                    total += price
+                    margin += stays.rates[stay] - price
+                    chance = ties[layer, now, column] if ties.size > 1 else ties[0, 0, 0]
+                    if chance < tie:
+                        tie = chance
+            ledger.prices[stay] = total
+            ledger.ties[stay] = tie
+            if margin > 0 or (margin == 0 and stays.coins[stay] < tie):
+                ledger.accepted[stay] = True
+                hold(ledger, stays, stay, stays.units[stay])
+        first_cell += length
 
 
-def totals(offers: Offers | History, accepted: NDArray[np.bool_]) -> Floats:
-    """What each season earned."""
-    taken = np.flatnonzero(accepted)
-    seasons = offers.starts.searchsorted(taken, "right") - 1
-    return np.bincount(seasons, offers.values[taken], len(offers.starts) - 1).astype(np.float64)
+@step
+def _threshold(prices: Floats, readings: Readings, cell: int, column: int) -> float:
+    layer, now = int(readings.layers[cell]), readings.steps[cell]
+    price = prices[layer, now, column]
+    if readings.layers[cell] > layer:
+        price += (readings.layers[cell] - layer) * (prices[layer + 1, now, column] - price)
+    if readings.powers[cell] != 1:
+        price **= readings.powers[cell]
+    return price * readings.scales[cell]

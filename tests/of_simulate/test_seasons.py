@@ -15,7 +15,8 @@ from simulate.rules.schedules import Schedule, priced_table
 from simulate.seasons.clock import MOST_STEPS, Clock
 from simulate.seasons.demand_model import MOST_TYPES, Model, pooled
 from simulate.seasons.differences import Differences
-from simulate.seasons.threshold_tables import Offers, ThresholdTable
+from simulate.seasons.offers import Offers
+from simulate.seasons.threshold_tables import ThresholdTable
 from tightness import InputError, Mixture, Threshold, expected_value
 
 

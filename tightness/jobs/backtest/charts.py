@@ -11,7 +11,6 @@ from simulate.histories.history import History
 from simulate.histories.timeline import Timeline
 from simulate.support.arrays import Floats, Ints
 from tightness.jobs.backtest.scores import Score, Stage
-from tightness.jobs.fit import FittedRule
 from tightness.views.amounts import percent
 from tightness.views.chart_elements import Axis, Bar, Chart, Line, Mark, Note, short
 from tightness.views.display import counted
@@ -76,7 +75,7 @@ def over_the_seasons(scores: Mapping[str, Score], replayed: History, hindsight: 
 
 
 def one_season(
-    rules: Mapping[str, FittedRule], best: str, seasons: History, hindsight: Floats
+    scores: Mapping[str, Score], best: str, seasons: History, hindsight: Floats
 ) -> Iterator[Chart]:
     """The offers of the middling one of `seasons`, against the thresholds that they met."""
     ranked = [at for at in np.argsort(hindsight, kind="stable") if hindsight[at]]
@@ -84,12 +83,13 @@ def one_season(
         return
     season = seasons[[ranked[len(ranked) // 2]]]
     times, axis = _time_axis(season.timeline, season.times)
-    found = rules[best].decisions(season)
-    taken, colour = found.accepted, list(rules).index(best)
+    own = seasons.seasons == ranked[len(ranked) // 2]
+    taken, prices = scores[best].accepted[own], scores[best].prices[own]
+    colour = list(scores).index(best)
     marks = []
-    if np.isfinite(found.prices).any():
-        met = _thinned(np.flatnonzero(np.isfinite(found.prices)))
-        marks.append(Line(times[met], found.prices[met], "threshold", "black"))
+    if np.isfinite(prices).any():
+        met = _thinned(np.flatnonzero(np.isfinite(prices)))
+        marks.append(Line(times[met], prices[met], "threshold", "black"))
     for chosen, label, shade in ((~taken, "turned away", "pale"), (taken, "accepted", colour)):
         shown = _thinned(np.flatnonzero(chosen))
         marks.append(Line(times[shown], season.values[shown], label, shade, None, "o"))  # type: ignore[arg-type]
@@ -100,7 +100,7 @@ def one_season(
         x=axis,
         y=Axis("value", numbers="money"),
         legend="below",
-        caption=f"A middling season of the last fit, with {counted(season.offers, 'offer')}. The "
+        caption=f"A middling season, with {counted(season.offers, 'offer')}. The "
         f"policy earned {percent(share)} of hindsight. The threshold ends when the slots do.",
     )
 

@@ -11,7 +11,6 @@ from simulate.seasons.clock import Clock
 from simulate.seasons.differences import Differences
 from simulate.support.arrays import Floats
 from tightness.jobs.backtest.scores import Score, Stage
-from tightness.jobs.fit import FittedRule
 from tightness.views.amounts import percent
 from tightness.views.display import number
 
@@ -21,14 +20,12 @@ _MANY = 0.2  # of the offers
 
 
 def findings(
-    history: History,
     replayed: History,
     stages: Sequence[Stage],
     scores: Mapping[str, Score],
-    rules: Mapping[str, FittedRule],
-    gap: int,
+    remarks: Mapping[str, str],
 ) -> Iterator[str]:
-    """Sentences for the reader. `rules` are those of the last stage."""
+    """Sentences for the reader. `remarks` are those of the last stage."""
     misses = {
         label: score.promised - score.share
         for label, score in scores.items()
@@ -56,16 +53,8 @@ def findings(
             f"{percent(crowd / replayed.offers, 0)} of the offers share one time, so no rule can "
             "tell early from late among them."
         )
-    if (early := _early(history, replayed, stages)) > _MANY:
-        assumed = " (if leads are days)" * (replayed.timeline.kind == "lead")
-        yield (
-            f"Seasons overlap: {percent(early, 0)} of the offers came before their fit's last "
-            f"season{assumed}.\nThat can flatter, and a {'larger ' * bool(gap)}--gap shows by "
-            "how much."
-        )
-    for label, rule in rules.items():
-        if rule.remark:
-            yield f"In its {'last ' * (len(stages) > 1)}fit, {label} {rule.remark}."
+    for label, remark in remarks.items():
+        yield f"In its {'last ' * (len(stages) > 1)}fit, {label} {remark}."
 
 
 def _causes(replayed: History, stages: Sequence[Stage]) -> Iterator[str]:
@@ -86,10 +75,7 @@ def _causes(replayed: History, stages: Sequence[Stage]) -> Iterator[str]:
     usual = np.repeat([stage.worth / (stage.offers or 1) for stage in stages], lengths)
     worths = np.bincount(replayed.seasons, replayed.values, len(replayed)).astype(np.float64)
     if change := _change(worths, usual * sizes):
-        yield (
-            f"- Prices moved: offers were worth {_more(change, 'more', 'less')} than expected. "
-            "Try a --window."
-        )
+        yield (f"- Prices moved: offers were worth {_more(change, 'more', 'less')} than expected.")
 
 
 def _change(found: Floats, expected: Floats) -> float:
@@ -103,15 +89,3 @@ def _change(found: Floats, expected: Floats) -> float:
 
 def _more(change: float, up: str, down: str) -> str:
     return f"{percent(abs(change), 0)} {up if change > 0 else down}"
-
-
-def _early(history: History, replayed: History, stages: Sequence[Stage]) -> float:
-    """The share of offers that came before the date of the last season that their fit had."""
-    dated = replayed.timeline.kind in ("lead", "dated")
-    if not dated or history.dates is None or replayed.dates is None or not replayed.offers:
-        return 0.0
-    places = {label: place for place, label in enumerate(history.labels)}
-    known = history.dates[[places[stage.fitted_to] for stage in stages]]
-    ahead = replayed.dates - np.repeat(known, [stage.seasons for stage in stages])
-    days = ahead.astype("timedelta64[s]").astype(np.float64)[replayed.seasons] / 86_400
-    return float(np.mean((days > 0) & (days + replayed.times < 0)))

@@ -1,13 +1,14 @@
-"""The backtest: which seasons are fitted on, which are replayed, and what each policy earns."""
+"""The backtest: replay real offers to policies that were fitted on the past, and score each.
+
+`plan` chooses the seasons and the days of the fits, ``simulate/seasons/replay.py`` plays them, and
+this module compares what each policy earned with hindsight.
+"""
 
 from __future__ import annotations
 
-import math
-import warnings
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
-from typing import NamedTuple
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,26 +16,30 @@ from adversary.contenders import Policies, resolve_all
 from policies.fitting import LADDER, fitted
 from policies.protocols import Contender
 from simulate.histories.history import History, check_history
-from simulate.seasons.demand_model import Model
-from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, InputWarning, whole_number
+from simulate.seasons.hindsight import hindsight
+from simulate.seasons.ledger import Decisions
+from simulate.seasons.replay import Fit, Replay, in_threads
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import CheckError, InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.jobs.backtest.findings import findings
 from tightness.jobs.backtest.intervals import share_interval
+from tightness.jobs.backtest.plan import Plan
 from tightness.jobs.backtest.result import Backtest
 from tightness.jobs.backtest.scores import Score, Stage
-from tightness.jobs.fit import MOST_SLOTS, FittedRule, check_alike, last
-from tightness.views.display import counted
+from tightness.jobs.fit import MOST_SLOTS, as_exported
 
-LEAST_SEASONS = 4
-_STAGES, _MOST_STAGES = 8, 64  # with a window there are more, so that each fit stays fresh
+_ROUNDING = 1e-7  # relative: sums in another order, and the solver's tolerance
 
 
 class _Played(NamedTuple):
-    stage: Stage
-    totals: dict[str, Floats]
-    promised: dict[str, float | None]
-    rules: dict[str, FittedRule]
+    """The outcome of a replay. Each dict goes by policy."""
+
+    stages: list[Stage]
+    before_any_fit: int
+    decisions: dict[str, Decisions]  # by replayed offer
+    promises: dict[str, list[float | None]]  # by stage
+    remarks: dict[str, str]  # of the last fit
 
 
 def backtest(
@@ -46,53 +51,71 @@ def backtest(
     policies: Policies | None = None,
     seed: int = 0,
     jobs: int = 1,
+    as_of: Any = None,
 ) -> Backtest:
-    """Fit policies on earlier seasons, and replay later ones offer by offer.
+    """Replay the later half of a history to policies that know only what came before.
+
+    If the history has a calendar, offers are replayed in the order in which they were made, across
+    seasons, and policies are fitted again from time to time on the seasons closed by then. Seasons
+    still on sale are left out. With no calendar, seasons are replayed one after another.
 
     Parameters
     ----------
     history : History
-        From `load_history`. Without `test`, its later half is replayed in stages, each fitted on
-        the seasons before it.
+        From `load_history`.
+    slots : int
+        The slots of each season.
     test : History, optional
-        Seasons to replay, all with one fit on `history`.
+        Seasons to replay instead, all with one fit on `history`.
     window : int, optional
-        Fit on only the last so many seasons.
+        Fit on only the last so many closed seasons.
     gap : int
-        Leave so many seasons out, between those fitted on and those replayed.
+        Leave the last so many closed seasons out of each fit.
     policies : optional
         As for `compare`. By default five, from the simplest to one that learns.
-    seed, jobs : int
-        The seed of the tie-breaks, and the threads. The answer does not depend on `jobs`.
+    seed : int
+        The seed of the tie-breaks.
+    jobs : int
+        How many threads fit the policies. The answer does not depend on it.
+    as_of : date or str, optional
+        The day on which the file was exported, as for `load_history`.
+
+    Returns
+    -------
+    Backtest
+        What each policy earned, as a total and as a share of hindsight.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> history = tightness.load_history(
+    ...     "examples/synthetic_nights.csv", "price", season="night", lead="days_before"
+    ... )
+    >>> result = tightness.backtest(history[:60], slots=8, policies=["first-come", "dp"])
+    >>> result.seasons, result.causal, result.best
+    (30, True, 'dp')
     """
     check_history(history)
-    slots, seed = whole_number("slots", slots, 0, MOST_SLOTS), whole_number("seed", seed)
+    slots = whole_number("slots", slots, 0, MOST_SLOTS)
     window = None if window is None else whole_number("window", window, 1)
-    gap, jobs = whole_number("gap", gap), whole_number("jobs", jobs, 1)
+    gap = whole_number("gap", gap)
+    seed = whole_number("seed", seed)
+    jobs = whole_number("jobs", jobs, 1)
     contenders = resolve_all(LADDER if policies is None else policies)
     if not contenders:
         raise InputError("There are no policies. Name at least one.")
-    replayed, cuts = _plan(history, test, window, gap)
+    history = as_exported(history, as_of)
+    if test is None:
+        plan = Plan.of(history, slots, window, gap, seed)
+    else:
+        plan = Plan.testing(history, as_exported(test, as_of), slots, window, gap, seed)
 
-    def play(at: int) -> _Played:
-        first, end, fitted_to = cuts[at]
-        model = Model.of(last(history, window, fitted_to), slots)
-        with quietly():
-            found = _play(contenders, model, replayed[first:end], first, seed)
-        return found if at == len(cuts) - 1 else found._replace(rules={})
-
-    played = []
-    # A user's policy may keep state of its own, so it is never run in two threads.
-    threaded = jobs > 1 and all(contender.built_in for contender in contenders.values())
-    with ThreadPoolExecutor(min(jobs, len(cuts))) if threaded else nullcontext() as pool:
-        report("Backtest", 0, len(replayed))
-        for each in (pool.map if pool else map)(play, range(len(cuts))):
-            played.append(each)
-            report("Backtest", each.stage.end, len(replayed), f"{each.stage.end:,} seasons")
-
-    hindsight = replayed.hindsight(slots)
-    scores = {label: _score(label, played, hindsight) for label in contenders}
-    stages = tuple(each.stage for each in played)
+    played = _play(plan, contenders, jobs)
+    replayed, today = plan.replayed, plan.books.history.today
+    report("Hindsight", 0)
+    best = hindsight(replayed, slots)
+    scores = {label: _score(label, played, replayed, best.totals) for label in contenders}
+    stages = tuple(played.stages)
     return Backtest(
         slots=slots,
         window=window,
@@ -100,99 +123,99 @@ def backtest(
         seed=seed,
         policies=scores,
         stages=stages,
-        findings=tuple(findings(history, replayed, stages, scores, played[-1].rules, gap)),
+        findings=tuple(findings(replayed, stages, scores, played.remarks)),
+        causal=plan.causal,
+        as_of=None if today is None else today.astype(dt.date),
+        open_seasons=plan.open_seasons,
+        before_any_fit=played.before_any_fit,
+        hindsight_exact=best.exact,
         _history=history,
         _replayed=replayed,
-        _hindsight=hindsight,
+        _hindsight=best.totals,
+        _in_hindsight=best.chosen,
         _contenders=contenders,
-        _rules=played[-1].rules,
+        _remarks=played.remarks,
     )
 
 
-def _plan(
-    history: History, test: History | None, window: int | None, gap: int
-) -> tuple[History, list[tuple[int, int, int]]]:
-    """The seasons to replay; and by stage, its first, its end, and the end of those fitted on."""
-    seasons = counted(len(history), "season")
-    start = len(history) // 2 if test is None else len(history)
-    if test is None and len(history) < LEAST_SEASONS:
-        raise InputError(
-            f"The history has {seasons}, and a backtest needs at least {LEAST_SEASONS}: half to "
-            "fit on, and half to replay. Check the season's column, cut shorter seasons, or give "
-            "seasons to replay with --test."
-        )
-    if gap >= start:
-        raise InputError(
-            f"The history has {seasons}, so {start:,} come before those replayed, and a gap of "
-            f"{gap:,} leaves none to fit on. Use a smaller gap, or more seasons."
-        )
-    if test is not None:
-        check_history(test, "test")
-        check_alike(history, test)
-        if not len(test):
-            raise InputError("There are no seasons to replay. Give at least one.")
-        if shared := len(set(_marks(last(history, window, start - gap))) & set(_marks(test))):
-            warnings.warn(
-                f"{shared:,} of the seasons to replay are also fitted on, which flatters every "
-                "policy. Keep them out of the history.",
-                InputWarning,
-                stacklevel=3,
-            )
-        return test, [(0, len(test), start - gap)]
-    count = len(history) - start
-    length = math.ceil(count / _STAGES)
-    if window is not None:
-        length = max(min(length, window // 4), math.ceil(count / _MOST_STAGES))
-    firsts = range(0, count, length)
-    return history[start:], [(at, min(at + length, count), start + at - gap) for at in firsts]
+def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _Played:
+    early, *stays = plan.stays_by_stage()
+    bounds = plan.season_bounds()
+    # A fit is made only if it has offers to decide, or seasons to speak for.
+    needed = [at for at in range(len(stays)) if len(stays[at]) or bounds[at + 1] > bounds[at]]
+
+    def fit_stage(at: int) -> Fit:
+        with quietly():
+            model = plan.model(plan.refits[at])
+            return Fit(model, {label: fitted(each, model) for label, each in contenders.items()})
+
+    replay = Replay(plan.books, list(contenders))
+    replay.take_as_they_come(early)
+    stages: list[Stage] = []
+    promises: dict[str, list[float | None]] = {label: [] for label in contenders}
+    # A model of single nights does not say what a policy will earn on stays.
+    plain = plan.replayed.plain and plan.past.history.plain
+    # A user's policy may keep state of its own, so it is never run in two threads.
+    threads = jobs if all(contender.built_in for contender in contenders.values()) else 1
+    done = len(early)
+    report("Backtest", done, plan.replayed.offers)
+    for at, fit in zip(needed, in_threads(fit_stage, needed, threads), strict=True):
+        replay.play(fit, stays[at])
+        stages.append(_stage(plan, at, fit, stays[at], bounds))
+        for label, player in fit.players.items():
+            speaks = plain and stages[-1].seasons
+            promises[label].append(player.promised(fit.model) if speaks else None)
+        done += len(stays[at])
+        report("Backtest", done, plan.replayed.offers, f"{done:,} offers")
+
+    decisions = {label: run.decisions().take(plan.offers) for label, run in replay.runs.items()}
+    remarks = {label: player.remark for label, player in fit.players.items() if player.remark}
+    return _Played(stages, len(early), decisions, promises, remarks)
 
 
-def _marks(history: History) -> Iterator[tuple[object, int]]:
-    """What tells a season that has offers from any other."""
-    for label, first, end in zip(history.labels, history.starts, history.starts[1:], strict=False):
-        if end > first:
-            yield label, hash(history.values[first:end].tobytes())
-
-
-def _play(
-    contenders: Mapping[str, Contender], model: Model, seasons: History, first: int, seed: int
-) -> _Played:
-    rules = {
-        label: FittedRule(policy=label, seed=seed, _model=model, _player=fitted(each, model))
-        for label, each in contenders.items()
-    }
-    past = model.history
-    early, late = past.times.min(initial=np.inf), past.times.max(initial=-np.inf)
-    stage = Stage(
-        first=first,
-        end=first + len(seasons),
+def _stage(plan: Plan, at: int, fit: Fit, stays: Ints, bounds: list[int]) -> Stage:
+    past = fit.model.history
+    times = plan.books.history.times[plan.books.order[stays]]
+    early = times < past.times.min(initial=np.inf)
+    late = times > past.times.max(initial=-np.inf)
+    in_calendar_time = plan.causal and plan.past is plan.books
+    return Stage(
+        first=bounds[at],
+        end=bounds[at + 1],
+        day=np.datetime64(plan.refits[at].day, "D").item() if in_calendar_time else None,
         fitted_on=len(past),
         fitted_to=past.labels[-1],
         offers=past.offers / len(past),
         worth=float(past.values.sum()) / len(past),
-        hindsight=model.hindsight,
-        outside=int(((seasons.times < early) | (seasons.times > late)).sum()),
-    )
-    return _Played(
-        stage=stage,
-        totals={label: rule.totals(seasons) for label, rule in rules.items()},
-        promised={label: rule.promised for label, rule in rules.items()},
-        rules=rules,
+        hindsight=fit.model.hindsight,
+        outside=int((early | late).sum()),
     )
 
 
-def _score(label: str, played: list[_Played], hindsight: Floats) -> Score:
-    totals = np.concatenate([each.totals[label] for each in played])
-    # Each stage's promise counts for as much hindsight as its model expected.
-    promises = [
-        (each.promised[label], each.stage.hindsight * each.stage.seasons) for each in played
-    ]
-    made = np.array([pair for pair in promises if pair[0] is not None]).reshape(-1, 2)
-    weights = made[:, 1]
-    promised = float(made[:, 0] @ (weights / weights.sum())) if weights.any() else None
+def _score(label: str, played: _Played, replayed: History, hindsight: Floats) -> Score:
+    decisions = played.decisions[label]
+    earned = replayed.payments * decisions.accepted
+    totals = np.bincount(replayed.seasons, earned, len(replayed)).astype(np.float64)
     total, whole = float(totals.sum()), float(hindsight.sum())
-    share = min(total / whole, 1.0) if whole else None
+    if total > whole * (1 + _ROUNDING):
+        raise CheckError(f"{label} earned {total!r}, which is more than hindsight, {whole!r}.")
     lower, upper = share_interval(totals, hindsight) if whole else (None, None)
     return Score(
-        total=total, share=share, lower=lower, upper=upper, promised=promised, totals=totals
+        total=total,
+        share=min(total / whole, 1.0) if whole else None,
+        lower=lower,
+        upper=upper,
+        promised=_promised(played.promises[label], played.stages),
+        totals=totals,
+        accepted=decisions.accepted,
+        prices=decisions.prices,
     )
+
+
+def _promised(promises: list[float | None], stages: list[Stage]) -> float | None:
+    """Each stage's promise counts for as much hindsight as its model expected."""
+    made = [(share, s) for share, s in zip(promises, stages, strict=True) if share is not None]
+    weights = np.array([stage.hindsight * stage.seasons for _, stage in made])
+    if not weights.any():
+        return None
+    return float(np.array([share for share, _ in made]) @ (weights / weights.sum()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any
 
 from policies.fitting import fitted
 from policies.protocols import Contender
-from simulate.histories.history import History
+from simulate.histories.history import History, Mask
 from simulate.seasons.demand_model import Model
 from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.arrays import Floats
@@ -17,7 +18,7 @@ from simulate.support.errors import InputError
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.backtest import charts
 from tightness.jobs.backtest.scores import Lead, Score, Stage
-from tightness.jobs.fit import FittedRule, last
+from tightness.jobs.fit import latest_model
 from tightness.views.amounts import money_column, percent, spans
 from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Grid, counted
@@ -74,11 +75,17 @@ class Backtest(PlottableResult):
     policies: dict[str, Score]
     stages: tuple[Stage, ...]
     findings: tuple[str, ...]
+    causal: bool = False
+    as_of: dt.date | None = None
+    open_seasons: int = 0
+    before_any_fit: int = 0
+    hindsight_exact: bool = True
     _history: History
+    _in_hindsight: Mask
     _replayed: History
     _hindsight: Floats
     _contenders: Mapping[str, Contender]
-    _rules: Mapping[str, FittedRule]  # of the last stage
+    _remarks: Mapping[str, str]  # of the last fit
 
     @property
     def seasons(self) -> int:
@@ -220,6 +227,11 @@ class Backtest(PlottableResult):
                 for label, score in self.policies.items()
             },
             "lead": self.lead and {**vars(self.lead), "clear": self.lead.clear},
+            "causal": self.causal,
+            "as_of": self.as_of and self.as_of.isoformat(),
+            "open_seasons": self.open_seasons,
+            "before_any_fit": self.before_any_fit,
+            "hindsight_exact": self.hindsight_exact,
             "findings": list(self.findings),
             "stages": [
                 {key: getattr(stage, key) for key in ("seasons", "fitted_on", "fitted_to")}
@@ -231,7 +243,7 @@ class Backtest(PlottableResult):
     @cached_property
     def _final(self) -> tuple[Model, dict[str, ThresholdTable]]:
         """The fit to run from here on."""
-        model = Model.of(last(self._history, self.window), self.slots)
+        model = latest_model(self._history, self.slots, self.window)
         players = {label: fitted(each, model) for label, each in self._contenders.items()}
         return model, {
             label: each for label, each in players.items() if isinstance(each, ThresholdTable)
@@ -249,6 +261,8 @@ class Backtest(PlottableResult):
         text += f"{counted(self._replayed.offers, 'offer')}.\n"
         if len(self.stages) == 1:
             text += f"Fitted once, on {counted(first.fitted_on, 'season')} up to {first.fitted_to}"
+        elif self.causal:
+            text += f"Fitted {len(self.stages)} times, on the seasons closed by then"
         else:
             sizes = f"{first.fitted_on:,} to " * (first.fitted_on != final.fitted_on)
             every = counted(first.seasons, "season").removeprefix("1 ")
@@ -313,8 +327,7 @@ class Backtest(PlottableResult):
         if self.hindsight:
             replayed, hindsight = self._replayed, self._hindsight
             found.append(charts.over_the_seasons(self.policies, replayed, hindsight))
-            first = self.stages[-1].first
-            found += charts.one_season(self._rules, self.best, replayed[first:], hindsight[first:])
+            found += charts.one_season(self.policies, self.best, replayed, hindsight)
             found.append(charts.worth_of_seasons(self.stages, replayed, hindsight))
         return found
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from simulate.histories.history import Mask
 from simulate.support.arrays import Floats
 from tightness.jobs.backtest.intervals import lead_interval
 
@@ -19,15 +21,18 @@ class Score:
     lower: float | None  # with `upper`, a 90% interval for the share
     upper: float | None
     promised: float | None  # the share that its fits expected, if they said
-    totals: Floats = field(repr=False)  # by season
+    totals: Floats = field(repr=False)  # by season; a stay counts where it begins
+    accepted: Mask = field(repr=False)  # by replayed offer
+    prices: Floats = field(repr=False)  # the threshold that each met, as in `Decisions`
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """The replayed seasons from `first` up to `end`, which share one fit."""
+    """One fit. The replayed seasons from `first` up to `end` closed while it was in use."""
 
     first: int
     end: int
+    day: dt.date | None  # in calendar time, the first on which it decided offers
     fitted_on: int  # how many seasons
     fitted_to: Any  # the label of the last of them
     offers: float  # what the model expects of one season: the number of offers,

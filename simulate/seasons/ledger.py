@@ -1,0 +1,125 @@
+"""The ledger of one policy's replay: the slots left on each night, and each decision made.
+
+The steps below move the slots. Tables of thresholds call them from a kernel,
+and callbacks from Python, so both keep the same books.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulate.histories.history import Mask, ranges
+from simulate.seasons.books import Books, Stays, inverse
+from simulate.seasons.cancellations import BANDS
+from simulate.support.arrays import Floats, Ints
+from simulate.support.kernels import step
+
+
+class Decisions(NamedTuple):
+    """By offer: the threshold and tie-break that it met, and whether it was accepted.
+
+    A stay's threshold is the sum over its nights and units. It is infinite if the stay did not fit,
+    and NaN if no threshold decided it.
+    """
+
+    prices: Floats
+    ties: Floats
+    accepted: Mask
+
+    def take(self, offers: Ints | Mask) -> Decisions:
+        """Those of some offers."""
+        return Decisions(self.prices[offers], self.ties[offers], self.accepted[offers])
+
+
+class Ledger(NamedTuple):
+    """Its arrays are changed in place."""
+
+    left: Ints  # by night
+    held: Ints  # by night and band
+    cancellations_seen: Ints  # one number: how many of the stays' cancellations have been heard of
+    prices: Floats  # by stay, as in `Decisions`
+    ties: Floats
+    accepted: Mask
+
+    @classmethod
+    def empty(cls, nights: int, slots: int, stays: int) -> Ledger:
+        """Nothing is booked, and nothing decided."""
+        return cls(
+            left=np.full(nights, slots, np.int64),
+            held=np.zeros((nights, BANDS), np.int64),
+            cancellations_seen=np.zeros(1, np.int64),
+            prices=np.full(stays, np.nan),
+            ties=np.full(stays, np.nan),
+            accepted=np.zeros(stays, np.bool_),
+        )
+
+    @classmethod
+    def holding(cls, books: Books, sold: Ints, slots: int) -> Ledger:
+        """The slots left and held, once these stays are booked, whether or not they fit."""
+        ledger = cls.empty(books.nights.count, slots, 0)
+        firsts = books.stays.cell_starts[sold]
+        lengths = books.stays.cell_starts[sold + 1] - firsts
+        cells = ranges(firsts, lengths)
+        places = books.cell_nights[cells], books.stays.bands[cells]
+        np.add.at(ledger.held, places, np.repeat(books.stays.units[sold], lengths))
+        ledger.left[:] -= ledger.held.sum(axis=1)
+        return ledger
+
+    @property
+    def decisions(self) -> Decisions:
+        """By stay."""
+        return Decisions(self.prices, self.ties, self.accepted)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One policy's pass through the books. It lasts from one fit to the next."""
+
+    books: Books
+    ledger: Ledger
+    notes: dict[int, Any] = field(default_factory=dict)  # what a callback keeps, by season
+
+    @classmethod
+    def start(cls, books: Books) -> Run:
+        """With every slot free."""
+        return cls(books, Ledger.empty(books.nights.count, books.slots, len(books.order)))
+
+    def decisions(self) -> Decisions:
+        """By offer of the history."""
+        return self.ledger.decisions.take(inverse(self.books.order))
+
+
+@step
+def fits(ledger: Ledger, stays: Stays, stay: int) -> bool:
+    """Whether each night of the stay has room for all its units."""
+    first = stays.first_nights[stay]
+    length = stays.cell_starts[stay + 1] - stays.cell_starts[stay]
+    room = length > 0
+    for night in range(first, first + length):
+        room &= ledger.left[night] >= stays.units[stay]
+    return room
+
+
+@step
+def hold(ledger: Ledger, stays: Stays, stay: int, units: int) -> None:
+    """Take so many slots on each night of the stay. A negative number gives them back."""
+    night = stays.first_nights[stay]
+    for cell in range(stays.cell_starts[stay], stays.cell_starts[stay + 1]):
+        ledger.left[night] -= units
+        ledger.held[night, stays.bands[cell]] += units
+        night += 1
+
+
+@step
+def hear_cancellations(ledger: Ledger, stays: Stays, day: int) -> None:
+    """Free the slots of the accepted stays that were cancelled before `day`."""
+    seen = ledger.cancellations_seen[0]
+    while seen < len(stays.cancellations) and stays.cancellation_days[seen] < day:
+        stay = stays.cancellations[seen]
+        if ledger.accepted[stay]:
+            hold(ledger, stays, stay, -stays.units[stay])
+        seen += 1
+    ledger.cancellations_seen[0] = seen
