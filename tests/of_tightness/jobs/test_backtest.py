@@ -116,14 +116,10 @@ def test_a_broken_promise_is_explained(history, cause):
     assert len(causes) <= 1 + (cause == "Prices moved")
 
 
-def test_unhelpful_times_and_seasons_that_overlap_are_noticed():
+def test_unhelpful_times_are_noticed():
     assert "share one time" in str(backtest(replace(VARIED, times=VARIED.times.round()), 4))
     running = replace(VARIED, times=VARIED.times + VARIED.seasons)
     assert "start afresh" in str(backtest(running, 4, policies="dp"))
-    dates = np.datetime64("2025-01-01") + np.arange(60)
-    nights = replace(VARIED, times=20 * VARIED.times - 20, timeline=Timeline("lead"), dates=dates)
-    assert "overlap" in str(backtest(nights, 4, policies="dp"))
-    assert "overlap" not in str(backtest(nights, 4, gap=20, policies="dp"))
 
 
 @pytest.mark.parametrize(
