@@ -22,7 +22,9 @@ from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run, run
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError
+from simulate.support.errors import CheckError, InputError
+
+_ROUNDING = 1e-6  # in a probability, after as many as a billion steps
 
 # The model for counted agents in each order. A new order needs a line here and a name in `ORDERS`.
 MODELS: dict[str, type[ArrivalModel]] = {
@@ -117,6 +119,8 @@ def play(distributions: TypeDistributions, rule: Rule) -> Outcome:
     if distributions.slots == 0:
         return Outcome(np.zeros(distributions.types), 1.0)
     accepted, full = arrival_model(distributions).forward(rule)
+    if not full <= 1 + _ROUNDING:
+        raise CheckError(f"The chance that {rule!r:.60} fills every slot came out as {full}.")
     sellout = min(full, 1.0) if distributions.slots == distributions.capacity else 0.0
     return Outcome(np.cumsum(accepted), sellout)
 

@@ -1,7 +1,8 @@
 """Poisson streams, mixed freely with counted agents, in the given order.
 
-The optimum is an integral, and its rule a `Schedule` that is constant on steps. Steps go where the
-thresholds move most, and are added until the rule's exact value meets the integral.
+Within a stream the optimum solves an ODE. Its rule is a `Schedule`, whose prices are constant on
+steps of time. Steps go where the thresholds move most, and more are added until the rule's exact
+value is within `tolerance` of the ODE's.
 """
 
 import math
@@ -25,11 +26,14 @@ from simulate.sampling.callbacks import Callback
 from simulate.sampling.in_time import InTime
 from simulate.sampling.monte_carlo import MOST_STREAMED, Players
 from simulate.support.arrays import Floats, Ints
-from simulate.support.errors import InputError, InputWarning, within_limit
+from simulate.support.errors import CheckError, InputError, InputWarning, within_limit
 
 MOST_WORK = 2 * 10**9
 _MOST_STORED = 10**7  # thresholds, if that allows a rule the steps that it has at first
-_FIRST_STEPS, _USUAL_STEPS, _MOST_STEPS = 8, 500, 10**5
+_FIRST_STEPS = 8  # in each stream
+_USUAL_STEPS = 500  # in all
+_MOST_STEPS = 10**5
+_UNDERFLOW = 1e-290  # totals below this have lost their relative accuracy
 
 
 class PoissonStreams(ArrivalModel):
@@ -104,6 +108,8 @@ class PoissonStreams(ArrivalModel):
             rule = self._on_steps(values, spacing.edges(steps))
             accepted = self.forward_adaptive(rule)[0]
             loss = optimum - float(accepted @ values)
+            if not loss >= -self.tolerance * optimum - _UNDERFLOW:
+                raise CheckError(f"A rule earns {-loss:.3g} more than the optimum, {optimum:.9g}.")
             if loss <= allowed:
                 return rule, accepted
             if steps >= room:
@@ -132,7 +138,7 @@ class PoissonStreams(ArrivalModel):
 
 
 class _Spacing:
-    """Where steps belong. One price over a step loses about its length cubed, times a density."""
+    """Where to put the steps. Holding one price over a step loses about its length cubed."""
 
     def __init__(self, distributions: TypeDistributions, motion: dict[int, Floats]) -> None:
         self._curves = {}

@@ -18,7 +18,7 @@ def command(
     file: o.File,
     reading: InstanceFlags,
     policy: Annotated[list[str] | None, o.text("P", f"{o.POLICY_HELP} Repeatable.")] = None,
-    benchmark: o.Benchmark = "prophet",
+    benchmark: Annotated[str, o.text("B", "prophet, ex-ante or dp.")] = "prophet",
     paths: Annotated[int | None, o.text("N", "Simulated paths; 0 for none.")] = None,
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Threads. The answer does not depend on them.")] = 1,

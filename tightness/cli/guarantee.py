@@ -13,7 +13,9 @@ def command(
     file: o.File,
     reading: InstanceFlags,
     policy: Annotated[str, o.text("P", "dp, static, or any oblivious policy.")] = "dp",
-    benchmark: o.Benchmark = "prophet",
+    benchmark: Annotated[
+        str, o.text("B", "prophet or ex-ante; or dp, if P is oblivious.")
+    ] = "prophet",
     width: Annotated[float | None, o.text("W", "Narrow the bracket to this width.")] = None,
     out: o.Out = None,
     certificate: o.Certificate = None,

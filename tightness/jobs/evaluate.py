@@ -11,9 +11,11 @@ from adversary.contenders import Policies, resolve, resolve_all
 from policies.declaration import CLASSES
 from policies.protocols import PolicyLike
 from policies.value_cache import cached_value
-from simulate.arrivals.playing import chooses_order, play_sampled
+from simulate.arrivals.playing import arrival_model, play_sampled
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.instances.instance import Instance, check_instance
+from simulate.rules.interface import Rule
+from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Runs, check_run
 from tightness.views.display import Block, Grid, Result, counted, number, plus_minus
 
@@ -23,9 +25,28 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 def expected_value(
     instance: Instance, policy: PolicyLike = "dp", benchmark: str = "prophet"
 ) -> float:
-    """The exact expected total of a policy, or of ``"prophet"`` or ``"ex-ante"``.
+    """Compute the exact expected total of a policy or a benchmark.
 
-    `benchmark` is the one that a tuned policy, such as ``"oblivious"``, aims at.
+    Parameters
+    ----------
+    instance : Instance
+    policy : str, function, class or rule
+        A built-in's name, ``"FILE.py:NAME"``, a policy of your own, or a fixed rule. For a
+        benchmark, give ``"prophet"`` or ``"ex-ante"``.
+    benchmark : {"prophet", "ex-ante"}
+        What a tuned policy, such as ``"oblivious"``, aims at.
+
+    Returns
+    -------
+    float
+        It is exact up to rounding. For continuous distributions, see ``instance.error_bound``.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.Instance(1, [10, 4, 0], [0.25, 0.5, 0.25], counts=2)
+    >>> tightness.expected_value(instance, "dp"), tightness.expected_value(instance, "prophet")
+    (5.875, 6.375)
     """
     if isinstance(policy, str) and ":" not in policy:  # a benchmark or a built-in, never a file
         return cached_value(_value, instance, policy, benchmark)
@@ -41,7 +62,15 @@ def _value(instance: Instance, policy: PolicyLike, benchmark: str) -> float:
 
 @dataclass(frozen=True)
 class Simulated:
-    """An estimated mean, its standard error, and the quantiles of one path's total by level."""
+    """What simulation estimates for one policy.
+
+    Attributes
+    ----------
+    mean, stderr : float
+        The estimated expected total, and its standard error.
+    quantiles : dict
+        The quantiles of one path's total, by level: 0.05, 0.25, 0.5, 0.75 and 0.95.
+    """
 
     mean: float
     stderr: float
@@ -55,7 +84,20 @@ class Simulated:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result, Mapping[str, Simulated]):
-    """Estimates by name, for each policy and ``"prophet"``, all from the same paths."""
+    """The result of `monte_carlo`: a mapping from each policy, and ``"prophet"``, to its estimate.
+
+    An estimate has a ``mean``, a ``stderr`` and ``quantiles``. All come from the same paths.
+
+    Attributes
+    ----------
+    paths, seed : int
+
+    Examples
+    --------
+    >>> import tightness
+    >>> list(tightness.monte_carlo(tightness.Instance(1, [1], [1]), ["dp"], paths=100))
+    ['dp', 'prophet']
+    """
 
     paths: int
     seed: int
@@ -81,7 +123,27 @@ class Simulation(Result, Mapping[str, Simulated]):
         return len(self._names)
 
     def difference(self, first: str, second: str) -> Simulated:
-        """`first` less `second`. Pairing path by path makes its error smaller than either's."""
+        """Estimate what one policy earns more than another.
+
+        The totals are paired path by path, which usually makes the error smaller than either's.
+
+        Parameters
+        ----------
+        first, second : str
+            Labels of policies, or ``"prophet"``.
+
+        Returns
+        -------
+        Simulated
+            The ``mean`` and ``stderr`` of `first` less `second`.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> found = tightness.monte_carlo(tightness.load("examples/six_agents.json"), ["dp"], 1000)
+        >>> found.difference("prophet", "dp").mean > 0
+        True
+        """
         factors = {self._position(first): 1.0}
         at = self._position(second)
         factors[at] = factors.get(at, 0.0) - 1.0
@@ -119,14 +181,39 @@ def monte_carlo(
     jobs: int = 1,
     benchmark: str = "prophet",
 ) -> Simulation:
-    """Simulate `policies` and the prophet on shared paths.
+    """Simulate policies and the prophet on shared paths.
 
-    One `seed` gives one answer on any number of threads, `jobs`. Rare large values are importance
-    sampled, so the means stay truthful when they hide in events of probability 1e-9.
+    Rare large values are importance sampled, so the means stay truthful when much of the value
+    hides in events of probability 1e-9.
+
+    Parameters
+    ----------
+    instance : Instance
+    policies : list or dict
+        As for `compare`.
+    paths : int
+        The number of simulated sequences of offers.
+    seed : int
+        One seed gives one answer, on any number of threads.
+    jobs : int
+        The number of threads.
+    benchmark : {"prophet", "ex-ante"}
+        What a tuned policy, such as ``"oblivious"``, aims at.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.load("examples/six_agents.json")
+    >>> estimate = tightness.monte_carlo(instance, ["dp"], paths=2000)["dp"]
+    >>> abs(estimate.mean - tightness.expected_value(instance, "dp")) < 4 * estimate.stderr
+    True
     """
     check_instance(instance)
-    if policies is CLASSES and chooses_order(instance.distributions):
-        policies = [name for name in CLASSES if resolve(name).kind != "oblivious"]
+    policies = default_for(instance, policies)
     if isinstance(policies, str | list | tuple):
         listed = [policies] if isinstance(policies, str) else policies
         policies = [p for p in listed if not (isinstance(p, str) and p == "prophet")]
@@ -136,8 +223,15 @@ def monte_carlo(
     return simulate_plans(instance, plans, paths, seed, jobs)
 
 
+def default_for(instance: Instance, policies: Policies) -> Policies:
+    """`policies`; but the default ones lose oblivious where a policy must pick whom to see."""
+    if policies is CLASSES and arrival_model(instance.distributions).needs_visits:
+        return [name for name in CLASSES if resolve(name).kind != "oblivious"]
+    return policies
+
+
 def simulate_plans(
-    instance: Instance, plans: dict[str, Any], paths: int, seed: int, jobs: int
+    instance: Instance, plans: Mapping[str, Rule | Callback], paths: int, seed: int, jobs: int
 ) -> Simulation:
     """Simulate rules or callbacks that are already chosen, and the prophet."""
     runs = play_sampled(instance, [*plans.values(), None], paths, seed, jobs)

@@ -83,7 +83,7 @@ class LiveRule(Result):
     >>> import tightness
     >>> instance = tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2)
     >>> tightness.live_rule(instance, "static")
-    Accept at least 10.
+    Accept above 4, and ties with chance 0.25.
     """
 
     instance: Instance
@@ -158,7 +158,9 @@ class LiveRule(Result):
         >>> rule.accepts(6.5, agent=0, slots_left=1), rule.accepts(6.5, agent=1, slots_left=1)
         (False, True)
         """
-        return self._clears(_offer(value), *self.threshold(agent, slots_left, time, remaining))
+        return self._clears(
+            checked_offer(value), *self.threshold(agent, slots_left, time, remaining)
+        )
 
     def next_agent(self, remaining: Iterable[int], slots_left: int) -> int | None:
         """In chosen order, say whom to see next.
@@ -218,7 +220,7 @@ class LiveRule(Result):
         """
         slots, listed = self.instance.slots, np.asarray(offers, object).tolist()
         self._meetings.check_offers(listed)
-        values = [_offer(value) for value in listed]
+        values = [checked_offer(value) for value in listed]
         accepted: list[int] = []
         seen: list[int] = []
 
@@ -281,7 +283,8 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
-def _offer(value: object) -> float:
+def checked_offer(value: object) -> float:
+    """An offer as a float, if it is a finite number."""
     offer = _as_float(value)
     if not math.isfinite(offer):
         raise InputError(f"An offer must be a finite number, but it is {value!r:.40}.")

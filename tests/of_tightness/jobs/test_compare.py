@@ -199,11 +199,11 @@ def test_a_posted_price_on_a_continuous_law_has_its_true_value():
     assert not result.disagreements
 
 
-def test_a_guarantee_on_continuous_laws_is_given_only_if_it_holds_for_them():
+def test_a_guarantee_on_continuous_distributions_says_whether_it_holds_for_them():
     alike, mixed = [stats.uniform()] * 2, [stats.uniform(), stats.uniform(0.5, 1)]
     found = [compare(from_agents(1, laws), "oblivious", paths=0) for laws in (alike, mixed)]
     assert found[0].policies["oblivious"].guarantee == pytest.approx((0.75, 0.75), abs=1e-4)
-    assert found[1].policies["oblivious"].guarantee is None
+    assert [each.policies["oblivious"].grid_alone for each in found] == [False, True]
 
 
 def test_the_table_of_thresholds_is_the_live_rule():

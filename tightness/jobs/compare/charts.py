@@ -1,4 +1,4 @@
-"""The charts of a comparison. A price axis rises to the right, evenly."""
+"""The charts of a comparison: totals, value by threshold, thresholds over time, and coverage."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
+from tightness.jobs.against_dp import coverage_benchmark
 from tightness.jobs.compare.records import Findings, static_threshold
 from tightness.jobs.compare.summary import totals
 from tightness.jobs.compare.threshold_curves import best_curve, curve_chart
@@ -14,15 +15,14 @@ from tightness.views.amounts import money_like, percent
 from tightness.views.chart_elements import Axis, Bar, Chart, Level, Line, Mark, short
 
 _FEW_TYPES = 12
-_RARE = (
-    0.02  # offers expected above the end of a price axis, which a long tail would otherwise fill
-)
+# A price axis ends where only this many offers are expected above it, or a long tail would fill it.
+_RARE = 0.02
 _WIDE = 1000  # values that differ by this factor need a logarithmic axis
 
 
 def charts(found: Findings) -> list[Chart]:
-    """Each one that has something to show."""
-    drawn = [_totals(found)]
+    """The charts that have something to show."""
+    drawn = [totals_chart(found)]
     if found.benchmarks["prophet"]:
         drawn.append(_by_threshold(found))
         if shown := best_curve(found):
@@ -32,7 +32,8 @@ def charts(found: Findings) -> list[Chart]:
     return drawn
 
 
-def _totals(found: Findings) -> Chart:
+def totals_chart(found: Findings) -> Chart:
+    """A bar for each policy and benchmark, with the spread of its simulated totals."""
     values, simulation = totals(found), found.simulation
     write = money_like(values.values())
     labels: list[str] = []
@@ -43,7 +44,8 @@ def _totals(found: Findings) -> Chart:
         share = policy and policy.ratios["prophet"]
         about = "≈" if policy and policy.kind != "exact" else ""
         figures = f"{about}{write(value)}" + (f" ({percent(share)})" if share else "")
-        labels.append(f"{short(name, 20)}{chr(10) if len(values) < 9 else ': '}{figures}")
+        separator = "\n" if len(values) < 9 else ": "
+        labels.append(f"{short(name, 20)}{separator}{figures}")
         if simulation and name in simulation:
             low, *_, high = simulation[name].quantiles.values()
             marks.append(Line([low, high], [place, place], colour="black", marker="|"))
@@ -59,16 +61,18 @@ def _totals(found: Findings) -> Chart:
 
 
 def _by_threshold(found: Findings) -> Chart:
-    """The curve is flat between two types. At one, it runs through the tie-breaks."""
+    """What each fixed threshold earns: flat between two types, and upright at a type's ties."""
     instance = found.instance
     marks: list[Mark] = []
-    demand, prices = instance.distributions.demand, []
+    prices = []
+    demand = instance.distributions.demand
     types = np.flatnonzero(demand)
     for place, (name, policy) in enumerate(found.policies.items()):
         rule = static_threshold(policy)
         price = rule.price_on(instance)[0] if rule else np.nan
         if price <= instance.values[types[0]]:
-            prices.append(price := max(price, instance.values[types[-1]]))  # all lower are alike
+            price = max(price, instance.values[types[-1]])  # every lower price accepts everyone
+            prices.append(price)
             marks.append(
                 Line([price], [policy.value], short(name), place, None, "osD^v"[place % 5])
             )
@@ -101,7 +105,8 @@ def _by_threshold(found: Findings) -> Chart:
 
 def _coverage(found: Findings) -> Chart:
     instance = found.instance
-    target = benchmark_coverage(instance.distributions, found.benchmark)
+    benchmark = coverage_benchmark(found.benchmark)
+    target = benchmark_coverage(instance.distributions, benchmark)
     types = _shown_types(instance, target)
     marks = []
     for place, (name, policy) in enumerate(found.policies.items()):
@@ -109,7 +114,7 @@ def _coverage(found: Findings) -> Chart:
             shares = (
                 play(instance.distributions, policy.rule.ranked).coverage[types] / target[types]
             )
-            marker = "o" * (len(types) <= _FEW_TYPES)
+            marker = "o" if len(types) <= _FEW_TYPES else ""
             curve = instance.values[types], shares
             marks.append(Line(*curve, short(name), place, place, marker, "steps-post"))
     return Chart(
@@ -118,7 +123,7 @@ def _coverage(found: Findings) -> Chart:
         "policy gets. With many values, the very rarest are left out.",
         marks=marks,
         x=_price_axis("offers of this value or more", instance.values[types]),
-        y=Axis(f"share of {found.benchmark}'s count", numbers="percent"),
+        y=Axis(f"share of {benchmark}'s count", numbers="percent"),
         legend="below",
     )
 

@@ -9,9 +9,10 @@ from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats, Ints
 from tightness.jobs.compare.records import Data, Outliers
 
-# An outlier is among the greatest 1%, or three, and this many times any sample that is not.
-_APART = 1.5
-_MUCH = 0.1  # of hindsight's total
+# An outlier is among the greatest 1% of the samples (or the greatest three), and is over this many
+# times the next sample below those.
+_OUTLIER_FACTOR = 1.5
+_REPORTED_SHARE = 0.1  # outliers are reported if they carry this share of hindsight's total
 
 
 class Pool(NamedTuple):
@@ -24,7 +25,7 @@ class Pool(NamedTuple):
 
 
 def pools(instance: Instance) -> list[Pool]:
-    """Those of `instance`. There are none unless it was made from samples."""
+    """The sets of samples behind `instance`. There are none unless it was made from samples."""
     if instance.samples is None:
         return []
     given = instance.distributions
@@ -32,7 +33,8 @@ def pools(instance: Instance) -> list[Pool]:
     for block, pool in enumerate(instance.samples.pools):
         if pool is not None:
             members[pool].append(block)
-    found, arrivals = [], given.arrivals
+    arrivals = given.arrivals
+    found = []
     for blocks, size in zip(members, instance.samples.sizes, strict=True):
         entries = slice(*given.starts[blocks[0] : blocks[0] + 2])
         repeats = np.rint(size * given.entry_probabilities[entries]).astype(np.int64)
@@ -41,7 +43,7 @@ def pools(instance: Instance) -> list[Pool]:
     return found
 
 
-def read_off(instance: Instance) -> Data | None:
+def summarise_samples(instance: Instance) -> Data | None:
     """A summary of all the samples together, or None if there are none."""
     if instance.samples is None:
         return None
@@ -55,11 +57,11 @@ def read_off(instance: Instance) -> Data | None:
     places = [0, few, (used - 1) // 2, used // 2, used - 1]
     most, ordinary, *middle, least = instance.values[through.searchsorted(places, "right")].tolist()
     earns = instance.values * _taken_in_hindsight(instance)
-    apart = (instance.values > _APART * ordinary) & (repeats > 0)
+    apart = (instance.values > _OUTLIER_FACTOR * ordinary) & (repeats > 0)
     total = earns @ instance.distributions.demand
     share = float(earns[apart] @ demand[apart] / total) if total else 0.0
     outliers = None
-    if share >= _MUCH:
+    if share >= _REPORTED_SHARE:
         count, lowest = int(repeats[apart].sum()), float(instance.values[apart][-1])
         outliers = Outliers(count=count, least=lowest, share=share)
     return Data(

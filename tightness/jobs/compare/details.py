@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 
 from simulate.arrivals.playing import arrival_model
-from tightness.jobs.compare.records import Findings
-from tightness.jobs.compare.summary import totals
+from tightness.jobs.compare.records import Findings, PolicyResult
+from tightness.jobs.compare.summary import benchmark_rows, totals
 from tightness.jobs.evaluate import LEVELS
 from tightness.views.amounts import money_like, paired, percent
 from tightness.views.display import Grid, arrival_noun, ratio, rounded_down
 
 
 def detail_grids(found: Findings) -> Iterator[Grid]:
-    """Each one that has something to show."""
-    grids = _in_full(found), _floors(found), _quantiles(found), _differences(found)
+    """The tables that have something to show."""
+    grids = _in_full(found), _floors(found), quantiles_grid(found), differences_grid(found)
     yield from (grid for grid in (*grids, sweep_grid(found)) if grid.rows)
 
 
@@ -24,13 +24,13 @@ def _in_full(found: Findings) -> Grid:
         for label, r in found.policies.items()
         if r.kind == "exact"
     ]
-    rows += [[name, write(value), "", ""] for name, value in found.benchmarks.items()]
+    rows += [[name, write(value), "", ""] for name, value in benchmark_rows(found).items()]
     return Grid(["", "total", "slots filled", "sells out"], rows, "Totals and slots (exact)")
 
 
 def _floors(found: Findings) -> Grid:
     rows = [
-        [label, ratio(r.ratios[found.benchmark]), _floor(r.guarantee), _floor(r.tight)]
+        [label, ratio(r.ratios[found.benchmark]), _guarantee(r), _floor(r.tight)]
         for label, r in found.policies.items()
         if r.guarantee or r.tight
     ]
@@ -41,6 +41,10 @@ def _floors(found: Findings) -> Grid:
     return Grid(header, rows, f"How low the ratio to {found.benchmark} can go (bounded)")
 
 
+def _guarantee(result: PolicyResult) -> str:
+    return _floor(result.guarantee) + (" (grid alone)" if result.grid_alone else "")
+
+
 def _floor(bounds: tuple[float, float | None] | None) -> str:
     if bounds is None:
         return "-"
@@ -49,7 +53,8 @@ def _floor(bounds: tuple[float, float | None] | None) -> str:
     return ratio(lower) if closed else f"at least {rounded_down(lower, 7)}"
 
 
-def _quantiles(found: Findings) -> Grid:
+def quantiles_grid(found: Findings) -> Grid:
+    """How much each total varies from one path to the next."""
     spread = {name: each.quantiles.values() for name, each in (found.simulation or {}).items()}
     write = money_like(totals(found).values())
     rows = [[name, *map(write, own)] for name, own in spread.items()]
@@ -57,7 +62,8 @@ def _quantiles(found: Findings) -> Grid:
     return Grid(header, rows, "Quantiles of the total (estimated)")
 
 
-def _differences(found: Findings) -> Grid:
+def differences_grid(found: Findings) -> Grid:
+    """What each policy earns more than each other."""
     pairs = found.differences if found.simulation else ()
     write = money_like(totals(found).values())
     estimates = (None if d.mean is None else (write(d.mean), write(d.stderr)) for d in pairs)

@@ -10,11 +10,11 @@ from itertools import combinations
 from typing import Any
 
 from adversary.contenders import Policies, resolve_all
-from policies.catalogue import declaration
+from policies.built_in.dp import dp_value
 from policies.declaration import CLASSES
 from policies.protocols import Contender
 from simulate.arrivals.evaluation import Earnings
-from simulate.arrivals.playing import arrival_model, chooses_order, has_exact_value
+from simulate.arrivals.playing import arrival_model, has_exact_value
 from simulate.arrivals.protection_levels import protection_levels
 from simulate.exact.benchmarks import BENCHMARKS, benchmark_value
 from simulate.instances.instance import Instance, check_instance
@@ -29,18 +29,21 @@ from simulate.sampling.monte_carlo import (
     offers_per_path,
 )
 from simulate.support.errors import InputError, InputWarning, whole_number
-from tightness.jobs.compare.data import read_off
-from tightness.jobs.compare.lazy_fields import LazyFields, later
+from tightness.jobs.against_dp import coverage_benchmark
+from tightness.jobs.compare.data import summarise_samples
+from tightness.jobs.compare.lazy_fields import computed, later
 from tightness.jobs.compare.records import Difference, PolicyResult, Settings
 from tightness.jobs.compare.resampling import intervals, resample_count
 from tightness.jobs.compare.result import Comparison
 from tightness.jobs.compare.sweep import checked_slots, nearby_slots, sweep_rows
-from tightness.jobs.compare.theory import class_guarantee, rule_guarantee, tight_ratio
-from tightness.jobs.evaluate import Simulated, Simulation, simulate_plans
+from tightness.jobs.compare.theory import theory_fields
+from tightness.jobs.evaluate import Simulated, Simulation, default_for, simulate_plans
 from tightness.jobs.live_rule import LiveRule
 
-# States × types up to which a table of thresholds is made again by default.
-_SWEPT_TABLE, _REDRAWN_TABLE = 10**8, 3 * 10**6
+# States × types up to which a table of thresholds is made again by default, for other slots or
+# for other samples.
+_SWEPT_TABLE = 10**8
+_REDRAWN_TABLE = 3 * 10**6
 _QUESTIONS_BEFORE_SIMULATING = 3 * 10**6  # to a callback: a few seconds
 
 
@@ -55,32 +58,50 @@ def compare(
     sweep: Iterable[int] | None = None,
     resamples: int | None = None,
 ) -> Comparison:
-    """Evaluate `policies` exactly and by simulation, beside both benchmarks.
+    """Evaluate policies exactly and by simulation, beside the benchmarks.
 
     Guarantees, tight ratios, and the default sweep and intervals are computed when first read.
 
     Parameters
     ----------
+    instance : Instance
     policies : list or dict
-        Names, ``"FILE.py:NAME"``, functions, classes or rules. A dict gives them labels.
-    benchmark : str
-        What the guarantees refer to, and what oblivious policies are tuned against.
+        Names, ``"FILE.py:NAME"``, functions, classes or rules. A dict gives them labels. By default
+        dp, static and oblivious; in chosen order, the first two.
+    benchmark : {"prophet", "ex-ante", "dp"}
+        What the guarantees refer to, and what oblivious policies are tuned against. Ratios to the
+        first two are always given, and ``"dp"`` adds the ratio to the optimal online policy.
     paths : int, optional
         The number of simulated paths; 0 turns simulation off. By default 100,000, and fewer with
         many agents or with a callback.
+    seed : int
+        For the simulation and the resamples.
+    jobs : int
+        The number of threads that simulate. The answer does not depend on it.
     sweep : list of int, optional
         The numbers of slots at which to evaluate the built-in policies again. By default those
         near the instance's own, if that is cheap.
     resamples : int, optional
         How often to draw the samples again, for a 90% interval around each exact value; 0 turns
         that off. By default the built-in policies get one, if that is cheap.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.Instance(1, [10, 4], [0.5, 0.5], counts=2)
+    >>> result = tightness.compare(instance, ["dp", "first-come"], paths=0)
+    >>> result.benchmarks["prophet"], result.policies["first-come"].value
+    (8.5, 7.0)
     """
     check_instance(instance)
     distributions = instance.distributions
     notes: list[str] = []
-    if policies is CLASSES and chooses_order(distributions):  # which takes the values
-        policies = [name for name in CLASSES if declaration(name).kind == "informed"]
-    contenders = resolve_all(policies, benchmark)
+    against = coverage_benchmark(benchmark)
+    contenders = resolve_all(default_for(instance, policies), against)
     if not contenders:
         raise InputError("There is no policy to compare. Name at least one.")
     online = any(contender.kind == "online" for contender in contenders.values())
@@ -105,6 +126,8 @@ def compare(
         warnings.warn(note, InputWarning, stacklevel=2)
 
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
+    if benchmark not in benchmarks:
+        benchmarks[benchmark] = dp_value(instance)
     plans = {label: c.plan(instance) for label, c in contenders.items() if label not in unstored}
     chosen = {name: plan for name, plan in plans.items() if not isinstance(plan, Callback)}
     # Before any simulation, in which a callback's hidden state could settle and stop showing.
@@ -133,12 +156,14 @@ def compare(
     exact = {label: r.value for label, r in results.items() if label not in reasons}
     known = {label: contenders[label] for label in exact}
     again = _repeatable(instance, known, rules, _SWEPT_TABLE if sweep is None else math.inf)
-    rows = _when(sweep is not None, sweep_rows, instance, again, benchmark, swept, dict(exact))
+    rows = _when(sweep is not None, sweep_rows, instance, again, against, swept, dict(exact))
     redrawn = _repeatable(instance, known, rules, _REDRAWN_TABLE) if resamples is None else known
     resampled = _when(resamples is not None, intervals, instance, redrawn, rules, redraws, seed)
     for label in exact:
-        theory = _theory(instance, contenders[label], rules.get(label), benchmark)
-        results[label] = replace(results[label], **theory, resampled=later(_own, resampled, label))
+        theory = theory_fields(instance, contenders[label], rules.get(label), benchmark)
+        results[label] = replace(
+            results[label], **theory, resampled=later(_interval_of, resampled, label)
+        )
 
     exact["prophet"] = benchmarks["prophet"]
     return Comparison(
@@ -147,10 +172,10 @@ def compare(
         benchmarks=benchmarks,
         policies=results,
         simulation=simulation,
-        differences=tuple(_difference(*two, exact, simulation) for two in combinations(results, 2)),
+        differences=tuple(difference(*two, exact, simulation) for two in combinations(results, 2)),
         sweep=rows,
         disagreements=_disagreements(instance, exact, simulation),
-        data=later(read_off, instance),
+        data=later(summarise_samples, instance),
         resampled=resampled,
         settings=Settings(
             seed=seed,
@@ -164,6 +189,7 @@ def compare(
 
 
 def _default_paths(instance: Instance, online: bool) -> int:
+    """As many as take about a second. With `online`, a callback is among the policies."""
     draws, most = (10**6, 20_000) if online else (10**8, 100_000)
     agents = offers_per_path(instance)
     most_agents = arrival_model(instance.distributions).most_simulated
@@ -218,28 +244,13 @@ def _result(
     )
 
 
-def _theory(
-    instance: Instance, contender: Contender, rule: Rule | None, benchmark: str
-) -> dict[str, Any]:
-    """The fields `guarantee` and `tight`, where the policy has them."""
-    found: dict[str, Any] = {}
-    if rule is not None and instance.slots and instance.distributions.demand.any():
-        if contender.kind == "oblivious":
-            found["guarantee"] = later(rule_guarantee, instance, rule, benchmark)
-        elif contender.offers.policy_class:
-            found["guarantee"] = later(class_guarantee, instance, contender, benchmark)
-    if optimal_in := contender.offers.best_of:
-        found["tight"] = later(tight_ratio, instance, optimal_in, benchmark)
-    return found
-
-
 def _repeatable(
     instance: Instance, contenders: dict[str, Contender], rules: dict[str, Rule], most: float
 ) -> dict[str, Contender]:
-    """Those to run again on other slots or samples.
+    """The policies that are cheap to run again, on other slots or other samples.
 
-    A user's policy may be slow, fit one number of slots only, or fail to pickle. Any but the DP
-    that fills a table may look at every type in every state.
+    A user's policy is left out: it may be slow, fit one number of slots only, or fail to pickle. So
+    is a policy that fills a table, if states × types is above `most`.
     """
     one_slot = instance.distributions.with_slots(instance.slots or 1)
     small = arrival_model(instance.distributions).states * instance.types <= most
@@ -257,14 +268,17 @@ def _when(asked: bool, compute: Callable[..., Any], *arguments: Any) -> Any:
     return compute(*arguments) if asked else later(compute, *arguments)
 
 
-def _own(resampled: Any, label: str) -> tuple[float, float] | None:
-    found = resampled.value if isinstance(resampled, LazyFields) else resampled
+def _interval_of(
+    resampled: dict[str, tuple[float, float]] | None, label: str
+) -> tuple[float, float] | None:
+    found = computed(resampled)
     return found.get(label) if found else None
 
 
 def _disagreements(
     instance: Instance, exact: dict[str, float], simulation: Simulation | None
 ) -> tuple[str, ...]:
+    """The names whose simulated mean is too far from their `exact` value."""
     return tuple(
         name
         for name in simulation or ()
@@ -273,9 +287,10 @@ def _disagreements(
     )
 
 
-def _difference(
+def difference(
     first: str, second: str, exact: dict[str, float], simulation: Simulation | None
 ) -> Difference:
+    """What `first` earns more than `second`, exactly and by simulation, where each is known."""
     known = exact[first] - exact[second] if first in exact and second in exact else None
     mean = stderr = None
     if simulation and first in simulation and second in simulation:

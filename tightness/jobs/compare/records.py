@@ -10,23 +10,32 @@ from tightness.jobs.evaluate import Simulated, Simulation
 from tightness.jobs.live_rule import LiveRule
 
 
-@when_read("guarantee", "tight", "resampled")
+@when_read("guarantee", "grid_alone", "tight", "resampled")
 @dataclass(frozen=True)
 class PolicyResult:
     """One policy on one instance.
 
     Attributes
     ----------
+    value : float
+        The expected total.
     kind : str
         ``"exact"``, or ``"estimated"`` if it can only be simulated, and `value` is then a mean.
     ratios : dict
         `value` over each benchmark; None where that is zero.
-    filled, sellout : float
+    rule : LiveRule or None
+        Its thresholds. A callback has none.
+    simulated : Simulated or None
+        The estimate from the shared paths.
+    filled, sellout : float or None
         The expected number of slots filled, and the chance that none is left.
     guarantee, tight : (lower, upper), or None
         The worst ratio over valuations, and over all instances of this size, where these are cheap.
+    grid_alone : bool
+        Whether a distribution was discretised, and `guarantee` is known to hold only for valuations
+        that are constant on each cell of the grid.
     resampled : (lower, upper), or None
-        A 90% interval for the value under the laws that the samples came from.
+        A 90% interval for the value under the distributions that the samples came from.
     protection : tuple of int, or None
         On fare classes, cheapest first, the slots kept back from each.
     reason : str or None
@@ -45,6 +54,7 @@ class PolicyResult:
     resampled: tuple[float, float] | None = None
     protection: tuple[int, ...] | None = None
     reason: str | None = None
+    grid_alone: bool = False
 
 
 def static_threshold(result: PolicyResult) -> StaticThreshold | None:
@@ -104,7 +114,7 @@ class Settings(NamedTuple):
     tolerance: float = 0.0
 
 
-_USUAL = Settings()
+_DEFAULT_SETTINGS = Settings()
 
 
 @when_read("sweep", "data", "resampled")
@@ -122,7 +132,7 @@ class Findings:
     disagreements: tuple[str, ...]
     data: Data | None = None
     resampled: dict[str, tuple[float, float]] | None = None
-    settings: Settings = _USUAL
+    settings: Settings = _DEFAULT_SETTINGS
 
     @property
     def error_bound(self) -> float:

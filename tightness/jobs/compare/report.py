@@ -1,4 +1,4 @@
-"""What goes on a comparison's page."""
+"""The HTML report of a comparison: its tables and charts, its inputs, and the terms it uses."""
 
 from collections.abc import Iterable, Mapping
 

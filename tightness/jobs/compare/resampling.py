@@ -1,10 +1,10 @@
 """How far a value may lie from the truth for want of more samples: the studentised bootstrap.
 
-Each pool is drawn again with replacement, and each policy is valued on the result. A resample's
-value V* counts as (V* − V) s / s*, where s is the value's standard error and s* the same on the
-resample. The interval is V less the 95th and the 5th percentile of those, widened where need be
-to hold the same percentiles of V*. Those alone cover far less than 90% on skewed laws, since a
-sample that lacks the tail also looks precise.
+Each pool (set of samples) is drawn again with replacement, and each policy is valued on the result.
+A resample's value V* counts as (V* − V) s / s*, where s is the value's standard error and s* the
+same on the resample. The interval is V less the 95th and the 5th percentile of those, widened where
+need be to hold the same percentiles of V*. Those alone cover far less than 90% on skewed
+distributions, since a sample that lacks the tail also looks precise.
 
 If an offer worth t is accepted with chance a(t), one worth x adds h(x) = ∫ a(t) dt over [0, x] to
 an optimal total. So s² is the sum over pools of (arrivals)² Var h / (samples). For other policies
@@ -28,7 +28,8 @@ from simulate.support.errors import InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.jobs.compare.data import Pool, pools
 
-LEAST_RESAMPLES, MOST_RESAMPLES = 19, 10**5
+LEAST_RESAMPLES = 19
+MOST_RESAMPLES = 10**5
 _DEFAULTS = (60_000, 199), (600_000, 99)  # the work of one resample, and how many are then cheap
 _NEARBY = 2 ** (np.linspace(-1.1, 1.1, 13) ** 3 + np.linspace(-0.3, 0.3, 13))  # a third to triple
 _HEAVY = 0.15  # a value with this share of the offers can move a threshold by a whole step
@@ -49,9 +50,11 @@ def resample_count(instance: Instance, asked: int | None) -> int:
         return asked
     if instance.samples is None:
         return 0
-    given, way = instance.distributions, arrival_model(instance.distributions)
+    given = instance.distributions
+    model = arrival_model(given)
     work = (
-        len(given.entry_types) * (given.capacity + 30) + (10 if way.tolerance else 2) * way.states
+        len(given.entry_types) * (given.capacity + 30)
+        + (10 if model.tolerance else 2) * model.states
     )
     return next((count for most, count in _DEFAULTS if work <= most), 0)
 
@@ -66,7 +69,8 @@ def intervals(
     """A 90% interval for each of `contenders` and each benchmark, by name."""
     if not resamples:
         return None
-    given, found = instance.distributions, pools(instance)
+    given = instance.distributions
+    found = pools(instance)
     if not given.demand.any():
         return dict.fromkeys([*contenders, *BENCHMARKS], (0.0, 0.0))
     coverages = [
@@ -119,6 +123,7 @@ def _valuer(
 
 
 def _by_demand(clearing: float, maximises: bool, instance: Instance) -> float:
+    """The value of the threshold that `clearing` offers clear, or of the best one near it."""
     demand = instance.distributions.demand
     types = np.flatnonzero(demand)
     through = np.cumsum(demand[types])
@@ -148,12 +153,17 @@ def _redrawn(instance: Instance, found: list[Pool], drawn: list[Ints]) -> Instan
 
 
 class _StandardErrors:
-    """s for each coverage, up to a factor. A resample keeps a by the expected demand above."""
+    """The standard error s for each coverage, up to a common factor.
+
+    The chance a(t) is not found again on a resample. An offer keeps the chance that one with the
+    same expected demand above it had on the original samples.
+    """
 
     def __init__(self, instance: Instance, found: list[Pool], coverages: list[Floats]) -> None:
         demand = instance.distributions.demand
         occurs = demand > 0
-        self._pools, self._gains = found, instance.gains / (instance.values[0] or 1.0)
+        self._pools = found
+        self._gains = instance.gains / (instance.values[0] or 1.0)
         self._above = (np.cumsum(demand) - demand / 2)[occurs]
         hindsight = benchmark_coverage(instance.distributions, "prophet")
         chances = np.diff([hindsight, *coverages], prepend=0.0)[:, occurs] / demand[occurs]

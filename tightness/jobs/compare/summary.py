@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from typing import Any
 
+from policies.built_in.dp import dp_value
+from simulate.arrivals.playing import arrival_model
 from simulate.instances.instance import Instance
 from tightness.jobs.compare.records import Findings, PolicyResult, static_threshold
 from tightness.jobs.evaluate import LEVELS
-from tightness.views.amounts import money_like, paired, percent, prices_like, spans
+from tightness.views.amounts import money, money_like, paired, percent, prices_like, spans
 from tightness.views.chart_elements import short
 from tightness.views.display import Block, Grid, counted, instance_line, ratio
 from tightness.views.thresholds import rule_in_words
 
-# Intervals cover too little with fewer samples in a pool, or fewer as good as what hindsight takes.
-_FEW, _FEW_TAKEN = 10, 3
+# The intervals cover too little if a set of samples is smaller than this, or if fewer samples than
+# this are as good as the offers that hindsight takes.
+_FEW_SAMPLES = 10
+_FEW_TAKEN = 3
+_QUICK_DP_STATES = 10**6
 
 
 def opening(found: Findings) -> str:
@@ -25,8 +30,11 @@ def opening(found: Findings) -> str:
     if data is None or samples is None:
         return "\n".join(lines)
     noun = "sample" if samples.rows is None else "row"
-    used = f"{data.used:,} of " * (data.used != data.rows) + counted(data.rows, noun)
-    least, median, most = map(prices_like(values := (data.least, data.median, data.most)), values)
+    used = counted(data.rows, noun)
+    if data.used != data.rows:
+        used = f"{data.used:,} of {used}"
+    values = data.least, data.median, data.most
+    least, median, most = map(prices_like(values), values)
     lines.insert(0, f"{used} used: least {least}, median {median}, greatest {most}")
     if few := data.outliers:
         least, share = prices_like([few.least])(few.least), percent(few.share, 0)
@@ -45,10 +53,10 @@ def verdict(found: Findings) -> str:
             f"CHECK FAILED: simulation disagrees with the exact value of "
             f"{', '.join(found.disagreements)}. Trust neither, and please report this."
         )
-    ranked = sorted(found.policies.items(), key=lambda item: -_secured(item[1]))
+    ranked = sorted(found.policies.items(), key=lambda item: ranking_key(item[1]), reverse=True)
     name, best = ranked[0]
     if not best.value:
-        return "No policy earns anything here."
+        return _nothing_earned(found)
     write = money_like(totals(found).values())
     about = "about " if best.kind == "estimated" else ""
     lead = f"Best: {name} earns" if len(ranked) > 1 else f"{name} earns"
@@ -67,19 +75,36 @@ def verdict(found: Findings) -> str:
     return "\n".join(lines)
 
 
-def _secured(result: PolicyResult) -> float:
-    """A value to rank by: an estimate leads only by more than its noise."""
+def ranking_key(result: PolicyResult) -> tuple[bool, float]:
+    """Earning something beats earning nothing. An estimate leads only by more than its noise."""
     noise = result.simulated.stderr if result.simulated and result.kind == "estimated" else 0.0
-    return float(f"{result.value - 4 * noise:.12g}")
+    return result.value > 0, float(f"{result.value - 4 * noise:.12g}")
+
+
+def _nothing_earned(found: Findings) -> str:
+    """The verdict when each policy that was asked for earns 0, with what another could earn."""
+    hindsight = found.benchmarks["prophet"]
+    if not hindsight:
+        return "No policy earns anything here."
+    who = f"{next(iter(found.policies))} earns" if len(found.policies) == 1 else "These all earn"
+    instance = found.instance
+    if arrival_model(instance.distributions).states > _QUICK_DP_STATES:
+        return f"{who} nothing here, though hindsight earns {money(hindsight)}."
+    return f"{who} nothing here, though dp earns {money(dp_value(instance))}."
+
+
+def benchmark_rows(found: Findings) -> dict[str, float]:
+    """The benchmarks that need a row of their own. The benchmark dp shares the policy's row."""
+    return {name: value for name, value in found.benchmarks.items() if name not in found.policies}
 
 
 def totals(found: Findings) -> dict[str, float]:
     """The value of each policy, and then of each benchmark."""
-    return {label: result.value for label, result in found.policies.items()} | found.benchmarks
+    return {label: result.value for label, result in found.policies.items()} | benchmark_rows(found)
 
 
 def values_grid(found: Findings) -> Grid:
-    """The one table. With samples, the interval takes the place of the ratios' later digits."""
+    """The main table. With samples, it shows intervals and gives the ratios only as percentages."""
     values, simulation, policies = totals(found), found.simulation, found.policies
     write = money_like(values.values())
     rough = {label for label, result in policies.items() if result.kind != "exact"}
@@ -93,16 +118,18 @@ def values_grid(found: Findings) -> Grid:
     for benchmark in [found.benchmark] if found.data else found.benchmarks:
         shares = {label: result.ratios[benchmark] for label, result in policies.items()}
         cells = [_share(v, label in rough, bool(found.data)) for label, v in shares.items()]
-        columns[f"/ {benchmark}"] = cells + [""] * len(found.benchmarks)
+        columns[f"/ {benchmark}"] = cells + [""] * len(benchmark_rows(found))
     if simulation and found.data:  # the check comes last, where a phone may hide it
         columns[heading] = columns.pop(heading)
     if found.disagreements:
-        columns["check"] = ["DISAGREES" * (name in found.disagreements) for name in values]
+        columns["check"] = ["DISAGREES" if name in found.disagreements else "" for name in values]
     return Grid(["Expected total", *columns], list(zip(values, *columns.values(), strict=True)))
 
 
 def _share(share: float | None, rough: bool, brief: bool) -> str:
-    shown = percent(share) if brief else ratio(share, 3) + "    " if rough else ratio(share)
+    """A ratio. A `rough` one is an estimate, and is padded where the exact ones have digits."""
+    in_full = ratio(share, 3) + "    " if rough else ratio(share)
+    shown = percent(share) if brief else in_full
     return f"about {shown}" if rough and share is not None else shown
 
 
@@ -144,11 +171,14 @@ def cautions(found: Findings) -> Iterator[str]:
 
 def _few_samples(instance: Instance) -> bool:
     given, sizes = instance.distributions, instance.samples.sizes if instance.samples else ()
-    return min(sizes) < _FEW or 0 < sum(sizes) * given.capacity < _FEW_TAKEN * given.arrivals.sum()
+    return (
+        min(sizes) < _FEW_SAMPLES
+        or 0 < sum(sizes) * given.capacity < _FEW_TAKEN * given.arrivals.sum()
+    )
 
 
 def first_screen(found: Findings) -> Iterator[Block]:
-    """All of it, but for the cautions."""
+    """Everything on the first screen but the cautions."""
     yield opening(found)
     yield verdict(found)
     yield values_grid(found)

@@ -1,4 +1,4 @@
-"""The built-in policies again, with other numbers of slots."""
+"""The sweep: the exact values of the built-in policies with other numbers of slots."""
 
 import math
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ def checked_slots(sweep: Iterable[int]) -> list[int]:
 
 
 def nearby_slots(instance: Instance, adaptive: bool) -> list[int]:
-    """Those near the instance's own, if that is cheap. An `adaptive` policy visits every state."""
+    """The default sweep, if it is cheap. With `adaptive`, a policy visits every state."""
     k, given = instance.slots, instance.distributions
     if k > 10**9 or (len(given.entry_types) + given.most_agents) * given.capacity > _CHEAP:
         return []

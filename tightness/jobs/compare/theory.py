@@ -1,41 +1,87 @@
-"""The guarantee and the tight ratio beside a policy, where they take a fraction of a second."""
+"""How low a policy's ratio can go, wherever that takes only a fraction of a second to find.
+
+Its *guarantee* is the lowest ratio over all valuations of the instance's types. The *tight ratio*
+of its class is the lowest over all instances of this size.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from policies.protocols import Contender
 from simulate.arrivals.playing import arrival_model
 from simulate.instances.instance import Instance
 from simulate.rules.interface import Rule
 from simulate.support.progress import quietly
+from tightness.jobs.against_dp import coverage_benchmark
+from tightness.jobs.compare.lazy_fields import computed, later
 
-_CHEAP_TYPES, _CHEAP_STATES, _CHEAP_EFFORT = 64, 5000, 1e8
-_CHEAP_IID_STATES, _CHEAP_SLOTS = 5000, 200
+if TYPE_CHECKING:
+    from adversary.dual.atomless import GuaranteeBracket
+
+# The sizes up to which the guarantee of a class is solved for, and the effort that it gets.
+_CHEAP_TYPES = 64
+_CHEAP_STATES = 5000
+_CHEAP_EFFORT = 1e8
+# The sizes up to which a tight ratio, or a lower bound on it, is computed.
+_CHEAP_IID_STATES = 5000
+_CHEAP_SLOTS = 200
 
 
-def rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> tuple[float, float] | None:
-    """The guarantee of a rule that does not look at the values, if it holds on the true laws."""
+def theory_fields(
+    instance: Instance, contender: Contender, rule: Rule | None, benchmark: str
+) -> dict[str, Any]:
+    """The lazy fields `guarantee`, `grid_alone` and `tight`, where the policy has them."""
+    against = coverage_benchmark(benchmark)
+    if against != benchmark and contender.kind != "oblivious":
+        return {}
+    fields: dict[str, Any] = {}
+    if rule is not None and instance.slots and instance.distributions.demand.any():
+        bracket = None
+        if contender.kind == "oblivious":  # only its rule is kept, since a policy may not pickle
+            bracket = later(_rule_guarantee, instance, rule, against)
+        elif contender.offers.policy_class:
+            bracket = later(_class_guarantee, instance, contender, against)
+        fields["guarantee"] = later(_sides, bracket)
+        fields["grid_alone"] = later(_is_for_the_grid_alone, bracket)
+    if optimal_in := contender.offers.best_of:
+        fields["tight"] = later(tight_ratio, instance, optimal_in, against)
+    return fields
+
+
+def _rule_guarantee(instance: Instance, rule: Rule, benchmark: str) -> "GuaranteeBracket":
     from adversary.dual import valuations
 
-    found = valuations.of_rule(instance, rule, benchmark)
-    return None if found.grid_alone else (found.lower, found.upper)
+    return valuations.of_rule(instance, rule, benchmark)
 
 
-def class_guarantee(
+def _class_guarantee(
     instance: Instance, contender: Contender, benchmark: str
-) -> tuple[float, float] | None:
-    """The guarantee of a policy that is the best of its class on any values."""
+) -> "GuaranteeBracket | None":
     from adversary.dual import valuations
 
     states = arrival_model(instance.distributions).states
-    if instance.sources or instance.types > _CHEAP_TYPES or states > _CHEAP_STATES:
+    if instance.types > _CHEAP_TYPES or states > _CHEAP_STATES:
         return None
+    grid = instance.with_values(instance.values)  # refining continuous distributions is slow
     with quietly():
-        solved = valuations.solve(instance, contender, benchmark, _CHEAP_EFFORT)
-    return (solved.lower, solved.upper) if solved and not solved.grid_alone else None
+        found = valuations.solve(grid, contender, benchmark, _CHEAP_EFFORT)
+    return found and replace(found, grid_alone=bool(instance.sources or instance.error_bound))
+
+
+def _sides(bracket: "GuaranteeBracket | None") -> tuple[float, float] | None:
+    found = computed(bracket)
+    return (found.lower, found.upper) if found else None
+
+
+def _is_for_the_grid_alone(bracket: "GuaranteeBracket | None") -> bool:
+    found = computed(bracket)
+    return bool(found and found.grid_alone)
 
 
 def tight_ratio(
     instance: Instance, optimal_in: str, benchmark: str
 ) -> tuple[float, float | None] | None:
-    """The tight ratio of a class, or a floor under it, for agents who arrive as these do."""
+    """The tight ratio of a class, or a lower bound on it, for agents who arrive as these do."""
     from adversary.dual import tight_ratio_cases
 
     if not 0 < instance.slots <= 10**6:

@@ -1,4 +1,4 @@
-"""The dual solution's coverage, and the worst valuations."""
+"""The charts of a guarantee: the dual solution's coverage, and the worst valuations."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def coverage_chart(
     floor = [] if lower is None else [Level(lower, f"guarantee {lower:.6f}")]
     return Chart(
         title=f"Coverage of the dual solution, {short(policy, 20)}",
-        marks=[Line(types, covered, marker="o" * (len(types) <= 40)), *floor],
+        marks=[Line(types, covered, marker="o" if len(types) <= 40 else ""), *floor],
         x=Axis("type, best first", numbers="whole"),
         y=Axis(f"share of {benchmark}'s count", numbers="percent"),
     )
@@ -28,7 +28,8 @@ def coverage_chart(
 
 def valuations_chart(values: Floats) -> Chart:
     """The value of each type."""
-    positive, marker = values[values > 0], "o" * (len(values) <= 40)
+    positive = values[values > 0]
+    marker = "o" if len(values) <= 40 else ""
     wide = len(positive) and positive[0] > 100 * positive[-1]
     return Chart(
         title="The worst valuations",

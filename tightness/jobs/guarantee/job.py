@@ -1,4 +1,8 @@
-"""The guarantee of a policy on given type distributions: its worst ratio over all valuations."""
+"""The guarantee of a policy on given type distributions: its worst ratio over all valuations.
+
+This is the paper's inner LP. One side of the bracket comes from the worst valuations, and the other
+from the dual solution: one rule that covers every type well. `adversary.dual.valuations` solves it.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike, write_file
+from tightness.jobs.against_dp import coverage_benchmark
 from tightness.jobs.guarantee.charts import coverage_chart, valuations_chart
 from tightness.views.chart_elements import Chart
 from tightness.views.display import (
@@ -45,7 +50,8 @@ class Guarantee(PlottableResult):
 
     Attributes
     ----------
-    lower, upper : float, or None without slots
+    policy, benchmark : str
+    lower, upper : float, or None where the benchmark is zero
     instance : Instance
         The same type distributions with the worst valuations. The policy's ratio on it is `upper`.
     rule : Threshold, Table or Mixture
@@ -53,8 +59,15 @@ class Guarantee(PlottableResult):
     kind : str
         ``"bounded"`` for dp and static, and ``"exact"`` for an oblivious policy.
     grid_alone : bool
-        Whether a law was discretised, and the bracket is known to hold only for valuations that
-        are constant on each type of `instance`.
+        Whether a distribution was discretised, and the bracket is known to hold only for
+        valuations that are constant on each type of `instance`.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> found = tightness.guarantee(tightness.Instance(1, [2, 1], [0.5, 0.5], 2), "first-come")
+    >>> round(found.lower, 4), found.instance.values.tolist()
+    (0.6667, [1.0, 0.0])
     """
 
     policy: str
@@ -80,22 +93,41 @@ class Guarantee(PlottableResult):
         """As `x`, for the chance that it finds them and is accepted."""
         return None if self._occupancies is None else self._occupancies[1]
 
+    @property
+    def _against(self) -> str:
+        return coverage_benchmark(self.benchmark)
+
     @cached_property
     def _occupancies(self) -> Floats | None:
         return arrival_model(self.instance.distributions).occupancies(self.rule)
 
     def certify(self, path: PathLike) -> None:
-        """Write a certificate that `verify` can prove from the file alone."""
+        """Write a certificate, from which `verify` proves the bracket in rigorous arithmetic.
+
+        A guarantee against dp is certified as the equal one against the prophet.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> import tightness
+        >>> found = tightness.guarantee(tightness.load("examples/six_agents.json"), "median")
+        >>> found.certify("proof.json")
+        >>> tightness.verify("proof.json").valid
+        True
+        """
         from adversary.certificates import making
 
         policy = self.policy if self._optimal_in_class else "fixed"
         sides = self.lower or 0.0, self.upper or 0.0
-        found = making.for_guarantee(self.instance, policy, self.benchmark, self.rule, *sides)
+        found = making.for_guarantee(self.instance, policy, self._against, self.rule, *sides)
         write_file(path, found)
 
     def _charts(self) -> list[Chart]:
         """The coverage of each type, and the worst valuations."""
-        covered = coverage_chart(self.instance, self.rule, self.policy, self.benchmark, self.lower)
+        covered = coverage_chart(self.instance, self.rule, self.policy, self._against, self.lower)
         return [covered, valuations_chart(self.instance.values)]
 
     def to_dict(self) -> dict[str, Any]:
@@ -135,7 +167,7 @@ class Guarantee(PlottableResult):
     def _valuations_grid(self) -> Grid:
         """A row for each run of types that share a value."""
         distributions = self.instance.distributions
-        target = benchmark_coverage(distributions, self.benchmark)
+        target = benchmark_coverage(distributions, self._against)
         coverage = play(distributions, self.rule).coverage
         steps = np.flatnonzero(np.append(self.instance.gains[:-1] > 0, True))
         rows = [
@@ -174,17 +206,50 @@ def guarantee(
     *,
     width: float | None = None,
 ) -> Guarantee:
-    """The worst ratio of `policy` over all valuations of the types of `instance`.
+    """Find the worst ratio of a policy over all valuations of an instance's types.
 
-    The values of `instance` give only the ranking. `policy` is ``"dp"``, ``"static"`` or any
-    oblivious policy. The bracket is at most 1e-8 wide (1e-6 with streams), or a warning says that
-    it is wider. Ask for a `width` to stop sooner, or to go on for longer.
+    Parameters
+    ----------
+    instance : Instance
+        Its values give only the ranking of the types.
+    policy : str, function, class or rule
+        ``"dp"``, ``"static"`` or any oblivious policy.
+    benchmark : {"prophet", "ex-ante", "dp"}
+        ``"dp"`` is for oblivious policies, whose guarantee against it equals that against the
+        prophet.
+    width : float, optional
+        How narrow the bracket should be. Give it to stop sooner, or to go on for longer. By default
+        the bracket is at most 1e-8 wide (1e-6 with streams), or a warning says that it is wider.
+
+    Returns
+    -------
+    Guarantee
+
+    References
+    ----------
+    J. Jiang, W. Ma and J. Zhang, "Tightness without Counterexamples: A New Approach and New Results
+    for Prophet Inequalities". The dual is their Type Coverage problem.
+
+    Examples
+    --------
+    A sure agent followed by a long shot is the classic case in which the DP earns about half:
+
+    >>> import tightness
+    >>> instance = tightness.from_agents(1, [{1: 1}, {100: 0.01, 0: 0.99}])
+    >>> round(tightness.guarantee(instance, "dp").lower, 4)
+    0.5025
     """
     check_instance(instance)
-    contender = resolve(policy, benchmark)
+    against = coverage_benchmark(benchmark)
+    contender = resolve(policy, against)
+    if against != benchmark and contender.kind != "oblivious":
+        raise InputError(
+            f"A guarantee against {benchmark} is for oblivious policies, and {contender.name} "
+            f"looks at the values. Use another benchmark, or search with --benchmark {benchmark}."
+        )
     if width is not None and not (isinstance(width, numbers.Real) and 1e-10 <= width <= 1):
         raise InputError(f"width must be from 1e-10 to 1, but it is {width!r:.40}.")
-    found = solve(instance, contender, benchmark, EFFORT * (10 if width else 1), width)
+    found = solve(instance, contender, against, EFFORT * (10 if width else 1), width)
     own = not contender.built_in and not instance.sources
     if found and own and contender.rule(instance).posts_prices:
         warnings.warn(
