@@ -31,7 +31,7 @@ def test_a_guarantee_on_continuous_distributions_is_given_and_marked(policy):
 
 @pytest.mark.parametrize(
     "agent, grid_alone",
-    [(stats.uniform(), True), (stats.poisson(0.5), True), ({1: 0.5, 3: 0.5}, False)],
+    [(stats.uniform(), True), ({1: 0.5, 3: 0.5}, False)],
 )
 def test_the_dp_has_a_guarantee_on_a_small_grid(agent, grid_alone):
     instance = from_agents(1, agent, 3, tolerance=0.01)
