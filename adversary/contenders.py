@@ -38,6 +38,8 @@ def resolve(
     `benchmark` is the one at which a built-in such as ``oblivious`` aims.
     """
     one_of("benchmark", benchmark, BENCHMARKS)
+    if isinstance(policy, Contender):
+        return policy
     if not isinstance(policy, str):
         return Contender.of(policy, keywords=keywords)
     reference, written = split_keywords(policy, NAMES)

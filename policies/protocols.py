@@ -10,7 +10,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any, Protocol, cast
 
@@ -109,6 +109,12 @@ class Contender:
         if self.catalogue_name is not None:
             return declaration(self.catalogue_name)
         return Declaration(kind=self.kind, rule=self.policy)
+
+    def with_keywords(self, keywords: Mapping[str, Any]) -> Contender:
+        """The same policy with new values for keywords that `resolve` was given."""
+        stem = self.name.removesuffix(join_keywords("", self.keywords))
+        merged = {**self.keywords, **keywords}
+        return replace(self, name=join_keywords(stem, merged), keywords=merged)
 
     def load(self) -> Any:
         """The function, class, object or rule, with its keywords. A policy file is run once."""

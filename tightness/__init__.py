@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from tightness.jobs.ratio.ocrs import ocrs as ocrs
     from tightness.jobs.search.job import search as search
     from tightness.jobs.search.result import SearchResult as SearchResult
+    from tightness.jobs.tune.job import tune as tune
+    from tightness.jobs.tune.result import TuningResult as TuningResult
     from tightness.jobs.validate.job import Validation as Validation
     from tightness.jobs.validate.job import validate as validate
     from tightness.jobs.verify import Verification as Verification
@@ -86,6 +88,8 @@ _NAMES_BY_MODULE = {
     "tightness.jobs.ratio.ocrs": ["ocrs"],
     "tightness.jobs.search.job": ["search"],
     "tightness.jobs.search.result": ["SearchResult"],
+    "tightness.jobs.tune.job": ["tune"],
+    "tightness.jobs.tune.result": ["TuningResult"],
     "tightness.jobs.validate.job": ["Validation", "validate"],
     "tightness.jobs.verify": ["Verification", "verify"],
 }

@@ -1,0 +1,1 @@
+"""`tune`: the parameters of a policy whose worst case is best."""
