@@ -10,7 +10,8 @@ import datetime as dt
 import math
 import numbers
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +23,10 @@ _DAY = dt.timedelta(days=1)
 _DAYS = {"day": 1, "week": 7, "month": 31}
 _TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
 _A_MONDAY_THE_1ST = dt.datetime(2001, 1, 1)
+
+
+class _NotATimeError(InputError):
+    """What was given is no date or timestamp."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,14 @@ class Timeline:
     column: str = "time"
     zone: dt.tzinfo | None = None
     hours_ahead: float | None = None  # of UTC, give or take summer time
+    _: KW_ONLY
+    season_column: str = ""  # the title of the seasons' column; empty if timestamps were cut
+    date_order: str | None = None  # "day-first", "month-first" or "year-first", if the file had one
+    unmarked_zone: dt.tzinfo | None = None  # of a timestamp that names none, if it is not `zone`
+    # The reader of the file supplies these two. They turn a time, or a season's date, that is
+    # written as the file wrote it into a datetime or a number, and return anything else unchanged.
+    read_time: Callable[[Any], Any] | None = field(default=None, compare=False, repr=False)
+    read_date: Callable[[Any], Any] | None = field(default=None, compare=False, repr=False)
 
     def keeps_time_with(self, hours_ahead: float | None) -> bool:
         """Whether a clock that far ahead of UTC may be this one."""
@@ -83,6 +96,8 @@ class Timeline:
 
     def rising(self, time: Any, origin: Any = None) -> float:
         """One time in the user's terms. `origin` is the season's date, or its first timestamp."""
+        if self.read_time:
+            time = self.read_time(time)
         if isinstance(time, dt.timedelta | np.timedelta64):
             time = np.timedelta64(time) / np.timedelta64(1, "D")
         if isinstance(time, numbers.Real) and not isinstance(time, bool):
@@ -100,7 +115,7 @@ class Timeline:
             )
         if self.kind == "day" and _TIME_OF_DAY.fullmatch(str(time)):
             time = f"2001-01-01 {'0' * (str(time)[1] == ':')}{time}"
-        moment = self._on_the_wall(time)
+        moment = self._on_the_wall(time, self.unmarked_zone)
         midnight = dt.datetime.combine(moment.date(), dt.time())
         if self.kind == "day":
             return (moment - midnight) / _DAY
@@ -113,19 +128,33 @@ class Timeline:
                 f"The time {time} needs its season's date. Pass season=, or give the time as a "
                 f"number of {self.unit}."
             )
-        return (moment - self._on_the_wall(origin)) / _DAY
+        if self.kind == "opened":
+            first_offer = self.read_time(origin) if self.read_time else origin
+            return (moment - self._on_the_wall(first_offer, self.unmarked_zone)) / _DAY
+        return (moment - self.moment(origin)) / _DAY
 
-    def _on_the_wall(self, time: Any) -> dt.datetime:
+    def moment(self, date: Any, name: str = "season") -> dt.datetime:
+        """A date or timestamp that the user gave as `name`, on the history's wall clock."""
+        try:
+            return self._on_the_wall(self.read_date(date) if self.read_date else date, None)
+        except _NotATimeError:
+            raise InputError(
+                f"{name} is {date!r:.60}, which is not a date. Write it as in 2025-03-31."
+            ) from None
+
+    def _on_the_wall(self, time: Any, unmarked_zone: dt.tzinfo | None) -> dt.datetime:
         moment = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
         try:
             if isinstance(moment, str):
                 moment = dt.datetime.fromisoformat(moment.strip())
             elif not isinstance(moment, dt.datetime):
                 moment = dt.datetime.combine(moment, dt.time())
+            if unmarked_zone and not moment.tzinfo:
+                moment = moment.replace(tzinfo=unmarked_zone)
             if moment.tzinfo and self.zone:
                 moment = moment.astimezone(self.zone)
         except (TypeError, ValueError):
-            raise InputError(
+            raise _NotATimeError(
                 f"{time!r:.60} is not a time. Give a date, a datetime, text such as "
                 f"'2025-03-31 14:05', or a number of {self.unit}."
             ) from None

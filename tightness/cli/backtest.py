@@ -47,7 +47,7 @@ def command(
 
             check_export(slots, len(policy) if policy else 2)
         history = tightness.load_history(file, **reading.keywords)
-        later = tightness.load_history(test, **reading.keywords) if test else None
+        later = tightness.load_history(test, **reading.keywords, like=history) if test else None
         result = tightness.backtest(history, slots, later, window, gap, policy or None, seed, jobs)
     show(result, as_json)
     with working():

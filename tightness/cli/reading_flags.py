@@ -23,6 +23,9 @@ from tightness.cli.options import Order, text
 class TableFlags:
     """How to read any table."""
 
+    where: Annotated[
+        list[str] | None, text("COLUMN=A,B", "Keep only such rows; != drops them. Repeatable.")
+    ] = None
     negative: Annotated[
         str | None, text("HOW", "skip or zero: what to do with negative samples.")
     ] = None
@@ -72,23 +75,46 @@ class HistoryFlags(TableFlags):
     """How to read a history."""
 
     value: Annotated[str, text("COLUMN", "What each offer is worth.")]
-    season: Annotated[str | None, text("COLUMN", "Rows with one value here share the slots.")] = (
-        None
-    )
+    season: Annotated[
+        list[str] | None,
+        text("COLUMN", "Rows with one value here share the slots. Repeat it to join columns."),
+    ] = None
     every: Annotated[
         str | None, text("PERIOD", "Or cut --time into seasons: day, week or month.")
     ] = None
     time: Annotated[
-        str | None, text("COLUMN", "When the offer came: a number, date or timestamp.")
+        list[str] | None,
+        text("COLUMN", "When the offer came: a number, date or timestamp. Repeat it to join."),
     ] = None
-    lead: Annotated[str | None, text("COLUMN", "Or how long before the season's end it came.")] = (
+    lead: Annotated[str | None, text("COLUMN", "Or how long before its season it came.")] = None
+    lead_unit: Annotated[str | None, text("UNIT", "What --lead counts: days, hours or weeks.")] = (
         None
     )
+    as_of: Annotated[
+        str | None, text("DATE", "When the file was exported, if not on the day of its last offer.")
+    ] = None
+    nights: Annotated[
+        list[str] | None, text("COLUMN", "The seasons in a row that it needs. Repeat it to add up.")
+    ] = None
+    until: Annotated[str | None, text("COLUMN", "Or the date of leaving.")] = None
+    units: Annotated[str | None, text("COLUMN", "The slots that it needs in each season.")] = None
+    value_is: Annotated[
+        str | None, text("WHAT", "rate, for one slot in one season (the default), or total.")
+    ] = None
+    cancelled: Annotated[str | None, text("COLUMN", "The date of cancelling; empty if none.")] = (
+        None
+    )
+    cancelled_if: Annotated[
+        list[str] | None, text("COLUMN=A,B", "Only such rows were cancelled.")
+    ] = None
     dates: Annotated[
         str | None, text("ORDER", "day-first, month-first or year-first, if unclear.")
     ] = None
     timezone: Annotated[
         str | None, text("ZONE", "Where a day begins, as Europe/Lisbon or UTC.")
+    ] = None
+    from_timezone: Annotated[
+        str | None, text("ZONE", "The zone of timestamps that name none, if not --timezone.")
     ] = None
 
 

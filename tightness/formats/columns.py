@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from simulate.support.arrays import LARGEST_NUMBER, Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats import currencies
+from tightness.formats.filters import Condition, values_in
 from tightness.formats.grids.body import Body, read_body
 from tightness.formats.grids.headers import Header, find_header
 from tightness.formats.grids.sheets import Sheet
@@ -47,6 +49,11 @@ class Columns:
     def titles(self) -> dict[str, str]:
         """Each column's name as the table spells it."""
         return {name: self.header.titles[at] for name, at in self.header.positions.items()}
+
+    @property
+    def row_numbers(self) -> Ints:
+        """Each row's number among all those under the header, from 1. Blank ones do not count."""
+        return self.data + 1
 
     def __len__(self) -> int:
         return len(self.data)
@@ -131,8 +138,9 @@ class Columns:
             self._warn_of_currencies(name, set(map(formats.get, self.body.rows[rows].tolist())), "")
         if currencies.in_one_currency(self.titles[name]):
             return
-        for at in set(self.body.kept) - {position}:
-            title, cells = self.header.titles[at], self.body.column(at)
+        others = {at: self.header.titles[at] for at in self.body.kept if at != position}
+        for at, title in currencies.belonging_to(self.titles[name], others).items():
+            cells = self.body.column(at)
             some = [cells[row] for row in rows[:50].tolist()]
             some = [cell for cell in some if isinstance(cell, str) and cell.strip()]
             titled = currencies.names_currency(title) and not Readings.of(some).numeric.any()
@@ -153,7 +161,7 @@ def find_columns(
 
     A table with `optional` columns is one of distributions, in which no total is guessed at.
     """
-    header = find_header(sheets, required, optional)
+    header = find_header(sheets, required + [each.column for each in options.where], optional)
     sheet, titles, position = header.sheet, header.titles, header.positions[key]
     wanted = list(dict.fromkeys([position, *header.positions.values()]))
     kept = [
@@ -178,6 +186,7 @@ def find_columns(
             f"more cells than the header. Put quotation marks around a cell that holds "
             f"{sheet.delimiter!r}."
         )
+    data = _chosen_rows(header, body, options.where, data)
     cells = {name: picked(body.column(at), data) for name, at in header.positions.items()}
     table = Columns(header, body, options, data, cells, {key: readings[data]})
     for name, column in cells.items() if sheet.name else ():
@@ -187,6 +196,23 @@ def find_columns(
                 "computed. Open the workbook in a spreadsheet program, and save it again."
             )
     return table
+
+
+def _chosen_rows(header: Header, body: Body, where: Sequence[Condition], data: Ints) -> Ints:
+    """Those of the `data` rows that meet every condition."""
+    chosen = np.ones(len(data), bool)
+    for condition in where:
+        cells = picked(body.column(header.positions[condition.column]), data)
+        left = np.flatnonzero(chosen)
+        chosen &= condition.matches(cells)
+        if not chosen.any():
+            held = values_in(picked(cells, left))
+            listed = ", ".join(map(repr, held[:20])) + (", ..." if held[20:] else "")
+            rows = "The rows" if len(left) == len(data) else "After the other conditions, the rows"
+            raise InputError(f"{condition} leaves no row. {rows} have these values: {listed}.")
+    if where:
+        warn(f"--where left out {(~chosen).sum():,} of {len(data):,} rows.")
+    return data[chosen]
 
 
 def _left_out(layout: Layout, readings: Readings, options: TableOptions, guess: bool) -> Mask:

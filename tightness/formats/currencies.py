@@ -5,20 +5,26 @@ from collections.abc import Iterable
 
 from tightness.formats.spreadsheet_cells import folded, is_missing, label
 
-_CODES = """USD EUR GBP JPY CNY RMB CHF CAD AUD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB UAH TRY
-    INR PKR BDT LKR IDR MYR SGD THB VND PHP KRW HKD TWD ILS AED SAR QAR KWD EGP MAD ZAR NGN KES GHS
-    BRL MXN ARS CLP COP PEN"""
-CODES = frozenset(_CODES.split())
+# The well-known codes are read in any case, and also in a column's title.
+_WELL_KNOWN = """USD EUR GBP JPY CNY RMB CHF CAD AUD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB UAH
+    TRY INR PKR BDT LKR IDR MYR SGD THB VND PHP KRW HKD TWD ILS AED SAR QAR KWD EGP MAD ZAR NGN KES
+    GHS BRL MXN ARS CLP COP PEN"""
+# The rest of ISO 4217, and some former and informal codes. KGS and CUP are more often quantities.
+_OTHERS = """AFN ALL AMD ANG AOA AWG AZN BAM BBD BHD BIF BMD BND BOB BSD BTN BWP BYN BZD CDF CRC CVE
+    DJF DOP DZD ERN ETB FJD FKP GEL GIP GMD GNF GTQ GYD HNL HTG IQD IRR JMD JOD KHR KMF KPW KYD KZT
+    LAK LBP LRD LSL LYD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MZN NAD NIO NPR OMR PAB PGK PYG RSD
+    RWF SBD SCR SDG SHP SLE SLL SOS SRD SSP STN SVC SYP SZL TJS TMT TND TOP TTD TZS UGX UYU UZS VES
+    VUV WST XAF XCD XCG XOF XPF YER ZMW ZWG ZWL ATS BEF DEM ESP FIM FRF GRD HRK IEP ITL NLG PTE RUR
+    BTC CFA CNH ETH GBX NIS NTD YEN"""
+CODES = frozenset(_WELL_KNOWN.split())
 _SYMBOL = r"[$¢-¥֏؋৳฿\u20a0-\u20c0]"
 _SHORT = (
-    "kr|[dns]kr|s?fr|rs|rp|rm|zł|kč|ft|lei|tl|kn|din|[ktu]?shs?|tk|bs|gs|dhs?|euros?|dollars?"
+    "kr|[dns]kr|s?fr|rs|rp|rm|zł|kč|lei|tl|kn|din|[ktu]?shs?|tk|bs|gs|dhs?|euros?|dollars?"
     "|руб|р|лв|грн|тг|дин|円|元|원|บาท|đ|د\\.إ|ر\\.س"
 )
-# Three capitals are a currency's code, unless they multiply the number or name a month.
-_OTHER = "MIO|MLN|MRD|MLD|MIL|BLN|BIL|TSD|THS|JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
 SIGN = (
-    rf"(?:[A-Z]{{0,3}}{_SYMBOL}(?:[A-Z]{{2}}(?![A-Z]))?|(?!{_OTHER})[A-Z]{{3}}"
-    rf"|(?i:{_SHORT}|{'|'.join(sorted(CODES))})\.?)"
+    rf"(?:[A-Z]{{0,3}}{_SYMBOL}(?:[A-Z]{{2}}(?![A-Z]))?"
+    rf"|(?:Ft|{'|'.join(_OTHERS.split())}|(?i:{_SHORT}|{'|'.join(sorted(CODES))}))\.?)"
 )
 # After a number, or joined to it, most of these mean something else: 10K, Q3.
 PREFIX = rf"(?:{SIGN}|R|S/\.?|B/\.|[KLNPQ](?= ))"
@@ -31,6 +37,28 @@ _TITLE = re.compile(r"currenc|währung|waehrung|devise|moneda|moeda|valuta|walut
 def names_currency(title: str) -> bool:
     """Whether a column's title says that it holds currencies."""
     return bool(_TITLE.search(name := folded(title))) or name in ("ccy", "cur", "curr")
+
+
+def belonging_to(value: str, titles: dict[int, str]) -> dict[int, str]:
+    """Those of the other columns, by position, that may give the currency of the column `value`.
+
+    Beside ``Currency`` and ``Converted Currency``, only the second goes with ``Converted Amount``.
+    """
+    own = _words(value)
+    qualifiers = {
+        at: {word for word in _words(title) if not names_currency(word)} - {"code"}
+        for at, title in titles.items()
+        if names_currency(title)
+    }
+    fitting = {at: len(words) for at, words in qualifiers.items() if words <= own}
+    best = [at for at, shared in fitting.items() if shared == max(fitting.values())]
+    return {
+        at: title for at, title in titles.items() if not best or at in best or at not in qualifiers
+    }
+
+
+def _words(title: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
 
 
 def in_one_currency(title: str) -> bool:

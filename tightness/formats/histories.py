@@ -1,38 +1,56 @@
-"""Reading a history: a table with a value, a season and a time for each offer."""
+"""Reading a history: a table with a value, a season and a time for each past offer.
+
+`load_history` checks the options and finds the columns. The modules in `history_columns` read the
+seasons, the times and the stays, and `_assembled` puts them together.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simulate.histories.history import History
-from simulate.histories.timeline import Timeline
+from simulate.histories.history import History, check_history
+from simulate.histories.sales_calendar import exported_on
 from simulate.support.arrays import Floats, Ints
-from simulate.support.errors import InputError, one_of, within_limit
-from tightness.formats.calendars.dates import ORDERS, possible_orders
-from tightness.formats.calendars.periods import counts_down, in_time
-from tightness.formats.calendars.timestamps import DAY, HOUR, Timestamps, time_zone
+from simulate.support.errors import InputError, one_of
+from tightness.formats.calendars.dates import ORDERS
+from tightness.formats.calendars.zones import time_zone
 from tightness.formats.columns import Columns, find_columns
+from tightness.formats.filters import Condition, Conditions, parse_conditions
 from tightness.formats.grids.sources import opened
+from tightness.formats.history_columns import order_checks, schedules, stays
+from tightness.formats.history_columns.date_columns import DateColumn, DateReader
+from tightness.formats.history_columns.fields import Field, joined_timestamp
+from tightness.formats.history_columns.schedules import DAYS_IN_LEAD_UNIT, Schedule
+from tightness.formats.history_columns.seasons import PERIODS
 from tightness.formats.output import PathLike
-from tightness.formats.spreadsheet_cells import label, missing_cells, picked, warn
+from tightness.formats.spreadsheet_cells import Mask, missing_cells, picked, warn
 from tightness.formats.table_options import TableOptions
-from tightness.formats.times import Field
 
-MOST_SEASONS = 10**6
-_PERIODS = ("day", "week", "month")
+Names = str | Sequence[str] | None
 
 
 def load_history(
     source: PathLike | Any,
     value: str | None = None,
     *,
-    season: str | None = None,
+    season: Names = None,
     every: str | None = None,
-    time: str | None = None,
+    time: Names = None,
     lead: str | None = None,
+    lead_unit: str | None = None,
+    as_of: str | dt.date | np.datetime64 | None = None,
+    nights: Names = None,
+    until: str | None = None,
+    units: str | None = None,
+    value_is: str | None = None,
+    cancelled: str | None = None,
+    cancelled_if: Conditions = None,
+    where: Conditions = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -40,230 +58,277 @@ def load_history(
     totals: str | None = None,
     dates: str | None = None,
     timezone: str | dt.tzinfo | None = None,
+    from_timezone: str | dt.tzinfo | None = None,
+    like: History | None = None,
 ) -> History:
     """Read past offers, one in each row, from any table or data frame that `load` reads.
 
+    A *season* is one set of slots, such as a hotel's night. Give `value`, one of `season` and
+    `every`, and one of `time` and `lead`. Whatever is left out, or is in doubt, is reported with an
+    `InputWarning`.
+
     Parameters
     ----------
+    source : path, data frame or dict of columns
+        The table.
     value : str
         The column of what each offer was worth.
-    season, every
-        The column whose rows compete for the same slots; or ``"day"``, ``"week"`` or ``"month"``,
-        to cut the timestamps in `time` into seasons.
-    time, lead
-        The column of when each offer came, as a number, a date or a timestamp; or of how long
-        before the season's end it came.
-    sheet, decimal, encoding, negative, totals
+    season : str or list of str
+        The column whose rows compete for the same slots. Several columns are joined in order, as
+        a year, a month and a day may be.
+    every : {"day", "week", "month"}
+        Cuts the timestamps in `time` into seasons. Beside `season`, ``"day"`` drops the time of
+        day from the seasons' own timestamps.
+    time : str or list of str
+        The column of when each offer came: a number that rises, a date or a timestamp. Several
+        columns are joined in order, as a date and a time of day may be.
+    lead : str
+        The column of how long before its season each offer came.
+    lead_unit : {"days", "hours", "weeks"}
+        What a plain number in `lead` counts. The default is days.
+    as_of : str or date
+        The day on which the file was exported; by default, that of its last offer. Later offers
+        and cancellations are ignored.
+    nights : str or list of str
+        The column of how many seasons in a row an offer needs. Several columns are added up.
+    until : str
+        In place of `nights`, the column of the date of leaving, which is not itself used.
+    units : str
+        The column of how many slots an offer needs in each season. It gets all or none.
+    value_is : {"rate", "total"}
+        Whether `value` is for one slot in one season (the default), or for the whole booking.
+    cancelled : str
+        The column of the date on which a booking was cancelled, which is empty if it was not.
+    cancelled_if : str or list of str
+        ``"COLUMN=A,B"``: only such rows were cancelled. One with no date is a no-show. Of several
+        conditions, any one is enough.
+    where, sheet, decimal, encoding, negative, totals
         As for `load`.
-    dates : str
-        ``"day-first"``, ``"month-first"`` or ``"year-first"``, where the dates leave it open.
-    timezone : str
-        Whose clock tells the time, as ``"Europe/Lisbon"``. A timestamp with no zone is on it.
+    dates : {"day-first", "month-first", "year-first"}
+        The order within a date, where the dates themselves leave it open.
+    timezone : str or tzinfo
+        Whose clock tells the time, as ``"Europe/Lisbon"``.
+    from_timezone : str or tzinfo
+        The zone of the timestamps that name none. The default is UTC if the column's title says
+        so, and otherwise `timezone`.
+    like : History
+        A history from the same source. Its order of day and month is used if this table's dates
+        leave that open.
+
+    Returns
+    -------
+    History
+        The offers by season, earliest first, and within a season in order of arrival.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> bookings = {
+    ...     "arrival": ["2025-06-14", "2025-06-14", "2025-06-15"],
+    ...     "lead": [3, 20, 5],
+    ...     "nights": [2, 1, 4],
+    ...     "paid": [240, 90, 400],
+    ... }
+    >>> history = tightness.load_history(
+    ...     bookings, "paid", season="arrival", lead="lead", nights="nights", value_is="total"
+    ... )
+    >>> history.labels, history.values.tolist()
+    (('2025-06-14', '2025-06-15'), [90.0, 120.0, 100.0])
     """
     options = TableOptions(
-        sheet=sheet, decimal=decimal, encoding=encoding, negative=negative, totals=totals
+        where=parse_conditions("--where", where),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        negative=negative,
+        totals=totals,
     )
-    when = lead if time is None else time
-    if value is None or when is None or (season is None) == (every is None) or (time and lead):
-        raise InputError(
-            "A history needs --value COLUMN, one of --season COLUMN and --every day|week|month, "
-            "and one of --time COLUMN and --lead COLUMN."
-        )
-    if every is not None and one_of("period", every, _PERIODS) and time is None:
-        raise InputError("--every cuts timestamps into seasons. Give --time, or use --season.")
-    order = None if dates is None else ORDERS.index(one_of("order of dates", dates, ORDERS))
-    zone = None if timezone is None else time_zone(timezone)
-    names = [value, when] if season is None else [value, when, season]
-    with opened(source, options, names) as content:
+    roles = _Roles(
+        value=_names("value", value),
+        season=_names("season", season),
+        every=every,
+        time=_names("time", time),
+        lead=_names("lead", lead),
+        lead_unit=lead_unit,
+        nights=_names("nights", nights),
+        until=_names("until", until),
+        units=_names("units", units),
+        value_is=one_of("choice for --value-is", value_is or "rate", ("rate", "total")),
+        cancelled=cancelled,
+        cancelled_if=parse_conditions("--cancelled-if", cancelled_if),
+    )
+    if like is not None:
+        check_history(like, "like")
+    reader = DateReader(
+        order=None if dates is None else one_of("order of dates", dates, ORDERS),
+        usual_order=None if like is None else like.timeline.date_order,
+        zone=None if timezone is None else time_zone(timezone),
+        from_zone=None if from_timezone is None else time_zone(from_timezone),
+    )
+    with opened(source, options, roles.names) as content:
         if isinstance(content, bytes):
             raise InputError("This is JSON. A history is a table, with a row for each offer.")
-        table = find_columns(content, names, [], options, value)
-        values = table.samples(value, np.arange(len(table)))
-        rows = _complete(table, names, values)
-        times = Field.read(table, when, rows)
-        if season is None:
-            assert every is not None
-            return _cut(times, values[rows], every, order, zone)
-        seasons = Field.read(table, season, rows)
-        return _by_season(seasons, times, values[rows], time is None, order, zone)
+        history = _read(
+            find_columns(content, roles.names, [], options, roles.value[0]), roles, reader
+        )
+        if as_of is None:
+            return history
+        return exported_on(history, np.datetime64(history.timeline.moment(as_of, "--as-of"), "D"))
 
 
-def _complete(table: Columns, names: list[str], values: Floats) -> Ints:
+@dataclass(frozen=True, kw_only=True)
+class _Roles:
+    """Which columns play which part. A part that no column plays has an empty list."""
+
+    value: list[str]
+    season: list[str]
+    every: str | None
+    time: list[str]
+    lead: list[str]
+    lead_unit: str | None
+    nights: list[str]
+    until: list[str]
+    units: list[str]
+    value_is: str
+    cancelled: str | None
+    cancelled_if: tuple[Condition, ...]
+
+    def __post_init__(self) -> None:
+        if self.every is not None:
+            one_of("period", self.every, PERIODS)
+        has_seasons = self.every in (None, "day") if self.season else self.every is not None
+        if not self.value or not has_seasons or bool(self.time) == bool(self.lead):
+            raise InputError(
+                "A history needs --value COLUMN, one of --season COLUMN and --every "
+                "day|week|month, and one of --time COLUMN and --lead COLUMN."
+            )
+        if not self.season and not self.time:
+            raise InputError("--every cuts timestamps into seasons. Give --time, or use --season.")
+        if self.lead_unit is not None:
+            one_of("choice for --lead-unit", self.lead_unit, DAYS_IN_LEAD_UNIT)
+            if not self.lead:
+                raise InputError("--lead-unit says what --lead counts. With --time, leave it out.")
+        if self.nights and self.until:
+            raise InputError("--nights and --until both give a stay's length. Keep one of them.")
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns, beside the value, without which a row is no offer."""
+        return [*self.time, *self.lead, *self.season, *self.until]
+
+    @property
+    def names(self) -> list[str]:
+        """Every column that is read."""
+        cancelling = [] if self.cancelled is None else [self.cancelled]
+        cancelling += [condition.column for condition in self.cancelled_if]
+        return [*self.value, *self.needed, *self.nights, *self.units, *cancelling]
+
+
+def _names(keyword: str, given: Names) -> list[str]:
+    """The columns given for a keyword: none, one or several."""
+    if given is None:
+        return []
+    several = isinstance(given, list | tuple)
+    if several and keyword not in ("season", "time", "nights"):
+        raise InputError(f"{keyword} names one column, but it is {given!r:.60}.")
+    return list(dict.fromkeys(map(str, given if several else [given])))
+
+
+def _read(table: Columns, roles: _Roles, reader: DateReader) -> History:
+    values = table.samples(roles.value[0], np.arange(len(table)))
+    rows = _complete_rows(table, roles, values)
+    cancellations = stays.Cancellations(table, roles.cancelled, roles.cancelled_if, rows)
+    leaving = None
+    if roles.until:
+        until = Field.read(table, roles.until[0], rows)
+        leaving = DateColumn.required(until, "--until", "For a count, use --nights.")
+    reader.columns += [column for column in (leaving, cancellations.column) if column]
+    schedule = _schedule(table, roles, rows, reader)
+
+    columns: dict[str, np.ndarray] = {"rows": table.row_numbers[rows]}
+    if leaving:
+        columns["nights"] = stays.nights_until(leaving, schedule, reader)
+    elif roles.nights:
+        columns["nights"] = stays.read_counts(table, roles.nights, rows, "nights")
+    if roles.units:
+        columns["units"] = stays.read_counts(table, roles.units, rows, "units")
+    if "nights" in columns and columns["nights"].max() > 1:
+        stays.check_one_season_a_night(schedule)
+    kept = np.ones(len(rows), bool)
+    values = values[rows]
+    for what, names in (("nights", roles.nights + roles.until), ("units", roles.units)):
+        if names:
+            kept[kept] = stays.having_some(columns[what][kept], table, names[0], rows[kept], what)
+            if roles.value_is == "total":
+                values = values / np.maximum(columns[what], 1)
+    if cancellations.cancelled.any():
+        columns["cancelled"] = cancellations.cancelled
+        columns["cancelled_on"] = cancellations.days(reader)
+
+    timeline = replace(
+        schedule.timeline,
+        season_column=" ".join(table.titles[name] for name in roles.season),
+        date_order=reader.settled_order(),
+    )
+    history = _assembled(replace(schedule, timeline=timeline), values, columns, kept)
+    cancellations.check(history)
+    order_checks.check_overlap(history)
+    order_checks.check_direction(history)
+    return history
+
+
+def _complete_rows(table: Columns, roles: _Roles, values: Floats) -> Ints:
     """The rows that have a value, a time and a season."""
     rows = np.flatnonzero(~np.isnan(values))
-    for name in names[1:]:
+    for name in roles.needed:
         absent = missing_cells(picked(table.cells[name], rows), errors=True)
         if absent.any():
             warn(
                 f"{absent.sum():,} of {len(rows):,} offers have no {table.titles[name]!r}, and "
                 f"were left out. The first is in {table.place(name, rows[absent][0])}."
             )
-        rows = rows[~absent]
+            rows = rows[~absent]
     if not len(rows):
-        raise InputError(f"No row has all of {', '.join(map(repr, names))}. Fill them in.")
+        names = ", ".join(map(repr, roles.value + roles.needed))
+        raise InputError(f"No row has all of {names}. Fill them in.")
     return rows
 
 
-def _orders(own: Timestamps, other: Timestamps | None, given: int | None) -> list[int]:
-    """How day and month may be ordered in a column. Where it is silent, the other may tell."""
-    if given is not None:
-        return [given]
-    orders = possible_orders(own.readings)
-    if other and any(each[0] != each[1] for each in other.readings):
-        return [order for order in orders if order in possible_orders(other.readings)] or orders
-    return orders
+def _schedule(table: Columns, roles: _Roles, rows: Ints, reader: DateReader) -> Schedule:
+    times = joined_timestamp([Field.read(table, name, rows) for name in roles.time + roles.lead])
+    if not roles.season:
+        return schedules.by_period(times, roles.every, reader)
+    seasons = [Field.read(table, name, rows) for name in roles.season]
+    whole_days = roles.every is not None
+    if roles.lead:
+        schedule = schedules.by_lead(seasons, whole_days, times, roles.lead_unit, reader)
+    else:
+        schedule = schedules.by_time(seasons, whole_days, times, reader)
+    if schedule.seasons.doubt:
+        warn(schedule.seasons.doubt)
+    return schedule
 
 
-def _cut(
-    times: Field, values: Floats, every: Any, order: int | None, zone: dt.tzinfo | None
+def _assembled(
+    schedule: Schedule, values: Floats, columns: dict[str, np.ndarray], kept: Mask
 ) -> History:
-    if not times.holds_numbers():
-        stamps = times.timestamps()
-    elif counted := times.counted():
-        stamps = counted[0]
-        warn(counted[1])
-    else:
-        raise InputError(f"{times.quoted(0)} is a number, but --every needs dates. Use --season.")
-    if not stamps.dated:
-        raise InputError(f"{times.quoted(0)} has no date, which --every needs. Use --season.")
-    wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, None, order)), zone)
-    timeline = Timeline(every, times.title, zone, _hours_ahead(stamps, wall, instants, zone))
-    wall, instants = wall[times.which], instants[times.which]
-    if every == "month":
-        periods = wall.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
-    else:
-        periods = (
-            wall // DAY if every == "day" else (wall // DAY + 3) // 7
-        )  # 1970 began on Thursday
-    _check_stretches(times, periods, every)
-    each = np.arange(periods.min(), periods.max() + 1)
-    unit = "datetime64[M]" if every == "month" else "datetime64[D]"
-    starts = (7 * each - 3 if every == "week" else each).astype(unit).astype("datetime64[D]")
-    seasons = periods - each[0]
-    days = (wall - starts.astype(np.int64)[seasons] * DAY) / DAY
-    first = np.argsort(instants, kind="stable")
-    labels = np.datetime_as_string(starts).tolist()
-    return History.of(seasons[first], days[first], values[first], labels, timeline, starts)
-
-
-def _check_stretches(times: Field, periods: Ints, every: str) -> None:
-    """One mistyped year would add thousands of empty seasons."""
-    held = np.unique(periods)
-    empty = np.diff(held) - 1
-    if empty.max(initial=0) > max(len(held), 30):
-        at = int(np.argmax(empty))
-        stray = held[at] if (periods <= held[at]).mean() < 0.5 else held[at + 1]
-        where = times.quoted(int(times.which[np.argmax(periods == stray)]))
-        within_limit(f"The number of {every}s", int(np.ptp(held)), MOST_SEASONS, f"Check {where}.")
-        warn(f"{empty[at]:,} {every}s in a row have no offers, yet are seasons. Check {where}.")
-    within_limit(f"The number of {every}s", int(np.ptp(held)), MOST_SEASONS, "Use longer seasons.")
-
-
-def _by_season(
-    seasons: Field,
-    times: Field,
-    values: Floats,
-    falling: bool,
-    order: int | None,
-    zone: dt.tzinfo | None,
-) -> History:
-    days = seasons.timestamps() if seasons.holds_dates() else None
-    stamps = None if falling or times.holds_numbers() else times.timestamps()
-    if not falling and not (days and stamps):
-        days, stamps = _numbers_as_dates(seasons, days, times, stamps, order)
-    dates = None
-    if days:
-        origins = days.written(_orders(days, stamps, order))
-        if (origins % DAY).any():  # midnight stands for a date, which no zone moves
-            origins = days.on_one_clock(origins, zone)[0]
-        origins, ranks = np.unique(origins, return_inverse=True)
-        dates = origins.astype("datetime64[us]")
-        labels = np.datetime_as_string(dates, "s" if (origins % DAY).any() else "D").tolist()
-    else:
-        labels, ranks = _named(seasons)
-    which = ranks[seasons.which]
-    if stamps is None:
-        timeline = Timeline("lead" if falling else "number", times.title)
-        history = History.of(which, timeline.own(times.numbers()), values, labels, timeline, dates)
-        _check_overlap(history)
-        return history
-    wall, instants, zone = stamps.on_one_clock(stamps.written(_orders(stamps, days, order)), zone)
-    ahead = _hours_ahead(stamps, wall, instants, zone)
-    if not stamps.dated:
-        _check_midnight(wall, times.title)
-    wall, first = wall[times.which], np.argsort(instants[times.which], kind="stable")
-    kind: Any = "day" if not stamps.dated else "opened" if dates is None else "dated"
-    if kind == "opened":
-        origins = np.full(len(labels), wall.max())
-        np.minimum.at(origins, which, wall)
-    rising = (wall if kind == "day" else wall - origins[which]) / DAY
-    timeline = Timeline(kind, times.title, zone, ahead)
-    return History.of(which[first], rising[first], values[first], labels, timeline, dates)
-
-
-def _numbers_as_dates(
-    seasons: Field,
-    days: Timestamps | None,
-    times: Field,
-    stamps: Timestamps | None,
-    order: int | None,
-) -> tuple[Timestamps | None, Timestamps | None]:
-    """Numbers such as 45718 are dates if that puts most offers within a year of their season."""
-    of_seasons = (days, "") if days else seasons.counted()
-    of_times = of_seasons and ((stamps, "") if stamps else times.counted())
-    if not of_seasons or not of_times:
-        return days, stamps
-    starts = of_seasons[0].written(_orders(of_seasons[0], None, order))[seasons.which]
-    moments = of_times[0].written(_orders(of_times[0], None, order))[times.which]
-    if np.median(np.abs(moments - starts)) > 366 * DAY:
-        return days, stamps
-    for warning in filter(None, (of_seasons[1], of_times[1])):
-        warn(warning)
-    return of_seasons[0], of_times[0]
-
-
-def _hours_ahead(
-    stamps: Timestamps, wall: Ints, instants: Ints, zone: dt.tzinfo | None
-) -> float | None:
-    """How far the history's clock is ahead of UTC, if that is known."""
-    if zone is not None:
-        return (zone.utcoffset(dt.datetime(2025, 1, 1)) or dt.timedelta()).total_seconds() / 3600
-    return None if stamps.zones == [None] else float(np.median(wall - instants)) / HOUR
-
-
-def _check_midnight(clocks: Ints, column: str) -> None:
-    """Times of day alone cannot say that a night's small hours come after its evening."""
-    held = np.unique(clocks)
-    pause, across = np.diff(held).max(initial=0), DAY - held[-1] + held[0]
-    if pause > max(2 * across, 6 * HOUR):
-        warn(
-            f"The times in column {column!r} seem to run past midnight, but have no dates, so "
-            "each season is played from 00:00 on. Give full timestamps."
-        )
-
-
-def _check_overlap(history: History) -> None:
-    """Times that run on from one season to the next say nothing of how far a season has come."""
-    firsts, lasts = history.times[history.starts[:-1]], history.times[history.starts[1:] - 1]
-    if len(history) > 3 and history.sizes.mean() > 3 and (firsts[1:] > lasts[:-1]).all():
-        warn(
-            f"The times in column {history.timeline.column!r} run on from each season to the next, "
-            "so that no two seasons can be compared. Count them from each season's start."
-        )
-
-
-def _named(seasons: Field) -> tuple[list[Any], Ints]:
-    """Labels by number, period or else first row; and each distinct cell's label."""
-    names: list[Any] = [label(cell) for cell in seasons.cells]
-    if (numbers := seasons.as_labels()) is not None:
-        names = numbers
-    labels = list(dict.fromkeys(names)) if numbers is None else sorted(set(names))
-    if numbers is None:
-        labels = in_time(labels) or labels
-        if counts_down(labels):
-            warn(
-                f"Named seasons go in the order of their first rows, so {labels[0]!r:.40} is taken "
-                f"to come before {labels[-1]!r:.40}. If it is later, give numbers or dates."
-            )
-    places = {name: at for at, name in enumerate(labels)}
-    return labels, np.array([places[name] for name in names])
+    """The history of the `kept` rows. `columns` are further keywords of `History.of`, by row."""
+    seasons, origins = schedule.seasons, schedule.origins
+    rows = np.flatnonzero(kept)
+    if not schedule.periodic and not kept.all():  # a season may have lost its only rows
+        held = np.unique(seasons.which[rows])
+        seasons = seasons.reordered(held)
+        origins = None if origins is None else origins[held]
+    if schedule.instants is not None:
+        rows = rows[np.argsort(schedule.instants[rows], kind="stable")]
+    return History.of(
+        seasons.which[rows],
+        schedule.times[rows],
+        values[rows],
+        seasons.labels,
+        schedule.timeline,
+        seasons.dates,
+        lead_unit=schedule.lead_unit,
+        origins=origins,
+        **{name: column[rows] for name, column in columns.items()},
+    )

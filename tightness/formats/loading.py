@@ -17,6 +17,7 @@ from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning, whole_number
 from tightness.formats import instance_json, strict_json
+from tightness.formats.filters import Conditions, parse_conditions
 from tightness.formats.grids.sources import opened
 from tightness.formats.negatives import check_negative, without_negatives
 from tightness.formats.numbers import plain_number
@@ -48,6 +49,7 @@ def load(
     negative: str | None = None,
     order: str | None = None,
     totals: str | None = None,
+    where: Conditions = None,
 ) -> Instance | Any:
     """Read an instance from a JSON, CSV, TSV, XLSX or Parquet file, a data frame, or parsed JSON.
 
@@ -76,7 +78,12 @@ def load(
         be totals, as well as those that clearly are.
     """
     options = TableOptions(
-        sheet=sheet, decimal=decimal, encoding=encoding, negative=negative, totals=totals
+        where=parse_conditions("--where", where),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        negative=negative,
+        totals=totals,
     )
     sampled = any(option is not None for option in (value, agents, group, arrivals))
     plan = _plan(value, agents, group, arrivals, poisson) if sampled else []
@@ -90,6 +97,8 @@ def load(
         return instance if order is None else instance.with_order(order)
 
     def from_json(content: Any) -> Instance | ResourceInstance:
+        if options.where:
+            raise InputError("--where is for tables, but this is JSON. Leave it out.")
         return ordered(instance_json.from_dict(_signed(content, negative), slots, tolerance))
 
     if (

@@ -25,6 +25,8 @@ _DRESSED = re.compile(
 )
 _ACCOUNTANTS_ZERO = re.compile(rf"({SIGN}) ?[-–]|[-–] ?({SIGN})")
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+) ?/ ?(\d+)")
+# 2025/03, 3/2025 and 03/14 are periods or dates, though they look like fractions.
+_PERIOD = re.compile(r"(?:19|20)\d\d/\d+|(?:\d|1[0-2])/(?:199|20[1-4])\d|0\d+/\d+|\d+/0\d+")
 _BY_MARK = {
     mark: re.compile(
         rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other}' ])(?:\d{{2,3}}(?P=group))*\d{{3}})"
@@ -46,6 +48,8 @@ def plain_number(item: Any) -> float | None:
     """A number, or text that spells one in just one way, such as ``0.25`` or ``1/3``."""
     if isinstance(item, str) and _PLAIN.fullmatch(item.strip()):
         return float(item.strip())
+    if isinstance(item, str) and _PERIOD.fullmatch(item.strip()):  # where no date can stand
+        return _digits(item.strip(), ".", 1)
     point, comma, _ = read(item)
     return point if point == comma else None
 
@@ -68,6 +72,8 @@ def read(cell: Any) -> Reading:
     if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
         return Reading(float(cell), None if "." in cell else float(cell))
     text = _tidied(cell)
+    if _PERIOD.fullmatch(text):
+        return Reading(None, None)
     if dash := _ACCOUNTANTS_ZERO.fullmatch(text):
         return Reading(0.0, 0.0, dash[1] or dash[2])
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus sign

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats.numbers import marks_allowed, read
-from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, is_missing, warn
+from tightness.formats.spreadsheet_cells import Cells, Mask, distinct_if_few, is_missing, warn
 
 _NOT_PLAIN = re.compile(r"[^\d.\n-]|\.\d\d\d$|\.$|\d{300}", re.ASCII | re.MULTILINE)
 _FLAGS = "--decimal point or --decimal comma"
@@ -33,7 +33,7 @@ class Readings:
         """Read a column, each distinct cell once."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             return cls(np.stack([cells, cells]).astype(float), np.isnan(cells))
-        cells, which = distinct(cells)
+        cells, which = distinct_if_few(cells)
         both = np.full((2, len(cells)), np.nan)
         missing, units = np.zeros(len(cells), bool), np.full(len(cells), "", object)
         for start in range(0, len(cells), 200):

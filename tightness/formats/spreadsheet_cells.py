@@ -3,10 +3,11 @@
 import re
 import unicodedata
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,13 @@ def label(cell: Any) -> str:
     return "" if cell is None else " ".join(unicodedata.normalize("NFC", str(cell)).split())
 
 
+def as_text(cell: Any) -> str:
+    """A cell as a person would type it. A timestamp at midnight is a date."""
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        cell = cell.astype(f"{cell.dtype.kind}8[us]").item()
+    return label(cell).removesuffix(" 00:00:00")
+
+
 def folded(name: str) -> str:
     """A name without its letter case or spacing."""
     return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
@@ -95,6 +103,8 @@ def picked(cells: Cells, indices: Ints) -> Cells:
     """Some of a column's cells. `indices` rise."""
     if len(indices) == len(cells):
         return cells
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
+        return cells[indices[0] : indices[-1] + 1]
     return cells[indices] if isinstance(cells, np.ndarray) else [cells[i] for i in indices.tolist()]
 
 
@@ -104,12 +114,25 @@ def distinct(cells: Cells) -> tuple[Cells, Ints]:
         _, firsts, which = np.unique(cells, return_index=True, return_inverse=True)
         return cells[np.sort(firsts)], np.argsort(np.argsort(firsts))[which]
     # Other cells may be equal yet read differently, as True and 1 are, or one moment in two zones.
-    keys = cells if set(map(type, cells)) <= {str, type(None)} else list(map(_key, cells))
-    found = dict(zip(keys, cells, strict=True))
-    if len(found) == len(cells):
+    if set(map(type, cells)) <= {str, type(None)}:
+        return factorised(cells)
+    keys = list(map(_key, cells))
+    return list(dict(zip(keys, cells, strict=True)).values()), factorised(keys)[1]
+
+
+def distinct_if_few(cells: Cells) -> tuple[Cells, Ints]:
+    """As `distinct`, but a long column whose cells seldom repeat is not worth searching."""
+    sample = cells[:: len(cells) // 2000 + 1]
+    if len(cells) > 20_000 and len(distinct(sample)[0]) > 0.99 * len(sample):
         return cells, np.arange(len(cells))
-    places = dict(zip(found, range(len(found)), strict=True))
-    return list(found.values()), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
+    return distinct(cells)
+
+
+def factorised(items: Sequence[Any]) -> tuple[list[Any], Ints]:
+    """The unequal items in order of first appearance, and each item's place among them."""
+    places: dict[Any, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(places.__getitem__, items), np.int64, len(items))
+    return list(places), codes
 
 
 def _key(cell: Any) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from simulate.support.errors import one_of
+from tightness.formats.filters import Condition
 from tightness.formats.negatives import check_negative
 from tightness.formats.numbers import DECIMAL_MARKS
 
@@ -14,6 +15,7 @@ class TableOptions:
     A misspelt choice is refused here, before anything is read.
     """
 
+    where: tuple[Condition, ...] = ()
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None

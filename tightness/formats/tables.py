@@ -78,9 +78,10 @@ def read_distributions(sheets: list[Sheet], options: TableOptions) -> list[Arriv
     if others:
         warn(f"These columns were not used: {', '.join(map(repr, others[:10]))}.")
     everything = np.arange(len(table))
-    for key in table.cells:
+    numeric = [key for key in ("value", "probability", *_SIZES) if key in table.cells]
+    for key in ("agent", *numeric):
         table.refuse_errors(key, everything)
-    numbers = {key: table.numbers(key, everything) for key in table.cells if key != "agent"}
+    numbers = {key: table.numbers(key, everything) for key in numeric}
     table.check_currencies("value", everything)
     data = ~_checksums(table, numbers)
     for key in ("value", "probability"):

@@ -135,7 +135,7 @@ def test_a_frames_dates_and_durations_are_read_as_such():
 def test_with_named_seasons_a_timestamp_counts_from_the_first_offer(tmp_path):
     rows = [("b", "2025-03-02 06:00"), ("a", "2025-01-01"), ("b", "2025-03-01 00:00")]
     found = history(tmp_path, rows, season="night", time="when")
-    assert list(seen(found).items()) == [("b", [(0, 3), (30, 1)]), ("a", [(0, 2)])]
+    assert list(seen(found).items()) == [("a", [(0, 2)]), ("b", [(0, 3), (30, 1)])]
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_with_named_seasons_a_timestamp_counts_from_the_first_offer(tmp_path):
     [
         (["10", "9", "10.0"], (9, 10)),
         (["9007199254740993", "9007199254740992"], (2**53, 2**53 + 1)),
-        (["Feb", "Jan", " Feb"], ("Feb", "Jan")),
+        (["Oslo", "Bergen", " Oslo"], ("Oslo", "Bergen")),
         (["2011-12", "2010-11", "2012-13"], ("2011-12", "2010-11", "2012-13")),
         (["2024/25", "2023/24"], ("2024/25", "2023/24")),
         (["March 2025", "Dec 2024"], ("2024-12-01", "2025-03-01")),

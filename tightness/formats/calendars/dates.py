@@ -14,7 +14,7 @@ from typing import Any
 from simulate.support.errors import InputError
 
 ORDERS = ("day-first", "month-first", "year-first")
-Readings = tuple[dt.date | None, ...]  # a date in each of the orders; None where it is none
+DateReadings = tuple[dt.date | None, ...]  # a date in each of the orders; None where it is none
 
 _NUMERIC = re.compile(
     r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
@@ -39,7 +39,7 @@ _MONTH_NAMES = (
 )
 
 
-def read_date(text: str) -> Readings:
+def read_date(text: str) -> DateReadings:
     """`text`, which holds no time of day, in each order. A month alone stands for its 1st."""
     if match := _NUMERIC.fullmatch(text):
         a, b, c = match.groups()
@@ -69,10 +69,15 @@ def looks_like_a_date(text: str) -> bool:
 def names_a_month(text: str) -> bool:
     """Whether `text` has digits, and a month among its words."""
     words = re.findall(r"[^\W\d]{3,}", text) if re.search(r"\d", text) else []
-    return any(_parser().info.month(word) for word in words)
+    return any(map(month_number, words))
 
 
-def possible_orders(readings: Sequence[Readings]) -> list[int]:
+def month_number(name: str) -> int:
+    """The month with this name or abbreviation, from 1; or 0 if there is none."""
+    return _parser().info.month(name) or 0
+
+
+def possible_orders(readings: Sequence[DateReadings]) -> list[int]:
     """The orders that read the most dates. Few write 24/03/01 for 2024, so it needs a reason."""
     failures = [sum(each[order] is None for each in readings) for order in range(3)]
     orders = [order for order in range(3) if failures[order] == min(failures)]
@@ -86,8 +91,23 @@ def possible_orders(readings: Sequence[Readings]) -> list[int]:
     return orders
 
 
+def half_converted(readings: Sequence[DateReadings]) -> int | None:
+    """A date whose day and month a spreadsheet may have swapped, if the column looks so damaged.
+
+    A spreadsheet that expects the other order makes 11/03/2025 the 3rd of November, and leaves
+    13/03/2025 as text. Then no finished date has a day past 12, and every text has.
+    """
+    finished = {at: each[0] for at, each in enumerate(readings) if each[0] and len(set(each)) == 1}
+    texts = [each for at, each in enumerate(readings) if at not in finished]
+    if not texts or any(each[0] and each[1] for each in texts):
+        return None
+    if any(day.day > 12 for day in finished.values()):
+        return None
+    return next((at for at, day in finished.items() if day.day != day.month), None)
+
+
 def settled(
-    readings: Sequence[Readings], orders: Sequence[int], quoted: Callable[[int], str]
+    readings: Sequence[DateReadings], orders: Sequence[int], quoted: Callable[[int], str]
 ) -> list[dt.date]:
     """The dates on which all `orders` agree. `quoted` shows the cell that a reading is from."""
     dates = []

@@ -1,26 +1,51 @@
-"""Labels that name a month, a quarter or a week without being dates, and their order in time."""
+"""The order in time of labels that are not whole dates, such as quarters or days with no year."""
 
+import datetime as dt
 import re
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH = re.compile(rf"({'|'.join(_MONTHS)})[a-z]*\.?[-/ ']+(\d\d?)")
+import numpy as np
+
+from simulate.support.arrays import Ints
+from tightness.formats.calendars.dates import month_number, read_date
+
+_MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})\.?[-/ ']+(\d\d?)")
 _YEAR_FIRST = re.compile(r"(?:fy ?)?((?:19|20)\d\d)[-/. ]*(?:q|h|w|wk|kw|week|(?<=\.)) ?(\d\d?)")
 _YEAR_LAST = re.compile(r"(?:q|h|w|wk|kw|week) ?(\d\d?)[-/., ]+(?:fy ?)?(\d\d(?:\d\d)?)")
+_LEAP_YEAR = 2000  # in which every day and month is a date
 
 
 def in_time(labels: list[str]) -> list[str] | None:
     """The labels, earliest first, if all are like ``Mar-25``, ``2025-Q1`` or ``W9 2025``."""
-    for form in (_MONTH, _YEAR_FIRST, _YEAR_LAST):
-        found = [match for label in labels if (match := form.fullmatch(label.casefold()))]
-        if len(found) < len(labels):
-            continue
-        keys = [(_MONTHS.index(m[1]) if form is _MONTH else int(m[1]), int(m[2])) for m in found]
-        firsts, lasts = map(set, zip(*keys, strict=True))
-        # Beside a month's name, a number that varies less than the month does is a year.
-        if form is _YEAR_LAST or (form is _MONTH and len(lasts) <= len(firsts)):
-            keys = [(year, part) for part, year in keys]
-        return [label for _, label in sorted(zip(keys, labels, strict=True))]
-    return None
+    keys: list[tuple[int, int]]
+    if pairs := _matched(_YEAR_FIRST, labels):
+        keys = [(int(year), int(part)) for year, part in pairs]
+    elif pairs := _matched(_YEAR_LAST, labels):
+        keys = [(int(year), int(part)) for part, year in pairs]
+    elif pairs := _matched(_MONTH_AND_NUMBER, labels):
+        months, numbers = zip(*((month_number(name), int(n)) for name, n in pairs), strict=True)
+        # A number that varies more than the month does is a day, and the label has no year.
+        if not all(months) or len(set(numbers)) > len(set(months)):
+            return None
+        keys = list(zip(numbers, months, strict=True))
+    else:
+        return None
+    return [label for _, label in sorted(zip(keys, labels, strict=True))]
+
+
+def in_the_year(labels: list[str]) -> list[str] | None:
+    """The labels, earliest first, if all are months or days with no year: ``April``, ``30.03``.
+
+    They keep the order given if it goes round the calendar once. Otherwise they begin after the
+    longest stretch of the year that has none, so that November comes before January.
+    """
+    if not (ways := _days_of_the_year(labels)):
+        return None
+    days = max(ways, key=lambda days: _gaps(np.sort(days)).max())
+    if len(days) > 2 and (np.diff(days, append=days[0]) < 0).sum() == 1:
+        return labels
+    order = np.argsort(days, kind="stable")
+    first = int(np.argmax(_gaps(days[order])))
+    return [labels[at] for at in np.roll(order, -first)]
 
 
 def counts_down(labels: list[str]) -> bool:
@@ -30,3 +55,36 @@ def counts_down(labels: list[str]) -> bool:
         return False
     counted = [int(number) for (number,) in numbers]
     return len(counted) > 2 and counted == sorted(counted, reverse=True)
+
+
+def starts_again(ranks: Ints) -> bool:
+    """Whether `ranks` rise, drop once and rise again, as the months 11, 12, 1, 2 do."""
+    return bool(np.ptp(ranks) > 1 and (np.diff(ranks) < 0).sum() == 1 and ranks[-1] < ranks[0])
+
+
+def _matched(form: re.Pattern[str], labels: list[str]) -> list[tuple[str, ...]]:
+    """The parts of each label, or nothing unless all have this form."""
+    found = []
+    for label in labels:
+        if not (match := form.fullmatch(label.casefold())):
+            return []
+        found.append(match.groups())
+    return found
+
+
+def _days_of_the_year(labels: list[str]) -> list[Ints]:
+    """Each label's day of the year when read day-first, and month-first, where all have one."""
+    readings = []
+    for label in labels:
+        whole = f"1 {label}" if month_number(label.rstrip(".")) else label.rstrip(".")
+        readings.append(read_date(f"{whole} {_LEAP_YEAR}"))
+        if not any(readings[-1]):
+            return []
+    new_year = dt.date(_LEAP_YEAR, 1, 1)
+    ways = ([each[order] for each in readings] for order in (0, 1))
+    return [np.array([(day - new_year).days for day in way if day]) for way in ways if all(way)]
+
+
+def _gaps(days: Ints) -> Ints:
+    """The days before each of these rising days of the year, back to the one before it."""
+    return np.diff(days, prepend=days[-1] - 366)

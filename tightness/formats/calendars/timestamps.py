@@ -1,265 +1,247 @@
-"""A column of dates, timestamps or times of day, as microseconds on one wall clock."""
+"""A column of dates, timestamps or times of day, as microseconds on one wall clock.
+
+Reading takes three steps, because the later ones need the whole column, or other columns too:
+
+1. `Timestamps.read` takes the cells apart. A column of ISO 8601 goes through in bulk.
+2. `Timestamps.written` settles the order of day and month, and gives each time as it is written.
+3. `Timestamps.on_one_clock` converts between time zones.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+import operator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from simulate.support.arrays import Ints
-from simulate.support.errors import InputError, unknown
+from simulate.support.errors import InputError
 from simulate.support.progress import report
-from tightness.formats.calendars.dates import Readings, read_date, settled
-from tightness.formats.spreadsheet_cells import Cells, warn
+from tightness.formats.calendars import clocks, zones
+from tightness.formats.calendars.clocks import DAY, EPOCH, HOUR, MICROSECOND, WrittenZone
+from tightness.formats.calendars.dates import DateReadings, read_date, settled
+from tightness.formats.spreadsheet_cells import Cells, distinct, factorised, warn
 
-SECOND = 10**6
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
-_EPOCH = dt.datetime(1970, 1, 1)
-_TICK = dt.timedelta(microseconds=1)
-_YEARS = (-719_000 * DAY, 2_932_000 * DAY)  # from 1970, just inside the years 1 to 9999
-
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?", re.ASCII)
-_COMPACT_ISO = re.compile(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(?!\d)")
-_HOURS_BY_NAME = {
-    "Z": 0,
-    "UT": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "MSK": 3,
-    "SGT": 8,
-    "HKT": 8,
-    "JST": 9,
-    "KST": 9,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-}
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
-_CLOCK = re.compile(
-    r"(?<!\d)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?!\d)"
-    r"|(?<![-/.]\d)(?<![-/.]\d\d)(?= ?[AaPp]\.? ?[Mm]\b))"
-    r"(?: ?([AaPp])\.? ?[Mm]\b\.?| Uhr)?"
-    r" ?((?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?!\d)|[A-Z][a-z]+/[\w/-]+"
-    r"|(?:[A-Z]{1,4}T|UTC|M?E?S?Z)\b)?"
-    r"(?: ?\[[\w/+-]+\]| \([\w ]+\)|(?<=\d) [A-Z]{3,5}$)?"
-)
-_DOTTED_CLOCK = re.compile(r"(?<=\d\d) (\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_DIGITS_TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_IMPOSSIBLE = np.iinfo(np.int64).min  # marks a time of day such as 25:00
 
 
-def time_zone(name: str | dt.tzinfo) -> dt.tzinfo:
-    """The zone called ``Europe/Lisbon``, ``UTC`` or ``+05:30``."""
-    import zoneinfo
+class WallTimes(NamedTuple):
+    """A column's times on one clock, by row."""
 
-    if isinstance(name, dt.tzinfo):
-        return name
-    if match := _OFFSET.fullmatch(str(name)):
-        shift = dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return dt.timezone(-shift if match[1] == "-" else shift)
-    if str(name).upper() in ("UTC", "Z"):
-        return dt.UTC
-    try:
-        return zoneinfo.ZoneInfo(str(name))
-    except (KeyError, ValueError, OSError):
-        raise unknown("time zone", name, sorted(zoneinfo.available_timezones())) from None
+    wall: Ints  # what the clock showed; it stands still through a repeated hour
+    instants: Ints  # numbers that put the rows in order of time
+    zone: dt.tzinfo | None = None  # whose clock it is, if that is known
+    hours_ahead: float | None = None  # of UTC, if that is known
 
 
-def split(cell: Any) -> tuple[str, int | None, Any]:
-    """A cell's date as text, its time of day (None if it cannot be one), and its zone if any."""
-    if isinstance(cell, np.datetime64):
-        cell = str(cell)
-    elif isinstance(cell, dt.datetime | dt.time):
-        clock = ((cell.hour * 60 + cell.minute) * 60 + cell.second) * SECOND + cell.microsecond
-        day = cell.date().isoformat() if isinstance(cell, dt.datetime) else ""
-        return day, clock, cell.utcoffset()
-    elif isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    text = str(cell)[:200]
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-        text = re.sub("[\u200b-\u200f\ufeff]", "", text)
-    text = " ".join(text.split()).strip("'=\"")
-    if ":" not in text:
-        text = _DOTTED_CLOCK.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
-        text = _COMPACT_ISO.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
-    if not (match := _CLOCK.search(text)):
-        if halved := re.fullmatch(r"(.*\d) ?([AaPp])\.?[Mm]\.?", text):  # half of a day
-            return halved[1], 12 * HOUR * (halved[2] in "Pp"), None
-        return text, 0, None
-    hours, minutes, seconds, fraction, half, zone = match.groups()
-    day = _without_joints(text[: match.start()], text[match.end() :])
-    hour, minute, second = int(hours), int(minutes or 0), int(seconds or 0)
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half in "Pp")
-    clock = ((hour * 60 + minute) * 60 + second) * SECOND + int(f"{fraction or '':0<6.6}")
-    return day, clock if clock <= DAY and minute < 60 and second <= 60 else None, zone
-
-
-def _split_all(cells: Cells) -> Iterator[tuple[str, int | None, Any]]:
-    """`split` for each cell. Timestamps seldom repeat, but their dates and their times do."""
-    remembered = lru_cache(2**17)(split)
-    for cell in cells:
-        hour = cell.find(":") - 2 if isinstance(cell, str) else 0
-        if hour > 0 and not cell[hour - 1 : hour + 1].isdigit():
-            hour += not cell[hour].isdigit()
-            rest, clock, zone = remembered(cell[hour:])
-            if not rest:
-                yield remembered(cell[:hour] + "0:00")[0], clock, zone
-                continue
-        yield split(cell)
-
-
-def _without_joints(before: str, after: str) -> str:
-    return f"{before.rstrip(' T,:@-_').removesuffix(' at')} {after.lstrip(' ,')}".strip()
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Timestamps:
-    """Cells taken apart. The order of day and month, and the zone, are still to be settled."""
+    """A column taken apart. The order of day and month, and the zone, are still to be settled."""
 
-    readings: list[Readings]  # of each distinct date; none if the cells are times of day
-    dates: Ints  # by cell: its place in `readings`
-    clocks: Ints  # by cell: microseconds from midnight, or from 1970 if there are no `readings`
-    zones: list[Any]  # each distinct zone, with None for a cell that names none
-    zoned: Ints  # by cell: its place in `zones`
-    quoted: Callable[[int], str]
-    dated: bool = True
+    clocks: Ints  # by row: from midnight, or from 1970 if there are no `readings`
+    quoted: Callable[[int], str]  # shows a row's cell, for a message
+    readings: list[DateReadings] = field(default_factory=list)  # of each distinct date
+    date_codes: Ints | None = None  # by row, its place in `readings`
+    zones: Sequence[WrittenZone] = (None,)  # each distinct zone
+    zone_codes: Ints | None = None  # by row, its place in `zones`; None stands for all zeros
+    dated: bool = True  # False for times of day alone
+    ranges: bool = False  # whether what looked like offsets were the ends of ranges
 
     @classmethod
-    def read(cls, cells: Cells, quoted: Callable[[int], str]) -> Timestamps:
-        """Take `cells` apart. `quoted` shows the one at an index, for a message."""
-        zeros = np.zeros(len(cells), np.int64)
-        with suppress(TypeError, ValueError):
-            native = isinstance(cells, np.ndarray) and cells.dtype.kind == "M"
-            if native or all(map(_PLAIN_ISO.fullmatch, cells)):
-                ticks = np.asarray(cells, "datetime64[us]").astype(np.int64)
-                return cls([], zeros, ticks, [None], zeros, quoted)
-        texts: dict[str, int] = {}
-        zones: dict[Any, int] = {}
-        dates, clocks, zoned = [], [], []
-        for at, (text, clock, zone) in enumerate(_split_all(cells)):
-            if clock is None:
-                raise InputError(f"{quoted(at)} has no possible time of day. Correct it.")
-            dates.append(texts.setdefault(text, len(texts)))
-            clocks.append(clock)
-            zoned.append(zones.setdefault(zone, len(zones)))
-            if not (at + 1) % 2**15:
-                report("Reading dates", at, len(cells))
-        dated = list(texts) != [""]
-        readings = [read_date(text) for text in texts] if dated else []
-        return cls(
-            readings=readings,
-            dates=np.array(dates),
-            clocks=np.array(clocks),
-            zones=list(zones),
-            zoned=np.array(zoned),
-            quoted=quoted,
-            dated=dated,
+    def read(cls, cells: Cells, which: Ints, quoted: Callable[[int], str]) -> Timestamps:
+        """Take apart the column whose row r holds ``cells[which[r]]``."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+            return cls(clocks=cells.astype("datetime64[us]").view(np.int64)[which], quoted=quoted)
+        shapes = _shapes(cells)
+        found = _read_in_bulk(cells, shapes, quoted) or _read_in_parts(cells, shapes, quoted)
+        found = replace(
+            found,
+            clocks=found.clocks[which],
+            date_codes=None if found.date_codes is None else found.date_codes[which],
+            zone_codes=None if found.zone_codes is None else found.zone_codes[which],
         )
+        if (found.clocks == _IMPOSSIBLE).any():
+            row = int(np.argmax(found.clocks == _IMPOSSIBLE))
+            raise InputError(f"{quoted(row)} has no possible time of day. Correct it.")
+        return found._without_range_ends()
 
     def written(self, orders: Sequence[int]) -> Ints:
-        """Each cell as its own clock shows it, in microseconds from 1970."""
+        """Each row's time as its own clock shows it, from 1970. All `orders` must agree on it."""
         if not self.readings:
             return self.clocks
-        days = settled(self.readings, orders, lambda at: self._first(self.dates, at))
-        since = np.array([day.toordinal() for day in days]) - _EPOCH.toordinal()
-        return since[self.dates] * DAY + self.clocks
+        days = settled(self.readings, orders, self.quoted_date)
+        since_1970 = np.array([day.toordinal() for day in days]) - EPOCH.toordinal()
+        return since_1970[self.date_codes] * DAY + self.clocks
+
+    def quoted_date(self, code: int) -> str:
+        """The first row with one of the distinct dates, for a message."""
+        return self.quoted(int(np.argmax(self.date_codes == code)))
 
     def on_one_clock(
-        self, written: Ints, zone: dt.tzinfo | None
-    ) -> tuple[Ints, Ints, dt.tzinfo | None]:
-        """The cells on the clock of `zone`; numbers that put them in order; and the zone used.
+        self, written: Ints, zone: dt.tzinfo | None, unmarked: dt.tzinfo | None
+    ) -> WallTimes:
+        """The `written` times on the clock of `zone`. Those that name no zone are in `unmarked`.
 
-        Without a zone, cells from one place keep their clock, and cells from several go to UTC.
+        Without a `zone`, times from one place keep their clock, and times from several go to UTC.
         """
-        if self.zones == [None] or (len(self.zones) == 1 and zone is None):
-            return written, written, zone or _fixed(self.zones[0])
-        if None in self.zones and zone is None:
-            raise InputError(
-                f"{self._first(self.zoned, self.zones.index(None))} names no time zone, but other "
-                "rows do. Say which it is in with --timezone."
-            )
+        sources = self._sources(written, zone, unmarked or zone)
+        if len(sources) == 1 and zone is None:
+            zone = sources[0]
+        if zone is None and len(sources) == 1:
+            return WallTimes(written, written)
         offsets = np.zeros(len(written), np.int64)
-        for at, each in enumerate(self.zones):
-            if (known := zone if each is None else _fixed(each)) is None:
-                raise InputError(
-                    f"{self._first(self.zoned, at)} is in an unknown time zone. Write its offset, "
-                    "as in +05:30."
-                )
-            rows = self.zoned == at
-            offsets[rows] = _offsets(written[rows], known, None)
+        for code, source in enumerate(sources):
+            rows = slice(None) if len(sources) == 1 else self.zone_codes == code
+            if source is None:
+                raise self._unknown_zone(code)
+            offsets[rows] = zones.offsets_at_wall_times(written[rows], source)
         instants = written - offsets
+        if sources == [zone] and not np.ptp(offsets):
+            return WallTimes(written, instants, zone, _hours_ahead(zone, offsets))
         order = np.argsort(instants, kind="stable")
-        if zone is None and not _from_one_place(instants[order], offsets[order]):
+        if zone is None and not zones.from_one_place(instants[order], offsets[order]):
             warn(
                 "The times are from several zones, and were put in UTC. To choose, use --timezone."
             )
             zone = dt.UTC
-        wall = written.copy() if zone is None else instants + _offsets(instants, zone, dt.UTC)
-        wall[order] = np.maximum.accumulate(wall[order])  # the clock waits out a repeated hour
-        return wall, instants, zone
+        if zone is None or sources == [zone]:
+            wall = written.copy()
+        else:
+            wall = instants + zones.offsets_at_instants(instants, zone)
+        wall[order] = np.maximum.accumulate(wall[order])
+        return WallTimes(wall, instants, zone, _hours_ahead(zone, offsets))
 
-    def _first(self, codes: Ints, code: int) -> str:
-        return self.quoted(int(np.argmax(codes == code)))
+    def _sources(
+        self, written: Ints, local: dt.tzinfo | None, unmarked: dt.tzinfo | None
+    ) -> list[dt.tzinfo | None]:
+        """The zone that each of `zones` stands for, or None where that is unknown."""
+        year = int(np.clip(1970 + written.max() / DAY / 365.2425, 2, 9998))
+        return [
+            unmarked if each is None else zones.zone_of_cell(each, local, year)
+            for each in self.zones
+        ]
+
+    def _unknown_zone(self, code: int) -> InputError:
+        where = self.quoted(int(np.argmax(self.zone_codes == code)))
+        if self.zones[code] is None:
+            return InputError(
+                f"{where} names no time zone, but other rows do. Say which it is in with "
+                "--timezone."
+            )
+        return InputError(
+            f"{where} is in an unknown time zone. Write its offset, as in +05:30, or give the "
+            "place that uses this name as --timezone."
+        )
+
+    def _without_range_ends(self) -> Timestamps:
+        """08:00-09:00 is a time with an offset in ISO 8601, but in most exports it is a range.
+
+        It is a range if some end is too large for an offset, or if the ends follow the starts.
+        """
+        ends = [-zone // MICROSECOND for zone in self.zones if isinstance(zone, dt.timedelta)]
+        if len(ends) < len(self.zones) or min(ends) < 0:
+            return self
+        lengths = np.array(ends)[self.zone_codes] - self.clocks % DAY
+        follow = lengths.min() > 0 and (len(ends) > 2 or (len(ends) == 2 and not np.ptp(lengths)))
+        if follow or max(ends) > 12 * HOUR:
+            return replace(self, zones=[None], zone_codes=None, ranges=True)
+        return self
 
 
-@cache
-def _fixed(zone: Any) -> dt.tzinfo | None:
-    """The zone that a cell names, if it is known."""
-    if isinstance(zone, dt.timedelta):
-        return dt.timezone(zone)
-    if zone in _HOURS_BY_NAME:
-        return dt.timezone(dt.timedelta(hours=_HOURS_BY_NAME[zone]))
+def _hours_ahead(zone: dt.tzinfo | None, offsets: Ints) -> float:
+    if zone is None:
+        return float(np.median(offsets)) / HOUR
+    return (zone.utcoffset(dt.datetime(2025, 1, 1)) or dt.timedelta()) / dt.timedelta(hours=1)
+
+
+def _shapes(cells: Cells) -> list[bytes] | None:
+    """Each cell with 0 for every digit, if all are text. A column has few distinct shapes."""
     try:
-        return zone and time_zone(zone)
-    except InputError:
+        text = "\0".join(cells).encode(errors="replace").translate(_DIGITS_TO_ZEROS)
+    except TypeError:
         return None
+    first = text[: len(cells[0])]
+    if text + b"\0" == (first + b"\0") * len(cells):
+        return [first] * len(cells)
+    shapes = text.split(b"\0")
+    return shapes if len(shapes) == len(cells) else None
 
 
-def _offsets(ticks: Ints, zone: dt.tzinfo, clock: dt.tzinfo | None) -> Ints:
-    """How far `zone` is ahead of UTC at these times, which are on `clock`, or else on its own."""
-    if (fixed := zone.utcoffset(None)) is not None:
-        return np.full(len(ticks), fixed // _TICK)
+def _read_in_bulk(
+    cells: Cells, shapes: list[bytes] | None, quoted: Callable[[int], str]
+) -> Timestamps | None:
+    """The cells, if all are ISO 8601 or all are datetimes, and all or none have an offset."""
+    moments = cells
+    if shapes is not None:
+        forms = [shape.decode() for shape in set(shapes)]
+        if not all(map(clocks.ISO.fullmatch, forms)):
+            return None
+        try:
+            if all("0000-00-00T00:00:00.000000".startswith(f.replace(" ", "T")) for f in forms):
+                return Timestamps(clocks=np.array(cells, "M8[us]").view(np.int64), quoted=quoted)
+            moments = list(map(dt.datetime.fromisoformat, cells))
+        except ValueError:
+            return None
+    with suppress(TypeError):
+        offsets, zone_codes = factorised(list(map(dt.datetime.utcoffset, moments)))
+        epoch = EPOCH if offsets[0] is None else EPOCH.replace(tzinfo=dt.UTC)
+        spans = map(dt.datetime.__sub__, moments, repeat(epoch))
+        times = np.fromiter(map(operator.floordiv, spans, repeat(MICROSECOND)), np.int64)
+        if offsets[0] is not None:
+            times += np.array([offset // MICROSECOND for offset in offsets])[zone_codes]
+        return Timestamps(clocks=times, quoted=quoted, zones=offsets, zone_codes=zone_codes)
+    return None
 
-    def at(moments: Ints) -> Ints:
-        each, which = np.unique(moments.clip(*_YEARS), return_inverse=True)
-        local = ((_EPOCH + n * _TICK).replace(tzinfo=clock or zone) for n in each.tolist())
-        shifts = (moment.astimezone(zone).utcoffset() or dt.timedelta() for moment in local)
-        return np.array([shift // _TICK for shift in shifts], np.int64)[which]
 
-    midnights = ticks // DAY * DAY
-    offsets = at(midnights)
-    changing = offsets != at(midnights + DAY)
-    offsets[changing] = at(ticks[changing])
-    return offsets
+def _read_in_parts(
+    cells: Cells, shapes: list[bytes] | None, quoted: Callable[[int], str]
+) -> Timestamps:
+    """Any cells.
+
+    Timestamps seldom repeat, but their dates and their times of day do. So each cell is cut where
+    its time of day begins, and each distinct head and tail is read once.
+    """
+    heads, tails = [""] * len(cells), cells
+    if shapes is not None:
+        cut_by_shape = {shape: _start_of_clock(shape) for shape in set(shapes)}
+        cuts = list(map(cut_by_shape.__getitem__, shapes))
+        heads = [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]
+        tails = [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)]
+    heads, head_codes = factorised(heads)
+    tails, tail_codes = distinct(tails)
+    parts = []
+    for at, tail in enumerate(tails, 1):
+        parts.append(clocks.split(tail))
+        if not at % 2**15:
+            report("Reading dates", at, len(tails))
+    rests, rest_codes = factorised([part.date for part in parts])
+    written_zones, zone_codes = factorised([part.zone for part in parts])
+    pairs, date_codes = distinct(head_codes * len(rests) + rest_codes[tail_codes])
+    dates = [
+        clocks.date_around(clocks.tidied(heads[pair // len(rests)]), rests[pair % len(rests)])
+        for pair in pairs
+    ]
+    times_of_day = [_IMPOSSIBLE if part.clock is None else part.clock for part in parts]
+    return Timestamps(
+        clocks=np.array(times_of_day)[tail_codes],
+        quoted=quoted,
+        readings=list(map(read_date, dates)) if any(dates) else [],
+        date_codes=date_codes,
+        zones=written_zones,
+        zone_codes=zone_codes[tail_codes],
+        dated=any(dates),
+    )
 
 
-def _from_one_place(instants: Ints, offsets: Ints) -> bool:
-    """Whether the offsets change only as summer time does: by an hour, and seldom."""
-    changes = instants[1:][np.diff(offsets) != 0]
-    return bool(np.ptp(offsets) <= HOUR and (np.diff(changes) > 20 * DAY).all())
+def _start_of_clock(shape: bytes) -> int:
+    """Where the time of day begins, or 0 if the cell must be read whole."""
+    clock = clocks.CLOCK.search(shape.decode("latin-1"))
+    if clock and ":" in clock[0] and shape[: clock.start()].isascii():
+        return clock.start()
+    return 0

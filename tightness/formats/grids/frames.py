@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from simulate.support.errors import InputError, within_limit
-from tightness.formats.grids.sheets import MOST_ROWS, MOST_UNPACKED_BYTES, Rows, Sheet
+from tightness.formats.grids.sheets import (
+    MOST_ROWS,
+    MOST_UNPACKED_BYTES,
+    Blocks,
+    Rows,
+    Sheet,
+    in_blocks,
+)
 from tightness.formats.spreadsheet_cells import Cells
 
 _REMEDY = "Keep only the rows and columns that matter."
@@ -80,11 +87,14 @@ def _sheet(names: Sequence[Any], column: Callable[[int], Cells]) -> Sheet:
     column = cache(column)
 
     def rows() -> Rows:
-        yield 0, [str(name) for name in names]
         for number, row in enumerate(zip(*map(column, range(len(names))), strict=True), 1):
             yield number, [None if _is_null(cell) else cell for cell in row]
 
-    return Sheet(rows, column=column)
+    def blocks() -> Blocks:
+        yield [0], [[str(name) for name in names]]  # alone, so that no column is unpacked for it
+        yield from in_blocks(rows())
+
+    return Sheet(blocks, column=column)
 
 
 def _of_pandas(frame: Any) -> tuple[list[Any], list[Any]]:
@@ -99,6 +109,8 @@ def _of_pandas(frame: Any) -> tuple[list[Any], list[Any]]:
 def _cells(column: Any) -> Cells:
     """An array where nothing is lost by it, and else a list with None for each missing cell."""
     kind = getattr(column, "type", None) if hasattr(column, "chunks") else None
+    if getattr(kind, "unit", None) == "ns":  # without pandas, Arrow cannot give Python these
+        column = _in_microseconds(column)
     if hasattr(kind, "index_type"):  # Arrow's codes into a list of distinct cells
         cells: list[Any] = []
         for chunk in column.chunks:
@@ -118,6 +130,16 @@ def _cells(column: Any) -> Cells:
     listed = column.to_pylist() if hasattr(column, "to_pylist") else column
     listed = listed.tolist() if hasattr(listed, "tolist") else listed
     return [None if _is_null(cell) else cell for cell in listed]
+
+
+def _in_microseconds(column: Any) -> Any:
+    """An Arrow column of timestamps, durations or times of day, without its nanoseconds."""
+    import pyarrow as pa
+
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.timestamp("us", column.type.tz), safe=False)
+    coarser = pa.duration("us") if pa.types.is_duration(column.type) else pa.time64("us")
+    return column.cast(coarser, safe=False)
 
 
 def _is_null(cell: Any) -> bool:

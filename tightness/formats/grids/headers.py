@@ -58,9 +58,8 @@ def find_header(sheets: list[Sheet], required: list[str], optional: list[str]) -
         if matches:
             positions[name] = matches[0]
         elif name in required:
-            raise MissingColumnError(
-                f"row {number}: {unknown('column', name, filter(None, header))}"
-            )
+            choices = [title for at, title in enumerate(header) if title or at == _unnamed(header)]
+            raise MissingColumnError(f"row {number}: {unknown('column', name, choices)}")
     if sheet.name and len(sheets) > 1:
         warn(f"Read the sheet {sheet.name!r}. To read another, use --sheet.")
     return Header(sheet, number, header, positions)
@@ -70,8 +69,15 @@ class MissingColumnError(InputError):
     """No row names all the columns that are needed."""
 
 
+def _unnamed(header: list[str]) -> int | None:
+    """The position of the column that the name ``""`` stands for: the first without a title."""
+    return header.index("") if "" in header and any(header) else None
+
+
 def _matches(name: str, header: list[str]) -> list[int]:
     """The columns called `name`: exactly, else loosely, else but for a unit or a plural."""
+    if not name.strip():
+        return [] if (at := _unnamed(header)) is None else [at]
 
     def bare(title: str) -> str:
         stem = folded(re.sub(r"\s*[(\[].*[)\]]$", "", title))

@@ -1,6 +1,7 @@
 """From a path or a data frame to the sheets in it, or to JSON text."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,12 @@ from tightness.formats.grids.frames import frame_sheet, parquet_sheet
 from tightness.formats.grids.sheets import Sheet, text_sheets
 from tightness.formats.table_options import TableOptions
 from tightness.formats.text import read_bytes, to_utf8
+
+_MARKUP = re.compile(
+    rb"\s*(?:<(?:!doctype|!--|\?xml|(?:html|head|meta|body|style|div)\b|table\b[^>]*>\s*<)"
+    rb"|mime-version:)",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
@@ -41,6 +48,11 @@ def opened(
             return
         data = to_utf8(data, options.encoding, expected)
         is_json = name.lower().endswith(".json") or data[:4096].lstrip().startswith(b"{")
+        if _MARKUP.match(data):
+            raise InputError(
+                "This is HTML or XML, whatever its name says. Open it in a spreadsheet program, "
+                "and save it as XLSX or CSV."
+            )
         yield data if is_json else text_sheets(data)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

@@ -10,7 +10,14 @@ from xml.etree import ElementTree
 
 from simulate.support.errors import InputError, one_of, within_limit
 from tightness.formats.grids.archives import readable
-from tightness.formats.grids.sheets import MOST_CELLS, MOST_UNPACKED_BYTES, Rows, Sheet
+from tightness.formats.grids.sheets import (
+    MOST_CELLS,
+    MOST_UNPACKED_BYTES,
+    Blocks,
+    Rows,
+    Sheet,
+    in_blocks,
+)
 from tightness.formats.grids.worksheet_xml import REMEDY, Survey, survey
 from tightness.formats.spreadsheet_cells import Merged, is_blank
 
@@ -32,6 +39,10 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
             each.get("fullCalcOnLoad") in ("1", "true")
             for each in _elements(archive, "workbook.xml", "calcPr")
         )
+        from_1904 = any(
+            each.get("date1904") in ("1", "true")
+            for each in _elements(archive, "workbook.xml", "workbookPr")
+        )
     names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
     if name is not None:
         names = [one_of("sheet", name, book.sheet_names)]
@@ -45,11 +56,17 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
     def currencies(title: str, at: int) -> dict[int, str]:
         return loaded(title)[1].currencies.get(at, {})
 
-    def rows(title: str) -> Rows:
-        return _rows(*loaded(title))
+    def blocks(title: str) -> Blocks:
+        return in_blocks(_rows(*loaded(title)))
 
     return [
-        Sheet(partial(rows, each), each, currencies=partial(currencies, each)) for each in names
+        Sheet(
+            partial(blocks, each),
+            each,
+            currencies=partial(currencies, each),
+            dates_from_1904=from_1904,
+        )
+        for each in names
     ]
 
 

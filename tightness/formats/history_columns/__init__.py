@@ -1,0 +1,1 @@
+"""The columns of a history: its seasons, its times, and its stays and cancellations."""
