@@ -23,7 +23,8 @@ from weakref import WeakKeyDictionary
 
 from simulate.probing.forward import Market, Totals, forward
 from simulate.probing.notes import Notebook
-from simulate.probing.outside_state import OutsideState, Place, generator_states
+from simulate.probing.outside_state import OutsideState, generator_states
+from simulate.probing.places import Place
 from simulate.probing.questions import Answer, Arrival, Questioner, State
 from simulate.sampling.callbacks import Callback, NotExactError, Offer
 
@@ -92,9 +93,7 @@ def audited_totals(
         raise HiddenStateError(_caught[code])
     before = OutsideState(callback.policy, market.instance)
     if before.unpredictable:
-        raise HiddenStateError(
-            f"it uses {before.unpredictable}; for randomness, offer.coin would keep it exact"
-        )
+        raise HiddenStateError(f"it uses {before.unpredictable}, which may differ from run to run")
     generators = generator_states()
     try:
         notebook = Notebook(callback, before.objects)
@@ -151,7 +150,7 @@ def _watched(decide: Callable[[Any, Offer], bool], places: list[Place]) -> Calla
     small = []
     room = _WATCHED_SIZE
     for place in sorted(places, key=lambda place: place.size):
-        room -= place.size + 1
+        room -= place.size
         if room >= 0:
             small.append(place)
 

@@ -1,99 +1,59 @@
 """Everything that a callback can reach besides its offer and its own notes.
 
-Starting from the policy, this follows the globals that its code names, closures, default
-arguments, classes, attributes and containers, and the same for each function that it finds. It
-does not read the code of libraries. The result is a list of `Place`s that could hold state, each
-with a copy of its contents, and the first source of randomness or time that was met.
+Starting from the policy, the walk follows the globals that its code names, closures, default
+arguments, classes, attributes and containers, and does the same for each function that it finds.
+It does not read the code of libraries. The result is a list of the `Place`s that could hold state,
+and the first source of randomness or time that was met.
 """
 
 from __future__ import annotations
 
 import array
-import copy
-import dis
 import gc
 import io
 import pickle
 import random
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
-from contextlib import suppress
-from functools import lru_cache, partial
-from itertools import chain, pairwise
-from operator import is_
-from types import CellType, CodeType, FunctionType, MemberDescriptorType, ModuleType
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from types import BuiltinFunctionType, FunctionType, MemberDescriptorType, ModuleType
+from typing import Any
 
 import numpy as np
 
+from simulate.probing.mentions import UNPREDICTABLE_NAMES, Mentions, mentions_in
+from simulate.probing.places import (
+    Attribute,
+    ClassAttributes,
+    Entries,
+    Items,
+    Numbers,
+    Place,
+    Variable,
+)
+
+# The types whose objects hold nothing and never change.
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 _OUR_PACKAGES = ("tightness", "adversary", "policies", "simulate")
 _UNPREDICTABLE_MODULES = ("random", "secrets", "uuid", "time", "datetime", "numpy.random")
-_UNPREDICTABLE_NAMES = ("random", "default_rng", "rvs", "urandom", "getrandom", "environ")
-# The attributes through which wrappers, methods and properties hold what they call.
-_LINKS = ("__wrapped__", "__func__", "__self__", "fget", "fset")
+_LINKS = ("__func__", "__self__", "fget", "fset")  # from methods and properties to what they call
+_CACHED_FUNCTION = type(mentions_in)  # what functools.cache and lru_cache return
 _MOST_OBJECTS = 200_000
-_MOST_CACHED = 100
-_ABSENT = object()
-
-
-class Place:
-    """Somewhere that state could be kept. It can tell whether it has changed, and undo that."""
-
-    def __init__(
-        self, name: str, read: Callable[[], list[Any]], write: Callable[[list[Any]], object]
-    ) -> None:
-        self.name = name
-        self._read = read
-        self._write = write
-        self.contents = read()
-
-    def changed(self) -> bool:
-        """Whether it holds anything but the very objects that it held at first."""
-        now = self._read()
-        return len(now) != len(self.contents) or not all(map(is_, now, self.contents))
-
-    def restore(self) -> None:
-        """Put back what it held at first."""
-        if self.changed():
-            self._write(self.contents)
-
-    @property
-    def size(self) -> int:
-        """About how much work `changed` is."""
-        return len(self.contents)
-
-
-class _Numbers(Place):
-    """An array, whose numbers are no objects and are compared as bytes."""
-
-    def __init__(self, name: str, numbers: Any) -> None:
-        def write(old: list[Any]) -> None:
-            numbers[... if isinstance(numbers, np.ndarray) else slice(None)] = old[0]
-
-        super().__init__(name, lambda: [copy.copy(numbers)], write)
-        self._numbers = numbers
-
-    def changed(self) -> bool:
-        return np.asarray(self._numbers).tobytes() != np.asarray(self.contents[0]).tobytes()
-
-    @property
-    def size(self) -> int:
-        return 1 + np.size(self._numbers) // 50
+_MOST_CACHED_RESULTS = 100
 
 
 class OutsideState:
     """What `policy` can reach, as it is now."""
 
     def __init__(self, policy: Any, instance: Any) -> None:
-        self.places: list[Place] = []
+        self.places: list[Place] = [Entries("an attribute of offer.instance", vars(instance))]
         self.unpredictable: str | None = None  # such as "the module time"
         self.objects: dict[int, Any] = {}  # by id
-        self._home = _package(getattr(policy, "func", policy))
-        self._module_names: set[tuple[int, str]] = set()
+        self._home = _package_of(getattr(policy, "func", policy))
+        self._variables: set[tuple[int, str]] = set()  # those watched, by their module's id
         self._pending: deque[tuple[str, Any]] = deque([("the policy", policy)])
-        self._watch_mapping("an attribute of offer.instance", vars(instance), descend=False)
         while self._pending:
             name, item = self._pending.popleft()
             if id(item) not in self.objects:
@@ -101,153 +61,129 @@ class OutsideState:
                 if not is_ours(item):
                     self._visit(name, item)
             if len(self.objects) > _MOST_OBJECTS:
-                self.unpredictable = f"over {_MOST_OBJECTS:,} objects, too many to watch"
+                self._distrust(f"over {_MOST_OBJECTS:,} objects, which are too many to watch")
                 break
 
     def changed(self) -> str | None:
-        """The name of a place that has changed."""
+        """The name of a place that has changed, if any has."""
         return next((place.name for place in self.places if place.changed()), None)
 
     def restore(self) -> None:
         """Undo all changes."""
         for place in self.places:
-            place.restore()
+            if place.changed():
+                place.restore()
 
     def _visit(self, name: str, item: Any) -> None:
         if isinstance(item, ModuleType):
-            self._note_module(item.__name__)
+            self._check_module(item.__name__)
             return
         if item is np.random.random.__self__:  # type: ignore[attr-defined]
-            return  # SciPy's distributions hold it whether they draw or not; see `generator_states`
-        self._note_module(_module_of(item))
+            return  # SciPy's distributions all hold it, so `generator_states` sees if it is used
+        self._check_module(_module_of(item))
         if isinstance(item, FunctionType):
             self._visit_function(item)
         elif isinstance(item, type):
             self._visit_class(item)
         elif isinstance(item, Iterator) and not isinstance(item, io.IOBase):
-            self.unpredictable = self.unpredictable or f"{name}, an iterator that may move on"
+            self._distrust(f"an iterator, in {name}")
+        elif isinstance(item, BuiltinFunctionType) and item.__name__ in UNPREDICTABLE_NAMES:
+            self._distrust(f"{item.__name__}()")
         else:
-            self._visit_object(name, item)
+            self._visit_contents(name, item)
+            self._visit_attributes(name, item)
 
     def _visit_function(self, function: FunctionType) -> None:
-        code, title = function.__code__, function.__name__
-        self._watch_mapping(f"an attribute of {title}", vars(function))
+        title = function.__name__
+        self._watch(Entries(f"an attribute of {title}", vars(function)))
         defaults = (function.__defaults__, function.__kwdefaults__)
-        self._add(f"a default argument of {title}", defaults)
-        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        for variable, cell in cells.items():
-            self._add(f"the enclosing variable {variable}", [cell])
-        if self._in_library(function.__globals__.get("__name__")):
+        self._follow(f"a default argument of {title}", defaults)
+        named = []
+        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+        for variable, cell in cells:
+            place = Attribute(f"the enclosing variable {variable}", cell, "cell_contents")
+            self._watch(place)
+            named += place.contents
+        if self._is_library(function.__globals__.get("__name__")):
             return
-        names = _names_in(code)
-        if names.unpredictable:
-            self.unpredictable = self.unpredictable or names.unpredictable
-        for imported in names.imported:
-            self._note_module(imported)
-        self._watch_names("the global", function.__globals__, names.globals)
-        enclosed = [contents for cell in cells.values() for contents in _cell_contents(cell)]
-        reached = [function.__globals__.get(name) for name in names.globals]
-        for module in (*enclosed, *reached, *map(sys.modules.get, names.imported)):
-            self._visit_module(module, names.attributes)
 
-    def _visit_module(self, module: Any, attributes: frozenset[str]) -> None:
-        """Watch the `attributes` of one of the user's own modules, and of its submodules."""
-        if not isinstance(module, ModuleType) or self._in_library(module.__name__):
-            return
-        names = {name for name in attributes if (id(module), name) not in self._module_names}
-        self._module_names |= {(id(module), name) for name in names}
-        self._watch_names(f"{module.__name__}'s variable", vars(module), names)
-        for name in names:
-            self._visit_module(vars(module).get(name), attributes)
+        mentions = mentions_in(function.__code__)
+        if mentions.unpredictable:
+            self._distrust(mentions.unpredictable)
+        self._watch_variables("the global ", function.__globals__, mentions.variables)
+        named += map(function.__globals__.get, mentions.variables)
+        for module in mentions.modules:
+            self._check_module(module)
+            named.append(sys.modules.get(module))
+        self._visit_modules(named, mentions)
+
+    def _visit_modules(self, items: list[Any], mentions: Mentions) -> None:
+        """Watch the variables of any modules among `items` that the function may use."""
+        seen = set()
+        while items:
+            module = items.pop()
+            if isinstance(module, ModuleType) and module not in seen:
+                seen.add(module)
+                library = self._is_library(module.__name__)
+                names = mentions.assigned if library else mentions.attributes
+                self._watch_variables(f"{module.__name__}.", vars(module), names)
+                items += map(vars(module).get, names)  # it may have submodules
 
     def _visit_class(self, kind: type) -> None:
-        if self._in_library(kind.__module__) and not _made_by_exec(kind):
-            return
-        self._add(kind.__name__, kind.__bases__)
+        has_methods = FunctionType in map(type, vars(kind).values())
+        made_by_exec = has_methods and kind.__module__ == "builtins"
+        if made_by_exec or not self._is_library(kind.__module__):
+            self._watch(ClassAttributes(f"an attribute of the class {kind.__name__}", kind))
+            self._follow(kind.__name__, kind.__bases__)
 
-        def items() -> Iterable[tuple[str, Any]]:  # Python itself adds to the special ones
-            return [(k, v) for k, v in vars(kind).items() if k not in _ADDED_BY_PYTHON]
-
-        def write(old: list[Any]) -> None:
-            for name, _ in items():
-                if name not in old[::2]:
-                    delattr(kind, name)
-            for name, value in zip(old[::2], old[1::2], strict=True):
-                if vars(kind).get(name, _ABSENT) is not value:
-                    setattr(kind, name, value)
-
-        title = f"an attribute of the class {kind.__name__}"
-        self.places.append(Place(title, lambda: list(chain.from_iterable(items())), write))
-        for name, value in items():
-            self._add(f"{kind.__name__}.{name}", [value])
-
-    def _visit_object(self, name: str, item: Any) -> None:
-        if isinstance(item, CellType):
-            self._watch(name, partial(_cell_contents, item), partial(_fill_cell, item))
-        elif isinstance(item, dict):
-            self._watch_mapping(name, item)
+    def _visit_contents(self, name: str, item: Any) -> None:
+        if isinstance(item, dict):
+            self._watch(Entries(name, item))
         elif isinstance(item, list | deque | set):
-            self._watch(name, partial(list, item), partial(_refill, item))
+            self._watch(Items(name, item))
+        elif isinstance(item, np.ndarray | array.array | bytearray):
+            self._watch(Numbers(name, item))
         elif isinstance(item, tuple | frozenset):
-            self._add(name, item)
-        elif isinstance(item, np.ndarray):
-            self.places.append(_Numbers(name, item))
-            self._add(name, item.flat if item.dtype == object else ())
-        elif isinstance(item, array.array | bytearray):
-            self.places.append(_Numbers(name, item))
+            self._follow(name, item)
         elif isinstance(item, partial):
-            self._add(name, (item.func, item.args, item.keywords))
-        elif type(item) is type(_names_in):  # functools.cache may fill, but its results must hold
-            for part in gc.get_referents(item)[-_MOST_CACHED:]:
-                results = list(part.values())[-_MOST_CACHED:] if type(part) is dict else [part]
-                self._add(f"a cached result of {item.__name__}", results)
-        self._add(name, [type(item)])
-        self._add(name, [getattr(item, link) for link in _LINKS if hasattr(type(item), link)])
-        with suppress(TypeError):  # it has no attributes of its own
-            self._watch_mapping(f"an attribute of {name}", vars(item))
-        if not self._in_library(type(item).__module__):
-            for kind in type(item).__mro__:
-                for slot, member in vars(kind).items():
-                    if isinstance(member, MemberDescriptorType):
-                        self._watch_slot(f"an attribute of {name}", item, slot)
+            self._follow(name, (item.func, item.args, item.keywords))
+        elif isinstance(item, _CACHED_FUNCTION):  # it may fill, but its results must not change
+            for part in gc.get_referents(item)[-_MOST_CACHED_RESULTS:]:
+                results = list(part.values()) if type(part) is dict else [part]
+                self._follow(f"a cached result of {name}", results[-_MOST_CACHED_RESULTS:])
 
-    def _watch(
-        self, name: str, read: Callable[[], list[Any]], write: Callable[[list[Any]], object]
-    ) -> None:
-        self.places.append(Place(name, read, write))
-        self._add(name, self.places[-1].contents)
+    def _visit_attributes(self, name: str, item: Any) -> None:
+        kind = type(item)
+        self._follow(name, [kind, *(getattr(item, link) for link in _LINKS if hasattr(kind, link))])
+        if isinstance(attributes := getattr(item, "__dict__", None), dict):
+            self._watch(Entries(name, attributes))
+        if not self._is_library(kind.__module__):
+            for slot, member in chain.from_iterable(vars(each).items() for each in kind.__mro__):
+                if isinstance(member, MemberDescriptorType):
+                    self._watch(Attribute(name, item, slot))
 
-    def _watch_slot(self, name: str, item: Any, slot: str) -> None:
-        def write(old: list[Any]) -> None:
-            delattr(item, slot) if old[0] is _ABSENT else setattr(item, slot, old[0])
+    def _watch(self, place: Place) -> None:
+        self.places.append(place)
+        self._follow(place.name, place.contents)
 
-        self._watch(name, lambda: [getattr(item, slot, _ABSENT)], write)
-
-    def _watch_mapping(self, name: str, mapping: Any, descend: bool = True) -> None:
-        def write(old: list[Any]) -> None:
-            mapping.clear()
-            for key, value in zip(old[: len(old) // 2], old[len(old) // 2 :], strict=True):
-                mapping[key] = value
-
-        self.places.append(Place(name, lambda: [*mapping, *mapping.values()], write))
-        if descend:
-            self._add(name, self.places[-1].contents)
-
-    def _watch_names(self, title: str, scope: dict[str, Any], names: Iterable[str]) -> None:
+    def _watch_variables(self, prefix: str, scope: dict[str, Any], names: Iterable[str]) -> None:
         for name in sorted(names):
-            self._watch(
-                f"{title} {name}", partial(_look_up, scope, name), partial(_bind, scope, name)
-            )
+            if (id(scope), name) not in self._variables:
+                self._variables.add((id(scope), name))
+                self._watch(Variable(prefix + name, scope, name))
 
-    def _add(self, name: str, items: Iterable[Any]) -> None:
+    def _follow(self, name: str, items: Iterable[Any]) -> None:
         self._pending.extend((name, item) for item in items if type(item) not in ATOMS)
 
-    def _note_module(self, module: str) -> None:
+    def _check_module(self, module: str) -> None:
         for known in _UNPREDICTABLE_MODULES:
             if f"{module}.".lstrip("_").startswith(f"{known}."):
-                self.unpredictable = self.unpredictable or f"the module {known}"
+                self._distrust(f"the module {known}")
 
-    def _in_library(self, module: str | None) -> bool:
+    def _distrust(self, source: str) -> None:
+        self.unpredictable = self.unpredictable or source
+
+    def _is_library(self, module: str | None) -> bool:
         """Whether the module is Python's, ours or an installed one, but for the policy's own."""
         package = (module or "").partition(".")[0]
         if package in sys.stdlib_module_names or package in _OUR_PACKAGES:
@@ -256,12 +192,9 @@ class OutsideState:
         return package != self._home and ("site-packages" in file or "dist-packages" in file)
 
 
-_ADDED_BY_PYTHON = ("__slotnames__", "__annotations__", "_abc_impl", "__dict__", "__weakref__")
-
-
 def is_ours(item: Any) -> bool:
-    """Whether `item` is an instance, a rule or another object of ours, which never changes."""
-    return _package(item) in _OUR_PACKAGES
+    """Whether `item` is an instance, a rule or another of our objects, which are all frozen."""
+    return _package_of(item) in _OUR_PACKAGES
 
 
 def generator_states(objects: Iterable[Any] = ()) -> bytes:
@@ -274,92 +207,10 @@ def generator_states(objects: Iterable[Any] = ()) -> bytes:
     return pickle.dumps([random.getstate(), np.random.get_state(), own])  # noqa: NPY002
 
 
-class _Names(NamedTuple):
-    """What a function's code mentions, with that of the functions defined inside it."""
-
-    globals: frozenset[str]
-    attributes: frozenset[str]
-    imported: frozenset[str]
-    unpredictable: str | None
-
-
-@lru_cache(maxsize=1024)
-def _names_in(code: CodeType) -> _Names:
-    steps = list(_instructions(code))
-    texts = {
-        step.argval
-        for step in steps
-        if step.opname == "LOAD_CONST" and isinstance(step.argval, str)
-    }
-    attributes = {step.argval for step in steps if step.opname in _ATTRIBUTE_STEPS}
-    names = {step.argval for step in steps if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))}
-    if names & {"globals", "vars", "getattr", "setattr", "__import__"}:  # names as strings
-        names |= texts
-        attributes |= texts
-    imported = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-    if "__import__" in names:
-        imported |= texts
-    drawn = [
-        f"{owner.argval}.{step.argval}" if isinstance(owner.argval, str) else step.argval
-        for owner, step in pairwise(steps)
-        if step.opname in _ATTRIBUTE_STEPS and step.argval in _UNPREDICTABLE_NAMES
-        if owner.argval not in ("rng", "self")  # offer.rng is noticed when it is read
-    ]
-    return _Names(
-        frozenset(names), frozenset(attributes), frozenset(imported), next(iter(drawn), None)
-    )
-
-
-_ATTRIBUTE_STEPS = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "DELETE_ATTR", "IMPORT_FROM")
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
-
-
 def _module_of(item: Any) -> str:
     """Where a function or class was defined, or else the object's class."""
-    owner = item if isinstance(item, type | FunctionType | type(len)) else type(item)
-    return str(getattr(owner, "__module__", None) or "")
+    return str(getattr(item, "__module__", None) or type(item).__module__)
 
 
-def _package(item: Any) -> str:
+def _package_of(item: Any) -> str:
     return _module_of(item).partition(".")[0]
-
-
-def _made_by_exec(kind: type) -> bool:
-    """A class that is defined by `exec` claims to be a built-in."""
-    return kind.__module__ == "builtins" and FunctionType in map(type, vars(kind).values())
-
-
-def _look_up(scope: Mapping[str, Any], name: str) -> list[Any]:
-    return [scope[name]] if name in scope else []
-
-
-def _bind(scope: MutableMapping[str, Any], name: str, old: list[Any]) -> None:
-    if old:
-        scope[name] = old[0]
-    else:
-        del scope[name]
-
-
-def _cell_contents(cell: CellType) -> list[Any]:
-    try:
-        return [cell.cell_contents]
-    except ValueError:  # the variable has no value yet
-        return []
-
-
-def _fill_cell(cell: CellType, old: list[Any]) -> None:
-    if old:
-        cell.cell_contents = old[0]
-    else:
-        del cell.cell_contents
-
-
-def _refill(container: Any, old: list[Any]) -> None:
-    container.clear()
-    container.update(old) if isinstance(container, set) else container.extend(old)

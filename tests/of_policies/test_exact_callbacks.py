@@ -204,6 +204,28 @@ HIDING = {
         def f(offer):
             notes().append(1)
             return offer.value >= 4""",
+    "a library's attribute": """
+        def f(offer):
+            import colorsys
+            colorsys.last = getattr(colorsys, "last", 0) + 1
+            return offer.value >= 4""",
+    "another module": """
+        import types
+        other = types.ModuleType("other")
+        other.seen = __import__("collections").Counter()
+        def f(offer):
+            other.seen[offer.type] += 1
+            return offer.value >= 4""",
+    "on the instance": """
+        def f(offer):
+            vars(offer.instance)["names"] = (str(offer.agent),) * 3
+            return offer.value >= 4""",
+    "imported generator": """
+        from numpy.random import default_rng as fresh
+        def f(offer): return offer.value >= 4 - fresh().uniform()""",
+    "the system's randomness": """
+        from os import urandom
+        def f(offer): return offer.value >= 4 or urandom(8) == bytes(8)""",
     "counter": """
         import itertools
         ticks = itertools.count()
