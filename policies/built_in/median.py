@@ -1,6 +1,6 @@
 """The threshold that sells out with probability 1/2.
 
-This is Samuel-Cahn's rule. It earns half of either benchmark.
+This is the rule of Samuel-Cahn (1984). It earns half of either benchmark.
 """
 
 from policies.crossing import crossing

@@ -1,9 +1,12 @@
 """The single threshold with the best worst case over valuations.
 
-A threshold's guarantee is min_j C_j / Q_j. For j ≥ J the least is C_m / Q_m, which rises as the
-threshold loosens, while the minimum over j < J falls. The best threshold, and the strictest of
-several that tie, is the first at which the two meet. This holds in each fixed order, and so in a
-random one, whose coverage is their mean.
+This is the paper's oblivious static threshold (OST), chosen from the type distributions alone.
+
+Let C_j and Q_j be the expected numbers of agents of type j or better that the threshold and the
+benchmark accept. A threshold with cutoff J has the guarantee min_j C_j / Q_j. Over j ≥ J the least
+ratio is C_m / Q_m, which rises as the threshold loosens, while the least over j < J falls. So the
+best threshold, and the strictest of several that tie, is the first at which the two meet. This
+holds in each fixed order, and so in a random one, whose coverage is their mean.
 """
 
 from policies.crossing import ROUNDING, first_tie_break, first_type

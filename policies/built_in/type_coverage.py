@@ -1,4 +1,9 @@
-"""The dual solution of the DP's guarantee: adaptive, and blind to values."""
+"""The dual solution of the DP's guarantee: adaptive, and blind to values.
+
+The paper's Type Coverage problem asks for one rule that accepts as large a share as possible of
+what the benchmark accepts, for every set of best types at once. That rule has the DP's guarantee,
+though it never sees a value.
+"""
 
 from policies.declaration import Declaration, Tuning
 from simulate.instances.type_distributions import TypeDistributions

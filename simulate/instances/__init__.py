@@ -1,1 +1,1 @@
-"""Instances: the agents' type distributions, the value of each type, and the number of slots."""
+"""Instances: the slots, the agents' distributions and values, and how they are built."""

@@ -1,6 +1,8 @@
 """Building an instance from agents that each bring their own distribution.
 
-Here equal values become one type, and neighbours that are alike become one block.
+The agents' values are merged into one ranked list of types, in which equal values become one type.
+Neighbours with the same distribution become one block. Continuous distributions are first replaced
+by discrete ones on a shared grid, and the instance records a bound on the error that this causes.
 """
 
 import math
@@ -48,17 +50,18 @@ def stream_mean(name: str, mean: object) -> float:
 
 
 def stream_means(blocks: Sequence[Arrival]) -> Floats:
-    """The `expected` of `TypeDistributions`."""
+    """The mean of each block that is a stream, and NaN for the others."""
     return np.array([math.nan if block.expected is None else block.expected for block in blocks])
 
 
 def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANCE) -> Instance:
     """The instance, with continuous distributions discretised to the relative `tolerance`.
 
-    The DP and both benchmarks depend on one agent's distribution only through E (X − t)⁺ at
-    thresholds t that the others decide, so the agents' gaps add up to a bound on the error. With
-    V the ex-ante value, a threshold passes T with probability at most V / T, which discounts a
-    lumped tail. V / 2 is below the value of every built-in class, and is the scale for `tolerance`.
+    The DP and both benchmarks depend on an agent's distribution only through E (X − t)⁺, at
+    thresholds t that the other agents decide. So the error is at most the sum, over the agents, of
+    the largest gap in that function. A tail beyond T that is lumped into one value counts for less,
+    since a threshold passes T with probability at most V / T, where V is the ex-ante value. Every
+    built-in class earns at least V / 2, so `tolerance` is relative to that.
     """
     slots = whole_number("slots", slots)
     if not 1e-10 <= tolerance <= 0.1:
@@ -90,6 +93,7 @@ def _discrete(arrival: Arrival) -> Discrete:
 
 
 def _alike(first: Arrival, second: Arrival) -> bool:
+    """Whether two neighbours can be one block. Streams never are."""
     a, b = _discrete(first), _discrete(second)
     counted = first.expected is None and second.expected is None
     return (
@@ -107,6 +111,7 @@ def _alike(first: Arrival, second: Arrival) -> bool:
 
 
 def _merged(slots: int, arrivals: Sequence[Arrival]) -> Instance:
+    """The instance of these discrete distributions, over one shared list of types."""
     blocks = [arrivals[0]]
     for arrival in arrivals[1:]:
         if _alike(blocks[-1], arrival):
@@ -128,7 +133,8 @@ def _merged(slots: int, arrivals: Sequence[Arrival]) -> Instance:
     starts = keys.searchsorted(np.arange(len(parts) + 1) * m)
     counts = np.array([block.count for block in blocks])
     summed = np.asarray(np.bincount(entries, mass[held]), float)
-    names, sources = tuple(block.name for block in blocks), tuple(part.source for part in parts)
+    names = tuple(block.name for block in blocks)
+    sources = tuple(part.source for part in parts)
     return assemble(
         TypeDistributions(slots, m, counts, starts, keys % m, summed, stream_means(blocks)),
         0.0 - negated,
@@ -139,6 +145,7 @@ def _merged(slots: int, arrivals: Sequence[Arrival]) -> Instance:
 
 
 def _samples(parts: list[Discrete]) -> Samples | None:
+    """Which blocks share a set of samples, or None if no block was made from samples."""
     pools = {part: at for at, part in enumerate(dict.fromkeys(p for p in parts if p.samples))}
     found = Samples(tuple(map(pools.get, parts)), tuple(part.samples for part in pools))
     return found if pools else None

@@ -31,9 +31,10 @@ class Instance:
     slots : int
         k, the number of agents that may be accepted.
     values : array of m numbers
-        r_j. They are ranked best first; equal values keep the order given.
+        r_j, the value of each type. They are sorted best first; equal values keep their order.
     probabilities : n by m array
-        p_ij, a row for each agent in order of arrival. A single row may be given flat.
+        p_ij, the probability that agent i has type j. There is a row for each agent, in order of
+        arrival. A single row may be given as a flat list.
     counts : int or array of int, optional
         How many consecutive agents share each row. One each by default.
 
@@ -41,12 +42,24 @@ class Instance:
     ----------
     distributions : TypeDistributions
         Everything but the values.
+    values : array of m numbers
+        r_j, best first.
     names : tuple of str, or None
         What the user calls each block of identical agents.
+    sources : tuple, or None
+        For each block, the continuous distribution that it was discretised from, or None.
     error_bound : float
         How far discretising can have moved an expected value, in the units of the values.
     samples : Samples or None
         Which blocks are empirical distributions, and of how many samples.
+
+    Examples
+    --------
+    One slot, and ten agents who are each worth 10 with probability 0.01, and otherwise 1:
+
+    >>> import tightness
+    >>> tightness.Instance(slots=1, values=[10, 1], probabilities=[0.01, 0.99], counts=10)
+    Instance(slots=1, agents=10, types=2, iid=True)
     """
 
     distributions: TypeDistributions
@@ -76,22 +89,22 @@ class Instance:
 
     @property
     def slots(self) -> int:
-        """k."""
+        """k, the number of agents that may be accepted."""
         return self.distributions.slots
 
     @property
     def agents(self) -> int:
-        """n, in which a stream counts once."""
+        """n, the number of agents. A Poisson stream counts once."""
         return self.distributions.agents
 
     @property
     def order(self) -> str:
-        """``"given"``, ``"random"`` or ``"chosen"``."""
+        """The order of arrival: ``"given"``, ``"random"`` or ``"chosen"``."""
         return self.distributions.order
 
     @property
     def types(self) -> int:
-        """m."""
+        """m, the number of types."""
         return self.distributions.types
 
     @property
@@ -101,24 +114,74 @@ class Instance:
 
     @property
     def probabilities(self) -> Floats:
-        """p as a dense n by m matrix."""
+        """p_ij, as a dense n by m matrix."""
         return self.distributions.probabilities
 
     @property
     def gains(self) -> Floats:
-        """Δ_j = r_j − r_{j+1}, with nothing below the last type."""
+        """Δ_j = r_j − r_{j+1}, the step from each value to the next. The last step is to 0."""
         return self.values - np.append(self.values[1:], 0.0)
 
     def with_slots(self, slots: int) -> Instance:
-        """The same agents with another number of slots."""
+        """Make the same instance with another number of slots.
+
+        Parameters
+        ----------
+        slots : int
+
+        Returns
+        -------
+        Instance
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.Instance(1, [10, 1], [0.5, 0.5], counts=4).with_slots(3).slots
+        3
+        """
         return altered(self, distributions=self.distributions.with_slots(slots))
 
     def with_order(self, order: str) -> Instance:
-        """The same agents, arriving in the ``"given"``, a ``"random"`` or a ``"chosen"`` order."""
+        """Make the same instance with another order of arrival.
+
+        Parameters
+        ----------
+        order : {"given", "random", "chosen"}
+            As listed; shuffled uniformly; or picked by the seller.
+
+        Returns
+        -------
+        Instance
+
+        Examples
+        --------
+        >>> import tightness
+        >>> instance = tightness.from_agents(1, [{1: 1}, {4: 0.25, 0: 0.75}])
+        >>> [tightness.expected_value(instance.with_order(order)) for order in ("given", "chosen")]
+        [1.0, 1.75]
+        """
         return altered(self, distributions=replace(self.distributions, order=order))
 
     def with_values(self, values: ArrayLike) -> Instance:
-        """The same type distributions with other valuations, given best first."""
+        """Make the same type distributions with other valuations.
+
+        Parameters
+        ----------
+        values : array of m numbers
+            The value of each type, best first.
+
+        Returns
+        -------
+        Instance
+            It is discrete, even if this instance was made from continuous distributions.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> instance = tightness.Instance(1, [10, 1], [0.5, 0.5])
+        >>> tightness.expected_value(instance.with_values([3, 2]))
+        2.5
+        """
         values = nonnegative("values", values)
         if values.shape != (self.types,) or (np.diff(values) > 0).any():
             raise InputError(f"values must be {self.types} numbers that never increase.")
@@ -150,7 +213,7 @@ class Instance:
 
 
 def ex_ante_value(instance: Instance) -> float:
-    """The total if the slots need suffice only on average: the scale of every other value."""
+    """The best total if k limits only the expected number accepted. No other value exceeds it."""
     distributions = instance.distributions
     return float(instance.gains @ np.cumsum(distributions.demand).clip(max=distributions.capacity))
 

@@ -1,8 +1,10 @@
-"""The true laws behind a discretised instance, cut at any prices.
+"""The true distributions behind a discretised instance, cut at any prices.
 
 The grid keeps E (X − t)⁺, which is all that the DP and the benchmarks see. A price also sees
-P(X > t), which the grid has only to within a cell. So whatever has a price is played on the laws
-themselves, cut exactly there.
+P(X > t), which the grid has only to within one of its cells. So a rule that has prices is played on
+the distributions themselves, cut into intervals exactly at those prices.
+
+An *atom* is a single value that has positive probability.
 """
 
 import math
@@ -18,16 +20,19 @@ from simulate.support.arrays import Floats, Ints
 
 
 class PriceIntervals(NamedTuple):
-    """Types that all blocks share: type 2i + 1 is the value ``cuts[i]``, and type 2i is all that
-    lies between it and the cut before. The cuts fall to 0."""
+    """An instance's agents, with the intervals between some prices as their types.
+
+    The `cuts` fall to 0. Type 2i + 1 is the value ``cuts[i]`` itself, and type 2i is all that lies
+    strictly between it and the cut before.
+    """
 
     cuts: Floats
     distributions: TypeDistributions
-    worths: Floats  # by entry: E[value; that type]
+    worths: Floats  # by entry: its probability times its mean value
 
 
 def laws_of(instance: Instance) -> dict[Continuous, list[int]]:
-    """Each continuous law, and the blocks that have it."""
+    """Each continuous distribution, and the blocks that have it."""
     found: dict[Continuous, list[int]] = {}
     for block, source in enumerate(instance.sources or ()):
         if isinstance(source, Continuous):
@@ -36,11 +41,12 @@ def laws_of(instance: Instance) -> dict[Continuous, list[int]]:
 
 
 def atoms_of(instance: Instance) -> tuple[Ints, Floats, Floats]:
-    """The block, value and probability of every atom. A continuous law may have one at 0."""
-    given, laws = instance.distributions, laws_of(instance)
-    smooth = np.array([block for blocks in laws.values() for block in blocks], np.int64)
-    at_zero = [1 - law.survival(np.zeros(1)) for law in laws]
-    zeros = np.repeat(at_zero, [len(blocks) for blocks in laws.values()])
+    """The block, value and probability of every atom. A continuous block may have one at 0."""
+    given = instance.distributions
+    continuous = laws_of(instance)
+    smooth = np.array([block for blocks in continuous.values() for block in blocks], np.int64)
+    at_zero = [1 - source.survival(np.zeros(1)) for source in continuous]
+    zeros = np.repeat(at_zero, [len(blocks) for blocks in continuous.values()])
     own = ~np.isin(given.entry_blocks, smooth)
     return (
         np.append(given.entry_blocks[own], smooth),
@@ -50,15 +56,15 @@ def atoms_of(instance: Instance) -> tuple[Ints, Floats, Floats]:
 
 
 def cut_at(instance: Instance, prices: Floats) -> PriceIntervals:
-    """The cells between `prices`."""
+    """Cut every agent's distribution at `prices`."""
     rising = _from_zero(prices)
     blocks, values, mass = atoms_of(instance)
     below = rising.searchsorted(values, "right") - 1
     types = 2 * (len(rising) - 1 - below) + (rising[below] == values)
     parts = [(blocks, types, mass, mass * values)]
     between = 2 * np.arange(len(rising))[::-1]
-    for law, owners in laws_of(instance).items():
-        mass, means = law.cut(rising)
+    for source, owners in laws_of(instance).items():
+        mass, means = source.cut(rising)
         parts += [(np.full(len(mass), block), between, mass, mass * means) for block in owners]
     blocks, types, mass, worths = (np.concatenate(column) for column in zip(*parts, strict=True))
     distributions, entries = _retyped(instance, 2 * len(rising), blocks, types, mass)
@@ -67,16 +73,16 @@ def cut_at(instance: Instance, prices: Floats) -> PriceIntervals:
 
 
 def lumped_at(instance: Instance, prices: Floats, rows: Ints | None = None) -> Instance:
-    """A discrete instance on which a rule with these `prices` does just what it does on the laws.
+    """A discrete instance on which a rule with these `prices` does just what it truly does.
 
-    Each cell of each law becomes one type, worth the cell's mean. With `rows`, block b meets only
-    the prices from ``rows[b]`` to ``rows[b + 1]``.
+    Each interval of each distribution becomes one type, which is worth the interval's mean. With
+    `rows`, block b meets only the prices from row ``rows[b]`` up to row ``rows[b + 1]``.
     """
     parts = [atoms_of(instance)]
-    for law, blocks in laws_of(instance).items():
+    for source, blocks in laws_of(instance).items():
         for sharing in [blocks] if rows is None else [[block] for block in blocks]:
             own = prices if rows is None else prices[rows[sharing[0]] : rows[sharing[0] + 1]]
-            mass, means = law.cut(_from_zero(own))
+            mass, means = source.cut(_from_zero(own))
             parts += [(np.full(len(mass), block), means, mass) for block in sharing]
     owners, values, mass = (np.concatenate(column) for column in zip(*parts, strict=True))
     # Atoms of one value are one type, and the last of that value, so that a tie-break finds it.
@@ -94,17 +100,24 @@ def lumped_at(instance: Instance, prices: Floats, rows: Ints | None = None) -> I
 def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tuple[Floats, Floats]:
     """The prices, and tie-breaks, that these expected numbers of agents clear.
 
-    Block b counts as ``weights[b]`` agents.
+    Block b counts as ``weights[b]`` agents. Each demand is first placed between two *marks*, which
+    include every atom. It is then met by a tie-break at an atom, or by a root between the marks.
     """
     from scipy.optimize.elementwise import find_root
 
-    laws = {law: w for law, own in laws_of(instance).items() if (w := weights[own].sum())}
+    continuous = {
+        source: w for source, own in laws_of(instance).items() if (w := weights[own].sum())
+    }
 
     def smooth(points: Floats) -> Floats:
-        return sum((w * law.survival(points) for law, w in laws.items()), np.zeros(points.shape))
+        """The demand above each point from the continuous distributions."""
+        return sum(
+            (w * source.survival(points) for source, w in continuous.items()),
+            np.zeros(points.shape),
+        )
 
     blocks, values, mass = atoms_of(instance)
-    skeletons = [law.skeleton(0.0)[0] for law in laws]
+    skeletons = [source.skeleton(0.0)[0] for source in continuous]
     marks = np.unique(np.concatenate([values, *skeletons]))[::-1]
     marks = np.union1d(values, marks[np.linspace(0, len(marks) - 1, 256).astype(int)])[::-1]
     atoms = np.bincount((-marks).searchsorted(-values), mass * weights[blocks], len(marks))
@@ -132,7 +145,8 @@ def _retyped(
     instance: Instance, count: int, blocks: Ints, types: Ints, mass: Floats
 ) -> tuple[TypeDistributions, Ints]:
     """The same arrivals with other types, and the entry that each positive `mass` went into."""
-    given, held = instance.distributions, mass > 0
+    given = instance.distributions
+    held = mass > 0
     keys, entries = np.unique(blocks[held] * count + types[held], return_inverse=True)
     retyped = replace(
         given,

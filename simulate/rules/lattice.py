@@ -39,14 +39,14 @@ class Lattice:
         counts, starts, types, probabilities = distributions.sparse
         seen: dict[tuple[bytes, bytes], int] = {}
         rows = (slice(*edges) for edges in pairwise(starts.tolist()))
-        listed = np.array(
+        listed = np.array(  # each block's group, with the groups numbered as they first appear
             [
                 seen.setdefault((types[row].tobytes(), probabilities[row].tobytes()), len(seen))
                 for row in rows
             ]
         )
         sizes = np.bincount(listed, counts).astype(np.int64)
-        ranked = np.roll(np.argsort(sizes, kind="stable"), 1)
+        ranked = np.roll(np.argsort(sizes, kind="stable"), 1)  # the largest, then the rest
         self.block_groups: Ints = np.argsort(ranked)[listed]
         self.listed: list[int] = np.argsort(ranked).tolist()  # the groups, by their first agents
         examples = np.unique(listed, return_index=True)[1][ranked]
@@ -54,7 +54,7 @@ class Lattice:
 
     @cached_property
     def states(self) -> int:
-        """Exact up to 2^200, which is far past any limit."""
+        """The number of states. Only the first 200 groups count, which already pass any limit."""
         return math.prod((self.groups.counts[:200] + 1).tolist()) * self.distributions.capacity
 
     @cached_property

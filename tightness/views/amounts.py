@@ -16,9 +16,10 @@ Writer = Callable[[float | None], str]
 
 
 def money_like(values: Iterable[float | None], more: int = 0) -> Writer:
-    """A writer with the one precision that suits `values`, and `more` places. None is a dash.
+    """A function that writes amounts to the one precision that suits `values`, plus `more` places.
 
-    The middle size decides, so that neither an outlier nor a rounding error does.
+    The median size sets the precision, so that neither an outlier nor a rounding error does. None
+    is written as a dash.
     """
     sizes = sorted(abs(v) for v in values if v and math.isfinite(v))
     sizes = [size for size in sizes if size > 1e-13 * sizes[-1]] or [10.0]
@@ -28,7 +29,8 @@ def money_like(values: Iterable[float | None], more: int = 0) -> Writer:
     elif middle < 10:
         form = f"z,.{_DIGITS - 1 - math.floor(math.log10(middle)) + more}f"
     else:
-        form = f"z,.{2 * (middle < 1e5) + more}f"
+        cents = 2 if middle < 1e5 else 0
+        form = f"z,.{cents + more}f"
     return _writer(form)
 
 
