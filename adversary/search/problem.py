@@ -103,6 +103,10 @@ class Problem(ABC, Generic[C]):
     def move_parameters(self) -> ParameterSpace:
         """What Optuna chooses for a trial that starts from an earlier result."""
 
+    def fixed_parameters(self, number: int) -> Parameters | None:
+        """The parameters of this trial, if the problem sets them itself and Optuna is not asked."""
+        return None
+
     @property
     @abstractmethod
     def default_trials(self) -> int:
@@ -114,10 +118,15 @@ class Problem(ABC, Generic[C]):
 
     @abstractmethod
     def exact_ratio(self, candidate: C) -> float | None:
-        """The ratio, or None if it can only be estimated.
+        """The ratio, or None if it can only be estimated or would take long.
 
-        It is infinite if the benchmark earns nothing, or the candidate lies outside the set.
+        It is infinite if the benchmark earns nothing, or the candidate lies outside the set. This
+        is for inner loops: it trusts a callback to hide no state.
         """
+
+    @abstractmethod
+    def checked_ratio(self, candidate: C) -> float:
+        """The ratio, fit to be reported as exact. Raises `NotExactError` if there is none."""
 
     @abstractmethod
     def simulated_ratio(self, candidate: C, paths: int, seed: int) -> Estimate:
@@ -150,6 +159,11 @@ class Problem(ABC, Generic[C]):
     def trial_paths(self) -> int:
         """The number of paths for one estimate inside a trial."""
         return max((_CALLBACK_DRAWS if self.has_callback else _RULE_DRAWS) // self.agents, 100)
+
+    def ratio_if_exact(self, candidate: C) -> float:
+        """The exact ratio, or infinity. A descent on this keeps to where the ratio is exact."""
+        exact = self.exact_ratio(candidate)
+        return math.inf if exact is None else exact
 
     def ratio(self, candidate: C, seed: int = 0, paths: int | None = None) -> float:
         """The exact ratio if there is one, and otherwise an estimate."""

@@ -64,6 +64,7 @@ class Strategy(Generic[C]):
     """Proposes trials with `ask`, and takes in their results, in order, with `tell`."""
 
     def __init__(self, problem: Problem[C], settings: StrategySettings) -> None:
+        self._problem = problem
         self._settings = settings
         self._spaces: dict[int, ParameterSpace] = {
             _FRESH: problem.fresh_parameters(),
@@ -86,7 +87,7 @@ class Strategy(Generic[C]):
 
     @property
     def distributions(self) -> ParameterSpace:
-        """Every parameter that a trial may have."""
+        """Every parameter that Optuna may choose."""
         return self._spaces[_FRESH] | self._spaces[_FROM_PARENT]
 
     def rest_of_batch(self, trials: float) -> range:
@@ -125,6 +126,9 @@ class Strategy(Generic[C]):
         seed, starts = self._settings.seed, self._settings.starts
         if number < len(starts):
             return Task(number, seed, {}, starts[number])
+        record = self._parents[0].ratio if self._parents else math.inf
+        if fixed := self._problem.fixed_parameters(number - len(starts)):
+            return Task(number, seed, fixed, None, record)
         kind = _FROM_PARENT if self._parents and number % _FRESH_EVERY else _FRESH
         with quiet_optuna():
             chosen = studies[kind].ask(self._spaces[kind]).params
@@ -132,7 +136,6 @@ class Strategy(Generic[C]):
         if kind == _FROM_PARENT:  # the square favours the better parents
             rank = int(chosen["parent"] ** 2 * len(self._parents) * 0.999)
             parent = self._parents[rank].candidate
-        record = self._parents[0].ratio if self._parents else math.inf
         return Task(number, seed, chosen, parent, record)
 
     def _remember(self, trial: TrialResult[C]) -> None:

@@ -93,11 +93,12 @@ class Study:
         valid = math.isfinite(trial.ratio)
         stored = {"number": trial.number, "parameters": trial.parameters}
         stored |= {"ratio": trial.ratio if valid else None, **trial.candidate.to_lists()}
+        sampled = {name: value for name, value in trial.parameters.items() if name in distributions}
         frozen = optuna.trial.create_trial(
             state=optuna.trial.TrialState.COMPLETE if valid else optuna.trial.TrialState.FAIL,
             value=trial.ratio if valid else None,
-            params=trial.parameters,
-            distributions={name: distributions[name] for name in trial.parameters},
+            params=sampled,
+            distributions={name: distributions[name] for name in sampled},
             user_attrs={_KEY: stored},
         )
         with _scratch_study() as (study, lines):

@@ -128,14 +128,14 @@ def test_the_benchmark_may_be_a_policy():
 
 
 def test_a_users_policy_is_driven_to_its_known_worst_case():
-    found = search(2, 4, policy=f"{EXAMPLES}/my_policies.py:third_of_prophet", trials=32)
+    found = search(2, 4, policy=f"{EXAMPLES}/my_policies.py:third_of_prophet", trials=3)
     assert found.ratio == approx(1 / 3, abs=1e-3)
     assert found.tight[:2] == (None, None)
 
 
 def test_noise_is_not_reported_as_a_worst_case(monkeypatch):
     """With slots for all, a fair coin earns half on every instance."""
-    monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 10**5)
+    monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 3 * 10**5)
     found = search(3, 3, policy=tightness.online(lambda offer: offer.rng.random() < 0.5), trials=3)
     assert found.ratio == approx(0.5, abs=4 * found.simulated.stderr)
     assert found.simulated.stderr < 0.005

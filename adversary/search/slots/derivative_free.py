@@ -20,7 +20,7 @@ _MOST_EXTREME = 1e12  # the largest value over the ex-ante total, and one over t
 
 def random_descent(
     space: SlotSpace, candidate: Candidate, score: Score, tries: int, finest: float, rng: Generator
-) -> tuple[float, Candidate]:
+) -> Candidate:
     """Try `tries` steps, none smaller than `finest` in the logarithms, and keep those that help.
 
     `score` gives a candidate's ratio, and the candidate itself or a version with better values.
@@ -30,11 +30,17 @@ def random_descent(
     for _ in range(tries):
         if step is None:
             step = _random_step(candidate, finest, rng)
+            # A user's policy may have a flaw at one scale, which half of the steps then stay on.
+            keeps_scale = space.has_users_policy and rng.random() < 0.5
         rows = candidate.rows * np.exp(step[:-1])
         rows[rows < 1e-3 / _MOST_EXTREME] = 0.0
         changed = candidate._replace(values=candidate.values * np.exp(step[-1]))
         changed = changed.with_rows(np.where(rows.any(axis=1, keepdims=True), rows, candidate.rows))
         scale = changed.scale(space.slots)
+        if keeps_scale:
+            factor = candidate.scale(space.slots) / scale
+            changed = changed._replace(values=factor * changed.values)
+            scale *= factor
         found = np.inf
         if 1e-30 < scale < 1e30 and changed.values.max() <= _MOST_EXTREME * scale:
             found, changed = score(space.restrict(changed))
@@ -43,7 +49,7 @@ def random_descent(
             step = (2 * step).clip(-40, 40)
         else:
             step = None
-    return ratio, candidate
+    return candidate
 
 
 def _random_step(candidate: Candidate, finest: float, rng: Generator) -> Floats:

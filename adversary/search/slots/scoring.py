@@ -1,6 +1,8 @@
 """The true ratio of a candidate, and the values that are worst for its type distributions."""
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -17,19 +19,71 @@ from simulate.sampling.monte_carlo import Estimate
 from simulate.support.arrays import Floats
 
 _EFFORT = 2e7  # arithmetic operations, for one LP
+# Numbers of questions put to a callback in one evaluation.
+MOST_QUESTIONS = 1000  # inside a trial, beyond those that a callback without memory needs
+_FINAL_QUESTIONS = 10**6  # for the winner
+_FREE_QUESTIONS = 90  # these take about as long as evaluating a rule
+_LEAST_SHARE = 0.1
 
 
 def exact_ratio(space: SlotSpace, candidate: Candidate) -> float | None:
     """See `Problem.exact_ratio`."""
-    if not space.allows(candidate):
-        return math.inf
-    if space.simulated:
+    return _quick_ratio(space, candidate) if space.allows(candidate) else math.inf
+
+
+def _quick_ratio(space: SlotSpace, candidate: Candidate, most_questions: float = 0) -> float | None:
+    if space.hides_state:
         return None
+    questions = most_questions or (_most_questions(space, candidate) if space.has_callback else 0)
+    return _ratio(space, candidate, lambda side, on: side.exact_value(on, False, questions))
+
+
+def checked_ratio(space: SlotSpace, candidate: Candidate) -> float:
+    """See `Problem.checked_ratio`."""
+
+    def value_of(side: Contender, instance: Instance) -> float:
+        if side.kind != "online":
+            return side.value(instance)
+        return side.earnings(instance, side.plan(instance), True, _FINAL_QUESTIONS).value
+
+    return cast(float, _ratio(space, candidate, value_of))
+
+
+def _ratio(
+    space: SlotSpace, candidate: Candidate, value_of: Callable[[Contender, Instance], float | None]
+) -> float | None:
     instance, side = space.instance(candidate), space.benchmark
-    benchmark = benchmark_value(instance, side) if isinstance(side, str) else side.value(instance)
+    benchmark = (
+        benchmark_value(instance, side) if isinstance(side, str) else value_of(side, instance)
+    )
+    if benchmark is None:
+        return None
     if 0 <= benchmark <= NEGLIGIBLE:
         return math.inf  # before the policy is asked, as it may well divide by the benchmark
-    return space.quotient(space.policy.value(instance), benchmark)
+    value = value_of(space.policy, instance)
+    return None if value is None else space.quotient(value, benchmark)
+
+
+def _most_questions(space: SlotSpace, candidate: Candidate) -> int:
+    """Enough for any callback without memory, and for a small tree of histories."""
+    entries = int(candidate.counts @ np.count_nonzero(candidate.rows, axis=1))
+    return MOST_QUESTIONS + 4 * space.slots * entries
+
+
+def affordable_share(space: SlotSpace, candidate: Candidate) -> float | None:
+    """The share of its usual evaluations that a trial can afford on candidates like this one.
+
+    A callback that must be asked many questions gets fewer, so that its search takes about as long
+    as a rule's. None means that the ratio must be simulated.
+    """
+    if _quick_ratio(space, candidate) is None:
+        return None
+    questions = float(_FREE_QUESTIONS)
+    while space.has_callback and questions * _LEAST_SHARE < _FREE_QUESTIONS:
+        if _quick_ratio(space, candidate, questions) is not None:
+            break
+        questions *= math.sqrt(2)
+    return _FREE_QUESTIONS / questions
 
 
 def simulated_ratio(space: SlotSpace, candidate: Candidate, paths: int, seed: int) -> Estimate:
@@ -56,15 +110,17 @@ def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Can
     the present rules fixed, and its answer is only a proposal. Returns the ratio and the candidate.
     """
     candidate = candidate.ranked()
-    if space.search_values or not space.allows(candidate) or not candidate.values.any():
-        return space.ratio(candidate), candidate
+    if space.search_values or space.has_callback or not space.allows(candidate):
+        return space.ratio_if_exact(candidate), candidate
+    if not candidate.values.any():
+        return math.inf, candidate
     instance, policy = space.instance(candidate), space.policy
     distributions = instance.distributions
     target = _coverage(space.benchmark, instance)
     positive = None if space.spread is None else int(np.count_nonzero(candidate.values))
     occurring = np.flatnonzero(distributions.demand[:positive])
     if not len(occurring) or not target[occurring[0]] > NEGLIGIBLE:
-        return space.ratio(candidate), candidate
+        return space.ratio_if_exact(candidate), candidate
 
     if policy_class := policy.offers.policy_class:
         game = ValuationGame(distributions, policy_class.coverage, target, space.spread, positive)
@@ -81,7 +137,7 @@ def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Can
     keeps_its_rule = policy.built_in and policy.kind == "oblivious"
     if keeps_its_rule and isinstance(space.benchmark, str) and space.spread is None:
         return float(ratios.min()), solved
-    before, after = space.ratio(candidate), space.ratio(solved)
+    before, after = space.ratio_if_exact(candidate), space.ratio_if_exact(solved)
     return (after, solved) if after < before - 1e-10 else (before, candidate)
 
 

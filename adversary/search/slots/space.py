@@ -15,9 +15,9 @@ from adversary.search.problem import Problem
 from adversary.search.slots.candidate import Candidate
 from adversary.smooth.orders import SearchOrder, check_searchable, search_order
 from policies.protocols import Contender
-from simulate.arrivals.playing import check_playable, has_exact_value
 from simulate.instances.instance import Instance, check_instance
-from simulate.sampling.callbacks import Callback
+from simulate.probing.audit import HiddenStateError
+from simulate.sampling.callbacks import NotExactError
 from simulate.support.errors import InputError, whole_number, within_limit
 
 MOST_STATES = 10**5
@@ -26,6 +26,7 @@ MOST_SLOTS = 100
 MOST_TYPES = 200
 MOST_CALLBACK_AGENTS = 200
 _MOST_START_BLOCKS = 200
+_AUDIT_QUESTIONS = 20_000
 _MOST_PARAMETERS = 700  # probabilities in one descent
 
 
@@ -73,22 +74,43 @@ class SlotSpace(Problem[Candidate]):
         """The order of arrival, which makes no difference among identical agents."""
         return search_order(self.order, identical_agents=self.iid or self.agents == 1)
 
+    @property
+    def plain_sample(self) -> Candidate:
+        """An instance of this size in which only the last agent, or else each, is uncertain."""
+        return self._sample([0.0, 0.0, 0.0, 1.0], [0.001, 0.0, 0.0, 0.999])
+
+    @property
+    def rich_sample(self) -> Candidate:
+        """An instance of this size in which every agent has several types."""
+        return self._sample([0.0, 0.1, 0.4, 0.5], [0.001, 0.249, 0.25, 0.5])
+
+    def _sample(self, others: list[float], last: list[float]) -> Candidate:
+        values = np.array([1000.0, 3.0, 1.0, 0.0])
+        if self.iid or self.agents == 1:
+            return Candidate(np.array([self.agents]), np.array([last]), values)
+        return Candidate(np.array([self.agents - 1, 1]), np.array([others, last]), values)
+
     @cached_property
-    def simulated(self) -> bool:
-        """Whether a typical ratio can only be estimated. A side that cannot play is refused."""
-        if not self.arrival.on_lattice:
-            return self.has_callback
-        rows = np.array([[0.0, 0.5, 0.5], [0.25, 0.25, 0.5]])
-        sample = self.instance(
-            Candidate(np.array([self.agents - 1, 1]), rows, np.array([3.0, 1, 0]))
-        )
-        exact = not self.has_callback
+    def hides_state(self) -> bool:
+        """Whether a callback depends on something outside itself, and so must be simulated.
+
+        This is asked before the callback is otherwise run, as such state may settle and so hide.
+        """
         for side in self.contenders:
-            plan = side.plan(sample)
-            check_playable(sample.distributions, plan)
-            if not isinstance(plan, Callback):
-                exact &= has_exact_value(sample.distributions, plan)
-        return not exact
+            for sample in (self.rich_sample, self.plain_sample) if side.kind == "online" else ():
+                instance = sample.instance(self.slots, "given")
+                try:
+                    side.earnings(instance, side.plan(instance), most_questions=_AUDIT_QUESTIONS)
+                except HiddenStateError:
+                    return True
+                except NotExactError:
+                    continue
+        return False
+
+    @property
+    def has_users_policy(self) -> bool:
+        """Whether a side may have flaws that the built-ins are known to be free of."""
+        return not all(side.built_in for side in self.contenders)
 
     @property
     def restricted(self) -> bool:
@@ -169,11 +191,15 @@ class SlotSpace(Problem[Candidate]):
             and values.max() <= candidate.least_value * (self.spread or math.inf)
         )
 
-    def confine(self, candidate: Candidate) -> Candidate:
-        """A nearby candidate that a trial can afford, and that is within the user's limits."""
+    def confine(self, candidate: Candidate, types: int = 0) -> Candidate:
+        """A nearby candidate that a trial can afford, and that is within the user's limits.
+
+        It may keep up to `types` types, even if that is more than a trial usually has.
+        """
         if self.arrival.on_lattice:
             candidate = self._with_few_nodes(candidate)
-        while len(candidate.values) > self.most_types:  # merge the two types that differ least
+        most_types = self.types or max(self.most_types, types)
+        while len(candidate.values) > most_types:  # merge the two types that differ least
             candidate = candidate.ranked()
             j = int(np.argmin(-np.diff(candidate.values) * candidate.demand[:-1]))
             candidate = candidate.without_type(j, j + 1)
@@ -199,6 +225,8 @@ class SlotSpace(Problem[Candidate]):
 
     def _with_few_nodes(self, candidate: Candidate) -> Candidate:
         """The largest block first. It takes agents from the others until `most_nodes` is met."""
+        if self.has_users_policy and (candidate.counts + 1.0).prod() <= self.most_nodes:
+            return candidate  # such a policy may tell the agents by their numbers
         by_size = (-candidate.counts).argsort(kind="stable")
         counts = candidate.counts[by_size]
         candidate = Candidate(counts.copy(), candidate.rows[by_size], candidate.values)

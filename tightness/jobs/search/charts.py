@@ -6,6 +6,7 @@ import numpy as np
 
 from adversary.search.problem import Bounds
 from simulate.instances.instance import Instance, ex_ante_value
+from simulate.instances.type_distributions import order_phrase
 from tightness.views.chart_elements import Axis, Chart, Discs, Level, Line, Mark, Note
 
 
@@ -26,11 +27,14 @@ def agents_chart(instance: Instance) -> Chart:
     last = np.cumsum(distributions.counts)
     first = last - distributions.counts + 1
     labels = [f"{a}–{b}" if a < b else str(a) for a, b in zip(first, last, strict=True)]
-    name = "agents" if instance.order == "given" else f"agents, who come in {instance.order} order"
     return Chart(
         title="The worst instance found",
         marks=marks,
-        x=Axis(name, (range(len(labels)), labels), (-0.6, len(labels) - 0.3)),
+        x=Axis(
+            f"agents{order_phrase(instance.order)}",
+            (range(len(labels)), labels),
+            (-0.6, len(labels) - 0.3),
+        ),
         y=Axis("value (area: probability)", limits=(-0.08 * top, 1.2 * top)),
     )
 

@@ -126,16 +126,16 @@ def search(
 
     found, interrupted = explore(problem, budget, settings, jobs, scheduler, study)
     try:
-        best = conclude(problem, found.elites, tight, settings.seed, interrupted)
+        best = conclude(problem, found, tight, settings.seed, interrupted)
     except KeyboardInterrupt:
         on_interrupt.get()()
         interrupted = True
-        best = conclude(problem, found.elites, tight, settings.seed, hurried=True)
+        best = conclude(problem, found, tight, settings.seed, hurried=True)
     return SearchResult(
         policy=problem.policy.name,
         benchmark=problem.benchmark_name,
         ratio=best.ratio,
-        kind="best found" if best.exact else "best found, estimated",
+        kind="best found, estimated" if best.why_estimated else "best found",
         instance=best.instance,
         simulated=Simulated(best.simulated.mean, best.simulated.stderr),
         trials=found.finished,
@@ -144,6 +144,7 @@ def search(
         interrupted=interrupted,
         failures=best.failures,
         _problem=problem,
+        why_estimated=best.why_estimated,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from adversary.search.problem import Bounds
 from adversary.search.slots.slot_problem import SlotProblem
 from simulate.instances.instance import Instance
+from simulate.instances.type_distributions import order_phrase
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike
 from tightness.jobs.certify import certify, check_certifiable
@@ -24,7 +25,8 @@ from tightness.views.display import (
 )
 from tightness.views.plotting import PlottableResult
 
-_SHOWN_BLOCKS, _SHOWN_VALUES = 14, 4
+_SHOWN_LINES = 40
+_LINE_WIDTH = 80
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,6 +42,8 @@ class SearchResult(PlottableResult):
         played no part in the search.
     kind : str
         ``"best found"``, or ``"best found, estimated"``.
+    why_estimated : str or None
+        Why the ratio is not exact.
     instance : Instance
         The worst instance found, simplified so that it is easy to read.
     trials : int
@@ -75,6 +79,7 @@ class SearchResult(PlottableResult):
     interrupted: bool
     failures: tuple[str, ...]
     _problem: SlotProblem
+    why_estimated: str | None = None
 
     @property
     def gap(self) -> float | None:
@@ -111,6 +116,7 @@ class SearchResult(PlottableResult):
         return {
             **{key: getattr(self._problem, key) for key in ("slots", "agents", "iid", "order")},
             **{key: getattr(self, key) for key in plain},
+            "why_estimated": self.why_estimated,
             "tight": self.tight._asdict(),
             "simulated": {"mean": self.simulated.mean, "stderr": self.simulated.stderr},
             "instance": instance_json.to_dict(self.instance),
@@ -119,20 +125,21 @@ class SearchResult(PlottableResult):
     def _blocks(self) -> Iterator[Block]:
         problem = self._problem
         agents = counted(problem.agents, "IID agent" if problem.iid else "agent")
-        agents += "" if problem.order == "given" else f" in {problem.order} order"
+        agents += order_phrase(problem.order)
         stopped = ", interrupted" if self.interrupted else ""
         yield (
             f"{self.policy} / {self.benchmark}, {counted(problem.slots, 'slot')}, {agents} "
             f"({counted(self.trials, 'trial')}{stopped})"
         )
         simulated = plus_minus(self.simulated.mean, self.simulated.stderr)
-        if self.kind.endswith("estimated"):
+        if self.why_estimated:
             lines = [f"Best found:   {simulated} (estimated on fresh paths)"]
+            lines.append(f"Not exact:    {self.why_estimated}")
         else:
             lines = [f"Best found:   {ratio(self.ratio, 9)} (exact for the instance below)"]
             lines.append(f"Simulated:    {simulated}")
         yield "\n".join([*lines, *self._against_theory()])
-        yield _describe(self.instance)
+        yield _instance_grid(self.instance)
         yield from (f"CHECK FAILED: {failure}" for failure in self.failures)
 
     def _against_theory(self) -> Iterator[str]:
@@ -155,22 +162,40 @@ class SearchResult(PlottableResult):
                 )
 
 
-def _describe(instance: Instance) -> Grid:
-    """A line for each run of like agents."""
+def _instance_grid(instance: Instance) -> Grid:
+    """Each block of identical agents with all its values, as far as they fit on a screen."""
     counts, starts, types, probabilities = instance.distributions.sparse
     values = instance.values.tolist()
-    labels = [f"{v:.6g}" + f" [type {j}]" * (values.count(v) > 1) for j, v in enumerate(values)]
-    rows, last = [], 0
-    for b, count in enumerate(counts[:_SHOWN_BLOCKS].tolist()):
-        entries = range(starts[b], starts[b + 1])
-        parts = [f"{labels[types[e]]} ({probabilities[e]:.6g})" for e in entries[:-1]]
-        parts.append(f"{'otherwise' if parts else 'surely'} {labels[types[entries[-1]]]}")
-        if len(parts) > _SHOWN_VALUES + 1:
-            parts[_SHOWN_VALUES - 1 : -1] = [f"{len(parts) - _SHOWN_VALUES} more values"]
-        rows.append(
-            [f"{last + 1}-{last + count}" if count > 1 else str(last + 1), ", ".join(parts)]
-        )
-        last += count
-    if last < instance.agents:
-        rows.append([f"{last + 1}-{instance.agents}", "see the saved instance"])
+    labels = [
+        f"{value:.6g} [type {j}]" if values.count(value) > 1 else f"{value:.6g}"
+        for j, value in enumerate(values)
+    ]
+    rows: list[list[str]] = []
+    shown = 0  # agents
+    for block, count in enumerate(counts.tolist()):
+        *better, last = range(starts[block], starts[block + 1])
+        parts = [f"{labels[types[entry]]} ({probabilities[entry]:.6g})" for entry in better]
+        parts.append(f"{'otherwise' if parts else 'surely'} {labels[types[last]]}")
+        first_line, *more_lines = _wrapped(parts)
+        if len(rows) + len(more_lines) >= _SHOWN_LINES:
+            rows.append([_span(shown, instance.agents), "too many to show; save the instance"])
+            break
+        rows += [[_span(shown, shown + count), first_line], *(["", line] for line in more_lines)]
+        shown += count
     return Grid(["agents", "value (probability)"], rows, align="ll")
+
+
+def _span(before: int, last: int) -> str:
+    return f"{before + 1}-{last}" if last > before + 1 else str(last)
+
+
+def _wrapped(parts: list[str]) -> list[str]:
+    """The parts, with commas between them, in lines that break only there."""
+    lines = [parts[0]]
+    for part in parts[1:]:
+        if len(lines[-1]) + len(part) < _LINE_WIDTH:
+            lines[-1] += f", {part}"
+        else:
+            lines[-1] += ","
+            lines.append(part)
+    return lines
