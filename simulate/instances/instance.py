@@ -59,7 +59,7 @@ class Instance:
 
     >>> import tightness
     >>> tightness.Instance(slots=1, values=[10, 1], probabilities=[0.01, 0.99], counts=10)
-    Instance(slots=1, agents=10, types=2, iid=True)
+    Instance(slots=1, agents=10, types=2, iid=True, values=[10, 1])
     """
 
     distributions: TypeDistributions
