@@ -5,12 +5,12 @@ This is in the adversary's layer because one built-in needs the dual LP to choos
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from policies.catalogue import NAMES
+from policies.catalogue import FOR_RESOURCES_ALONE, NAMES
 from policies.declaration import Tuning
 from policies.keywords import join_keywords, split_keywords
 from policies.protocols import Contender, PolicyLike
@@ -50,20 +50,26 @@ def resolve(
         return Contender.from_catalogue(reference, name, keywords, tuning)
     if ":" in reference or reference.endswith(".py"):
         return Contender.of(PolicyFile.read(reference), name, keywords)
+    if reference in FOR_RESOURCES_ALONE:
+        raise InputError(f"{reference} is for an instance with resources, and takes no keywords.")
     if reference in BENCHMARKS:
         raise InputError(f"{reference} is a benchmark, not a policy. Give it as the benchmark.")
     raise InputError(f"{unknown('policy', reference, NAMES)} For your own, write FILE.py:NAME.")
 
 
-def resolve_all(policies: Policies, benchmark: str = "prophet") -> dict[str, Contender]:
+def resolve_all(
+    policies: Policies,
+    benchmark: str = "prophet",
+    resolve_one: Callable[[PolicyLike, str], Contender] = resolve,
+) -> dict[str, Contender]:
     """Contenders by the label under which each is reported. A dict supplies its own labels."""
     if isinstance(policies, Mapping):
-        return {str(label): resolve(policy, benchmark) for label, policy in policies.items()}
+        return {str(label): resolve_one(policy, benchmark) for label, policy in policies.items()}
     several = isinstance(policies, Iterable) and not isinstance(policies, str)
     given: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
     found: dict[str, Contender] = {}
     for policy in {p if isinstance(p, str) else id(p): p for p in given}.values():
-        contender = resolve(policy, benchmark)
+        contender = resolve_one(policy, benchmark)
         label, copies = contender.name, 1
         while label in found or label in BENCHMARKS:
             copies += 1

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 _FOLDER = Path(__file__).with_name("built_in")
 _FILES = {path.stem.replace("_", "-"): path for path in sorted(_FOLDER.glob("[a-z]*.py"))}
 NAMES = tuple(_FILES)
+# The policies that have no meaning for like slots. Their rules are in `simulate.resources`.
+FOR_RESOURCES_ALONE = {
+    "decomposed": "With resources: add up unit prices from a DP for each resource.",
+    "bid-price": "With resources: add up the duals of the ex-ante LP.",
+}
 
 
 @cache

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from policies.forms import oblivious as oblivious
     from policies.forms import online as online
     from simulate.instances.instance import Instance as Instance
+    from simulate.instances.resource_instance import ResourceInstance as ResourceInstance
     from simulate.instances.type_distributions import TypeDistributions as TypeDistributions
     from simulate.rules.mixture import Mixture as Mixture
     from simulate.rules.table import Table as Table
@@ -33,18 +34,18 @@ if TYPE_CHECKING:
     from tightness.formats.loading import save as save
     from tightness.jobs.backtest.job import backtest as backtest
     from tightness.jobs.backtest.result import Backtest as Backtest
+    from tightness.jobs.by_instance import compare as compare
+    from tightness.jobs.by_instance import expected_value as expected_value
+    from tightness.jobs.by_instance import live_rule as live_rule
+    from tightness.jobs.by_instance import monte_carlo as monte_carlo
     from tightness.jobs.certify import certify as certify
-    from tightness.jobs.compare.job import compare as compare
     from tightness.jobs.compare.result import Comparison as Comparison
     from tightness.jobs.evaluate import Simulation as Simulation
-    from tightness.jobs.evaluate import expected_value as expected_value
-    from tightness.jobs.evaluate import monte_carlo as monte_carlo
     from tightness.jobs.fit import FittedRule as FittedRule
     from tightness.jobs.fit import fit as fit
     from tightness.jobs.guarantee.job import Guarantee as Guarantee
     from tightness.jobs.guarantee.job import guarantee as guarantee
     from tightness.jobs.live_rule import LiveRule as LiveRule
-    from tightness.jobs.live_rule import live_rule as live_rule
     from tightness.jobs.ratio.job import RatioTable as RatioTable
     from tightness.jobs.ratio.job import TightRatio as TightRatio
     from tightness.jobs.ratio.job import ratio_table as ratio_table
@@ -64,6 +65,7 @@ __version__ = VERSION
 _NAMES_BY_MODULE = {
     "simulate.support.errors": ["CheckError", "InputError", "InputWarning"],
     "simulate.instances.type_distributions": ["TypeDistributions"],
+    "simulate.instances.resource_instance": ["ResourceInstance"],
     "simulate.instances.instance": ["Instance"],
     "simulate.sampling.callbacks": ["Offer"],
     "simulate.rules.threshold": ["Threshold"],
@@ -75,14 +77,14 @@ _NAMES_BY_MODULE = {
     "policies.forms": ["oblivious", "online"],
     "tightness.formats.histories": ["load_history"],
     "tightness.formats.loading": ["from_agents", "load", "save"],
-    "tightness.jobs.evaluate": ["Simulation", "expected_value", "monte_carlo"],
+    "tightness.jobs.evaluate": ["Simulation"],
     "tightness.jobs.backtest.job": ["backtest"],
     "tightness.jobs.backtest.result": ["Backtest"],
     "tightness.jobs.fit": ["FittedRule", "fit"],
     "tightness.jobs.certify": ["certify"],
-    "tightness.jobs.compare.job": ["compare"],
+    "tightness.jobs.by_instance": ["compare", "expected_value", "live_rule", "monte_carlo"],
     "tightness.jobs.compare.result": ["Comparison"],
-    "tightness.jobs.live_rule": ["LiveRule", "live_rule"],
+    "tightness.jobs.live_rule": ["LiveRule"],
     "tightness.jobs.guarantee.job": ["Guarantee", "guarantee"],
     "tightness.jobs.ratio.job": ["RatioTable", "TightRatio", "ratio_table", "tight_ratio"],
     "tightness.jobs.ratio.ocrs": ["ocrs"],

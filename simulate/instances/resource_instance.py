@@ -66,6 +66,8 @@ class ResourceInstance:
     (3.0, 3.5)
     """
 
+    sources = None  # as for any `Instance` with no continuous distribution
+
     def __init__(self, resources: Mapping[str, int], agents: Sequence[Mapping[str, Any]]) -> None:
         self.resources = _checked_resources(resources)
         places = {name: place for place, name in enumerate(self.resources)}

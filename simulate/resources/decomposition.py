@@ -16,6 +16,7 @@ revenue management", Operations Research 57(3), 2009.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,14 @@ class Shares(NamedTuple):
     probabilities: Floats
     resources: Ints
     units: Ints
+
+
+class Parts(NamedTuple):
+    """The resources of each offer, as arrays of parts by offers. A spare part has no units."""
+
+    resources: NDArray[np.uint32]
+    units: NDArray[np.int32]
+    firsts: NDArray[np.int32]  # the resource's first column in the table
 
 
 class DecomposedRule(ResourceRule):
@@ -80,20 +89,21 @@ class DecomposedRule(ResourceRule):
                     yield agent, resource, left, price
 
     def play(self, offers: Offers) -> Floats:
+        values = np.append(self.instance.values, 0.0)
+        return _play(offers, values, self._parts, self._capacities, self._to_go)
+
+    @cached_property
+    def _parts(self) -> Parts:
         instance = self.instance
-        # Each offer lists equally many resources, some with no units. A last row is for no offer.
         bundles = np.vstack([instance.bundles, np.zeros(len(self._capacities), np.int64)])
         width = max(np.count_nonzero(bundles, axis=1).max(), 1)
         resources = np.argsort(bundles == 0, axis=1, kind="stable")[:, :width]
         units = np.take_along_axis(bundles, resources, axis=1)
-        rows = np.append(instance.offer_bundles, -1)
-        return _play(
-            offers,
-            np.append(instance.values, 0.0),
-            np.ascontiguousarray(resources[rows].T, np.uint32),
-            np.ascontiguousarray(units[rows].T, np.int32),
-            self._edges.astype(np.int32),
-            self._to_go,
+        rows = np.append(instance.offer_bundles, -1)  # no offer has the empty bundle
+        return Parts(
+            resources=frozen(resources[rows].T, np.uint32),
+            units=frozen(units[rows].T, np.int32),
+            firsts=frozen(self._edges[resources[rows].T], np.int32),
         )
 
     def _minimise(self, shares: Shares, steps: int) -> float:
@@ -179,7 +189,9 @@ def _step_forward(
     shares: Shares, amounts: Floats, edges: Ints, to_go: Floats, selling: Floats
 ) -> None:
     """For each share, the chance that its resource would sell if that offer were made."""
-    chances, following = np.zeros(edges[-1]), np.zeros(edges[-1])
+    chances = np.zeros(edges[-1])
+    following = np.zeros(edges[-1])
+    accepting = np.zeros(edges[-1])
     for end in edges[1:]:
         following[end - 1] = 1.0
     for agent in range(len(to_go) - 1):
@@ -188,49 +200,54 @@ def _step_forward(
             chances[column] = following[column]
         for share in range(shares.starts[agent], shares.starts[agent + 1]):
             resource, units = shares.resources[share], shares.units[share]
+            first, end = edges[resource], edges[resource + 1]
+            kept, sold = later[first + units : end], later[first : end - units]
+            here, amount = chances[first + units : end], amounts[share]
+            for x in range(len(here)):
+                accepting[x] = here[x] if amount >= kept[x] - sold[x] else 0.0
+            leaving, probability = following[first + units : end], shares.probabilities[share]
+            for x in range(len(here)):
+                leaving[x] -= probability * accepting[x]
+            arriving = following[first : end - units]
             total = 0.0
-            for column in range(edges[resource] + units, edges[resource + 1]):
-                if amounts[share] >= later[column] - later[column - units]:
-                    moved = shares.probabilities[share] * chances[column]
-                    following[column] -= moved
-                    following[column - units] += moved
-                    total += chances[column]
+            for x in range(len(here)):
+                arriving[x] += probability * accepting[x]
+                total += accepting[x]
             selling[share] = total
 
 
 @kernel
-def _play(
-    offers: Offers,
-    values: Floats,
-    resources: NDArray[np.uint32],
-    units: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    to_go: Floats,
-) -> Floats:
-    """`ResourceRule.play`, with each path's units left held as columns of the table."""
+def _play(offers: Offers, values: Floats, parts: Parts, capacities: Ints, to_go: Floats) -> Floats:
+    """`ResourceRule.play`. Indices are unsigned, which spares numba a test of each one's sign."""
     agents, paths = offers.shape
     totals = np.zeros(paths)
-    columns = np.empty((len(edges) - 1, paths), np.int32)
-    for resource in range(len(edges) - 1):
-        for path in range(paths):
-            columns[resource, path] = edges[resource + 1] - 1
+    left = np.empty((paths, len(capacities)), np.int32)
+    for path in range(paths):
+        for resource in range(len(capacities)):
+            left[path, resource] = capacities[resource]
+    worth = np.zeros(paths)
     prices = np.zeros(paths)
+    least_left = np.zeros(paths, np.int32)  # after a sale; it is negative if the offer cannot fit
     taken = np.zeros(paths, np.int32)
     for agent in range(agents):
         later, made = to_go[agent + 1], offers[agent]
-        for part in range(len(resources)):
+        for part in range(len(parts.units)):
+            resources, units, firsts = parts.resources[part], parts.units[part], parts.firsts[part]
             for path in range(paths):
-                resource = resources[part, made[path]]
-                column = columns[resource, path]
-                after = column - units[part, made[path]]
-                price = later[np.uint32(column)] - later[np.uint32(max(after, 0))]
-                prices[path] += price if after >= edges[resource] else np.inf
+                offer = made[path]
+                have = left[path, resources[offer]]
+                rest, first = have - units[offer], firsts[offer]
+                price = later[np.uint32(first + have)] - later[np.uint32(first + max(rest, 0))]
+                least_left[path] = min(least_left[path], rest)
+                prices[path] += price
+                worth[path] = values[offer]
         for path in range(paths):
-            value = values[made[path]]
-            taken[path] = value >= AT_LEAST * prices[path]
-            totals[path] += taken[path] * value
+            taken[path] = (least_left[path] >= 0) & (worth[path] >= AT_LEAST * prices[path])
+            totals[path] += taken[path] * worth[path]
             prices[path] = 0.0
-        for part in range(len(resources)):
+            least_left[path] = 0
+        for part in range(len(parts.units)):
+            resources, units = parts.resources[part], parts.units[part]
             for path in range(paths):
-                columns[resources[part, made[path]], path] -= taken[path] * units[part, made[path]]
+                left[path, resources[made[path]]] -= taken[path] * units[made[path]]
     return totals

@@ -53,7 +53,12 @@ def test_a_page_runs(page, cli, script, tmp_path):
             if '"kind"' in body:
                 assert tightness.verify("block").valid
             else:
-                assert tightness.expected_value(tightness.load("block", slots=1)) > 0
+                assert (
+                    tightness.expected_value(
+                        tightness.load("block", None if "resources" in body else 1)
+                    )
+                    > 0
+                )
         elif language == "console":
             for step in f"\n{body}".replace("\\\n", "").split("\n$ ")[1:]:
                 command, *shown = step.splitlines()

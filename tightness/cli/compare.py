@@ -10,7 +10,7 @@ from tightness.cli import options as o
 from tightness.cli.reading_flags import InstanceFlags, with_flag_groups
 from tightness.cli.terminal import show, working
 
-EPILOG = o.policy_list()
+EPILOG = o.policy_list(resources=True)
 
 
 @with_flag_groups
@@ -51,7 +51,7 @@ def command(
         with noting_warnings() as said:
             instance = tightness.load(file, **reading.keywords)
             policies = policy or CLASSES
-            if export:
+            if export and isinstance(instance, tightness.Instance):
                 check_export(instance, len(policies))
             result = tightness.compare(
                 instance, policies, benchmark, paths, seed, jobs, sweep=swept, resamples=resamples

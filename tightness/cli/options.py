@@ -9,17 +9,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from policies.catalogue import NAMES, summary
+from policies.catalogue import FOR_RESOURCES_ALONE, NAMES, summary
 from simulate.support.errors import InputError
 
 POLICY_HELP = "One of those below, or your own as FILE.py:NAME."
 _MOST_IN_RANGES = 10_000
 
 
-def policy_list() -> str:
+def policy_list(resources: bool = False) -> str:
     """The built-in policies, for the foot of a command's help."""
-    width = max(map(len, NAMES))
-    return "\b\nPolicies:" + "".join(f"\n  {name:<{width}}  {summary(name)}" for name in NAMES)
+    lines = {name: summary(name) for name in NAMES} | (FOR_RESOURCES_ALONE if resources else {})
+    width = max(map(len, lines))
+    return "\b\nPolicies:" + "".join(f"\n  {name:<{width}}  {line}" for name, line in lines.items())
 
 
 def text(metavar: str, explanation: str) -> Any:

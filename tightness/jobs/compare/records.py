@@ -139,3 +139,8 @@ class Findings:
         """How far discretising and integrating can have moved an exact value."""
         integrated = (self.policies[label].value for label in self.settings.integrated)
         return self.instance.error_bound + self.settings.tolerance * max(integrated, default=0.0)
+
+    @property
+    def _estimated(self) -> set[str]:
+        """The names of the figures that are only simulated."""
+        return {label for label, result in self.policies.items() if result.kind != "exact"}
