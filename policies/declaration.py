@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from policies.policy_class import PolicyClass
+from policies.quantiles import QuantilePolicy
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
@@ -25,7 +26,7 @@ class Setting(NamedTuple):
     agents: float
     iid: bool
     benchmark: str
-    order: str = "given"
+    reordered: bool = False  # whether unlike agents compete in a random or a chosen order
 
 
 class Tuning(NamedTuple):
@@ -50,6 +51,8 @@ class Declaration:
     policy_class: PolicyClass | None = None
     # The name of the smoothed value whose gradient the search follows for it.
     gradient: str | None = None
+    # If it is a quantile policy on IID agents: its quantiles, from (slots, agents, **keywords).
+    quantiles: Callable[..., QuantilePolicy] | None = None
     # A proved lower bound on its ratio, where one is known.
     floor: Callable[[Setting], float | None] | None = None
     # The class of the paper's table in which it is optimal; or one whose tight ratio it `matches`,

@@ -5,6 +5,7 @@ Form                        As a function                     As a class, with t
 ==========================  ================================  ==================================
 `InformedForm`              ``f(instance)``                   ``rule(instance)``
 `ObliviousForm`             ``@oblivious f(distributions)``   ``oblivious_rule(distributions)``
+`QuantileForm`              ``@quantiles f(slots, agents)``   ``quantiles(slots, agents)``
 `OnlineForm`                ``@online f(offer)``              ``accept(offer)``
 ==========================  ================================  ==================================
 
@@ -16,6 +17,7 @@ from __future__ import annotations
 
 import copy
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -25,11 +27,13 @@ import numpy as np
 
 from policies.declaration import Kind
 from policies.failures import blaming
+from policies.quantiles import QuantilePolicy, from_chances, quantile_rule
 from policies.value_cache import remember_values_on
 from simulate.instances.instance import Instance
 from simulate.rules.interface import Rule
+from simulate.rules.table import MOST_STATES
 from simulate.sampling.callbacks import Callback, Offer
-from simulate.support.errors import InputError
+from simulate.support.errors import InputError, within_limit
 
 _MARK = "_tightness_form"
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -96,7 +100,9 @@ class InformedForm(RuleForm):
             lacked = None
             if isinstance(error, AttributeError) and error.obj is instance:
                 lacked = error.name
-            if hasattr(Offer, lacked or "") or _first_parameter(function) == "offer":
+            if _first_parameter(function) == "slots":
+                error.add_note("If it returns quantiles, put @tightness.quantiles above it.")
+            elif hasattr(Offer, lacked or "") or _first_parameter(function) == "offer":
                 error.add_note(_ONLINE_HINT)
             elif hasattr(type(instance.distributions), lacked or ""):
                 error.add_note(
@@ -113,6 +119,32 @@ class ObliviousForm(RuleForm):
 
     def ask(self, function: Callable[..., Any], instance: Instance) -> Any:
         return function(instance.distributions)
+
+
+class QuantileForm(RuleForm):
+    """The policy sees only k and n, and says what top share of each agent it accepts."""
+
+    kind = "oblivious"
+    method = "quantiles"
+    arguments = 2
+
+    def ask(self, function: Callable[..., Any], instance: Instance) -> Any:
+        def policy_for(slots: int, agents: int) -> QuantilePolicy:
+            return from_chances(slots, agents, function(slots, agents))
+
+        return quantile_rule(instance.distributions, policy_for)
+
+    def quantile_policy(self, name: str, policy: Any, slots: int, agents: float) -> QuantilePolicy:
+        """The quantiles that the user's `policy` gives for these sizes, checked."""
+        if math.isinf(agents):
+            raise InputError(
+                f"{name} gives a chance for each agent, so it needs a finite number of them. A "
+                "large one, such as 100000, comes close to the limit."
+            )
+        agents = int(agents)
+        within_limit("For a quantile policy, agents", agents, MOST_STATES, "Use fewer agents.")
+        with blaming(name, Instance(slots, [1.0], [1.0], agents)):
+            return from_chances(slots, agents, self.function_of(policy)(slots, agents))
 
 
 class OnlineForm(Form):
@@ -144,8 +176,9 @@ class OnlineForm(Form):
 
 INFORMED = InformedForm()
 OBLIVIOUS = ObliviousForm()
+QUANTILES = QuantileForm()
 ONLINE = OnlineForm()
-FORMS: tuple[Form, ...] = (INFORMED, OBLIVIOUS, ONLINE)
+FORMS: tuple[Form, ...] = (INFORMED, OBLIVIOUS, ONLINE, QUANTILES)
 
 
 def mark(function: _Function, form: Form) -> _Function:
@@ -180,6 +213,36 @@ def oblivious(function: _Function) -> _Function:
     0.5345
     """
     return mark(function, OBLIVIOUS)
+
+
+def quantiles(function: _Function) -> _Function:
+    """Mark a function as a quantile policy, which accepts a set top share of each agent.
+
+    An agent is accepted if it lies in that share of its own distribution, with ties broken at
+    random. Such a policy plays on any counted agents. On IID ones, `tight_ratio` gives its exact
+    worst case over all distributions.
+
+    Parameters
+    ----------
+    function : callable
+        Takes the numbers of slots and of agents. Returns a chance from 0 to 1 for each agent; or
+        an array of agents by slots, whose entry ``[i, l - 1]`` is for agent i with l slots left.
+
+    Returns
+    -------
+    callable
+        The same function, to be given wherever a policy is expected.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> @tightness.quantiles
+    ... def even(slots, agents):
+    ...     return [slots / agents] * agents
+    >>> tightness.tight_ratio(1, 2, iid=True, policy=even).lower
+    0.75
+    """
+    return mark(function, QUANTILES)
 
 
 def online(function: _Function) -> _Function:

@@ -16,8 +16,9 @@ from typing import Any, Protocol, cast
 
 from policies.catalogue import declaration
 from policies.declaration import Declaration, Kind, Tuning
-from policies.forms import INFORMED, OBLIVIOUS, Form, form_of
+from policies.forms import INFORMED, OBLIVIOUS, QUANTILES, Form, form_of
 from policies.keywords import check_keywords, join_keywords
+from policies.quantiles import QuantilePolicy
 from policies.true_prices import sharpened
 from policies.user_files import PolicyFile, digest
 from simulate.arrivals.callback_values import evaluate_callback
@@ -115,6 +116,17 @@ class Contender:
         stem = self.name.removesuffix(join_keywords("", self.keywords))
         merged = {**self.keywords, **keywords}
         return replace(self, name=join_keywords(stem, merged), keywords=merged)
+
+    @property
+    def is_quantile_policy(self) -> bool:
+        """Whether it clears IID agents with chances that do not depend on their distribution."""
+        return self.form.method == QUANTILES.method or self.offers.quantiles is not None
+
+    def quantile_policy(self, slots: int, agents: float) -> QuantilePolicy:
+        """Those chances, for a policy that `is_quantile_policy`."""
+        if declared := self.offers.quantiles:
+            return declared(slots, agents, **self.keywords)
+        return QUANTILES.quantile_policy(self.name, self.load(), slots, agents)
 
     def load(self) -> Any:
         """The function, class, object or rule, with its keywords. A policy file is run once."""

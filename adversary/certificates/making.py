@@ -15,6 +15,7 @@ from adversary.certificates.checker import claims, formulas
 from adversary.certificates.checker.heading import KIND_SINCE, ORDER_SINCE
 from adversary.certificates.checker.reading import MOST_BYTES, MalformedError, RefutedError, parse
 from adversary.certificates.evidence import (
+    MOST_ENTRIES,
     decimals,
     instance_of,
     mixture_on,
@@ -22,18 +23,25 @@ from adversary.certificates.evidence import (
     summing_to_one,
     threshold_of,
 )
-from adversary.contenders import resolve
 from adversary.dual import iid, iid_limit
-from adversary.dual.tight_ratio_cases import Answer, Case
+from adversary.dual.brackets import Answer
+from adversary.dual.quantile_ratios import two_valued
+from adversary.dual.tight_ratio_cases import Case
 from adversary.dual.witnesses import two_slot_witness
+from policies.declaration import CLASSES
+from policies.protocols import Contender
+from policies.quantiles import QuantilePolicy
 from policies.theory.closed_forms import static_balance
+from policies.theory.quantile_polygon import QuantilePolygon, polygon_of, state_chances
+from simulate.arrivals.callback_values import acceptance_table
 from simulate.exact.benchmarks import benchmark_value
-from simulate.instances.instance import Instance
+from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import MOST_AGENTS
 from simulate.rules.interface import Rule
 from simulate.rules.threshold import Threshold
+from simulate.sampling.callbacks import Callback, NotExactError
 from simulate.support.arrays import Floats
-from simulate.support.errors import CheckError, InputError
+from simulate.support.errors import CheckError, InputError, within_limit
 from simulate.support.progress import report
 
 _MARGINS = (1e-11, 1e-9, 4e-9)  # tried in turn; the widest costs under 1e-8 for both sides
@@ -41,10 +49,52 @@ _MARGINS = (1e-11, 1e-9, 4e-9)  # tried in turn; the widest costs under 1e-8 for
 Draft = tuple[float, dict[str, Any]]
 
 
-def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
-    """A certificate for the ratio of dp, static or oblivious on one instance."""
-    contender = resolve(policy, benchmark)
+def for_instance(instance: Instance, contender: Contender, benchmark: str) -> str:
+    """A certificate for a policy's ratio on one instance, or on the grid of a continuous one."""
+    instance = assemble(instance.distributions, instance.values, instance.names)
     total = _benchmark_value(instance, benchmark)
+    if contender.catalogue_name in CLASSES:
+        return _for_class(instance, contender, benchmark, total)
+    instance_of(instance)  # refuses what no certificate can hold, before the policy is run
+    plan = contender.plan(instance)
+    try:
+        ratio = contender.earnings(instance, plan).value / total
+    except NotExactError as error:
+        raise InputError(
+            f"No certificate was written. {contender.name} has no exact value here, because "
+            f"{error.reason}."
+        ) from None
+    if isinstance(plan, Callback):
+        evidence = _callback_evidence(instance, contender.name, plan)
+    else:
+        evidence = mixture_on(instance, plan)
+    drafts = [(margin, evidence) for margin in _MARGINS]
+    return _proved(_heading("rule", "fixed", benchmark, *_size(instance)), ratio, ratio, drafts)
+
+
+def _callback_evidence(instance: Instance, name: str, callback: Callback) -> dict[str, Any]:
+    """The callback's chance of accepting, by agent, slots left, and each type of that agent."""
+    what = "No certificate was written. The callback's agents × slots × types"
+    size = instance.agents * instance.slots * instance.types
+    within_limit(what, size, MOST_ENTRIES, "Use a smaller instance.")
+    table = acceptance_table(instance, callback)
+    if table is None:
+        raise InputError(
+            f"No certificate was written. {name} remembers earlier offers, and a certificate holds "
+            "only decisions by agent, slots left and type. Its exact value is given by compare."
+        )
+    written = instance_of(instance)
+    types = [block["types"] for block in written["agents"] for _ in range(block["count"])]
+    reachable = table[:, -instance.distributions.capacity :].clip(max=1.0)  # sums of coin tosses
+    accepts = [
+        [decimals(row[own]) for row in rows] for rows, own in zip(reachable, types, strict=True)
+    ]
+    return {"instance": written, "mixture": [{"weight": "1", "accepts": accepts}]}
+
+
+def _for_class(instance: Instance, contender: Contender, benchmark: str, total: float) -> str:
+    """For dp, static or oblivious, the checker also proves that the rule is that policy's."""
+    policy = str(contender.catalogue_name)
     ratio = contender.value(instance) / total
     evidence: dict[str, Any] = {"instance": instance_of(instance)}
     drafts = [(margin, evidence) for margin in _margins(policy)]
@@ -56,7 +106,7 @@ def for_instance(instance: Instance, policy: str, benchmark: str) -> str:
             # Enclose its threshold between two others. If its guarantee is 1 up to rounding, that
             # cannot be proved, and the drafts above serve.
             drafts[:0] = [(m, evidence | neighbours(instance, rule, m / 10)) for m in _MARGINS]
-    return _proved(_heading("instance", policy, benchmark, instance), ratio, ratio, drafts)
+    return _proved(_heading("instance", policy, benchmark, *_size(instance)), ratio, ratio, drafts)
 
 
 def for_guarantee(
@@ -66,7 +116,7 @@ def for_guarantee(
     _benchmark_value(witness, benchmark)
     evidence = mixture_on(witness, rule)
     drafts = [(margin, evidence) for margin in _margins(policy)]
-    return _proved(_heading("guarantee", policy, benchmark, witness), lower, upper, drafts)
+    return _proved(_heading("guarantee", policy, benchmark, *_size(witness)), lower, upper, drafts)
 
 
 def for_ratio(case: Case, found: Answer) -> str:
@@ -74,7 +124,7 @@ def for_ratio(case: Case, found: Answer) -> str:
     case = case.simplest
     if case.needs_iid_lp and math.isinf(case.agents) and found.kind != "exact":
         limit = iid_limit.solve(case.slots)
-        head = _heading("limit", case.policy, case.benchmark, case)
+        head = _heading("limit", case.policy, case.benchmark, *_size(case))
         return _proved(head, limit.lower, limit.upper, _limit_drafts(limit))
     lower: float | None = found.lower
     evidence: dict[str, Any] = {"iid": case.iid}
@@ -99,16 +149,50 @@ def for_ratio(case: Case, found: Answer) -> str:
         kind = "drop-one" if found.proof == "drop one" else "formula"
         if found.proof == "balance" and case.policy != "dp":
             evidence["mean"] = repr(static_balance(case.slots, case.agents)[1])
-    return _proved(_heading(kind, case.policy, case.benchmark, case), lower, found.upper, drafts)
+    return _proved(
+        _heading(kind, case.policy, case.benchmark, *_size(case)), lower, found.upper, drafts
+    )
 
 
-def _heading(kind: str, policy: str, benchmark: str, sized: Case | Instance) -> dict[str, Any]:
+def for_quantile_policy(policy: QuantilePolicy, benchmark: str) -> str:
+    """A certificate for the worst ratio of one quantile policy over all IID distributions."""
+    polygon = polygon_of(policy)
+    ratio, worst = polygon.worst_case(benchmark)
+    evidence: dict[str, Any] = {"iid": True}
+    if math.isinf(policy.agents):
+        evidence["stream"] = {"values": ["1"], "rates": [repr(worst)]}
+        evidence["lengths"] = summing_to_one(policy.lengths)
+    else:
+        evidence["instance"] = instance_of(two_valued(policy.slots, policy.agents, worst))
+        evidence["lengths"] = [int(length) for length in policy.lengths]
+    evidence["quantiles"] = [decimals(row) for row in policy.quantiles]
+
+    def drafts() -> Iterator[Draft]:
+        for margin in _MARGINS:
+            if benchmark == "prophet" and policy.agents > policy.slots and ratio > margin:
+                evidence["tangents"] = decimals(polygon.tangent_points(ratio - margin))
+            yield margin, evidence
+
+    return _proved(
+        _heading("quantiles", "fixed", benchmark, policy.slots, policy.agents),
+        ratio,
+        ratio,
+        drafts(),
+    )
+
+
+def _heading(
+    kind: str, policy: str, benchmark: str, slots: int, agents: float, order: str = "given"
+) -> dict[str, Any]:
     """What the claims are about, in the oldest format that can say so."""
-    version = max(KIND_SINCE[kind], ORDER_SINCE[sized.order])
-    agents = "inf" if math.isinf(sized.agents) else sized.agents
+    version = max(KIND_SINCE[kind], ORDER_SINCE[order])
     head = {"format": version, "kind": kind, "policy": policy, "benchmark": benchmark}
-    head |= {"slots": sized.slots, "agents": agents}
-    return head if version == 1 else head | {"order": sized.order}
+    head |= {"slots": slots, "agents": "inf" if math.isinf(agents) else agents}
+    return head if version == 1 else head | {"order": order}
+
+
+def _size(subject: Case | Instance) -> tuple[int, float, str]:
+    return subject.slots, subject.agents, subject.order
 
 
 def _proved(
@@ -156,12 +240,13 @@ def _benchmark_value(instance: Instance, benchmark: str) -> float:
 def _quantile_drafts(found: Answer, quantiles: Floats) -> Iterator[Draft]:
     evidence = {"iid": True, "instance": instance_of(found.witness().with_order("given"))}
     evidence["quantiles"] = [decimals(row) for row in quantiles]
+    agents, slots = quantiles.shape
+    polygon = QuantilePolygon(slots, agents, quantiles, state_chances(quantiles))
     # An exact ratio comes from the recursion, which the LP's evidence only nearly attains.
     for margin in _MARGINS[1:] if found.kind == "exact" else _MARGINS:
         yield (
             margin,
-            evidence
-            | {"tangents": decimals(iid.polygon(quantiles).tangent_points(found.lower - margin))},
+            evidence | {"tangents": decimals(polygon.tangent_points(found.lower - margin))},
         )
 
 

@@ -12,9 +12,11 @@ import math
 
 import numpy as np
 
-from adversary.dual.iid import IidSolution, polygon
+from adversary.dual.iid import IidSolution
 from policies.built_in.dp import dp_value
+from policies.quantiles import from_chances
 from policies.theory.closed_forms import capped_mean
+from policies.theory.quantile_polygon import polygon_of
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
@@ -72,7 +74,7 @@ def solve(slots: int, agents: int, epsilon: float) -> IidSolution:
     values = gains.clip(0)[::-1].cumsum()[::-1]
     witness = Instance(slots, values, np.diff(grid, prepend=0.0), agents)
     lower = (1 - epsilon) * value
-    earned = polygon(quantiles).worst_case("prophet")[0]
+    earned = polygon_of(from_chances(slots, agents, quantiles)).worst_case("prophet")[0]
     prophet = benchmark_value(witness, "prophet")
     attained = dp_value(witness) / prophet if prophet else math.nan
     if not (lower <= earned + _SOLVER_ERROR and abs(attained - value) <= _SOLVER_ERROR):

@@ -30,7 +30,7 @@ import numpy as np
 from adversary.dual.brackets import checked_bracket
 from adversary.dual.tangents import tangents
 from policies.built_in.dp import dp
-from policies.theory.quantile_polygon import QuantilePolygon
+from policies.theory.quantile_polygon import state_chances
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
@@ -115,14 +115,6 @@ def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats,
                 stalled, to_beat = 0, (upper - lower) / 2
             report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
     return lower, best_tau, witness
-
-
-def polygon(quantiles: Floats) -> QuantilePolygon:
-    """The polygon A of the policy with this table of τ, agents by slots left."""
-    agents, slots = quantiles.shape
-    x = np.zeros(quantiles.shape)
-    _occupy(np.array(quantiles), x)
-    return QuantilePolygon(slots, agents, quantiles, x)
 
 
 class States(ABC):
@@ -218,8 +210,7 @@ class _AgentStates(States):
         return table
 
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        x = np.zeros(self._free.shape)
-        _occupy(self.table(tau), x)
+        x = state_chances(self.table(tau))
         return np.maximum(x[self._free], UNREACHED), max(x[self._accepts_all].sum(), UNREACHED)
 
     def tangents(self, shares: Floats, rests: Floats) -> Floats:
@@ -249,17 +240,6 @@ class _Anderson:
         gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
         blend = np.linalg.solve(gram, changes @ (move * scale).ravel())
         return (self._ends[-1] - blend @ np.diff(self._ends, axis=0)).reshape(point.shape)
-
-
-@kernel
-def _occupy(tau: Floats, x: Floats) -> None:
-    """Fill in x, the chance of reaching each state under the quantiles `tau`."""
-    n, k = tau.shape
-    x[0, k - 1] = 1.0
-    for i in range(n - 1):
-        for l in range(k):
-            arriving = x[i, l + 1] * tau[i, l + 1] if l + 1 < k else 0.0
-            x[i + 1, l] = x[i, l] * (1 - tau[i, l]) + arriving
 
 
 @kernel

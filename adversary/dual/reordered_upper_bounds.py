@@ -20,16 +20,21 @@ _SOLVED_STATES = 10**5  # the IID LP is solved up to this size, and scaled for m
 _MOST_STATES = 2 * 10**8  # of the DP; agents beyond this size are given the value 0
 
 
-def hard_instance(slots: int, agents: float, benchmark: str, order: str) -> tuple[float, Instance]:
-    """The lowest ratio found, and its instance. The caller still has to set its order."""
+def hard_instance(
+    slots: int, agents: float, benchmark: str, shuffled: bool
+) -> tuple[float, Instance]:
+    """The lowest ratio found, and its instance. The caller still has to set its order.
+
+    Sure agents are added only if the agents are `shuffled`, that is, in random order.
+    """
     if benchmark == "ex-ante":
         found = [(iid_threshold_ratio(slots, agents), iid_coin(slots, int(agents)))]
     else:
         found = [_iid_worst_case(slots, agents)]
     fits = agents < math.inf and random_order_instances.affordable(slots, int(agents))
     size = int(agents if fits else min(agents, 10**6 // slots**2))
-    if order == "random" and random_order_instances.affordable(slots, size):
-        found.append(random_order_instances.hard_instance(slots, size, benchmark, order))
+    if shuffled and random_order_instances.affordable(slots, size):
+        found.append(random_order_instances.hard_instance(slots, size, benchmark, "random"))
     ratio, instance = min(found, key=lambda pair: pair[0])
     return ratio, instance if math.isinf(agents) else padded(instance, int(agents))
 

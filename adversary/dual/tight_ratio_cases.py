@@ -16,13 +16,15 @@ dp against prophet     `iid`, `single_slot`, `iid_limit`   a formula for k ≤ 2
 
 With n = k + 1 the DP's ratio is k / (k + 1), against both benchmarks. Its other cases are open,
 between the OCRS limit and the ratio of a reduced instance.
+
+A case may name one quantile policy in place of a class. `quantile_ratios` answers that.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Any
 
 from adversary.dual import (
     discretised,
@@ -33,9 +35,11 @@ from adversary.dual import (
     staircases,
     witnesses,
 )
-from adversary.dual.brackets import checked_bracket
+from adversary.dual.brackets import Answer, Limit, Proof, checked_bracket
+from adversary.dual.quantile_ratios import quantile_ratio
 from adversary.dual.reduced import minimisation
 from policies.declaration import CLASSES
+from policies.protocols import Contender
 from policies.theory import ocrs_limit, two_slots
 from policies.theory.closed_forms import iid_threshold_ratio, random_order_balance, static_balance
 from simulate.exact.benchmarks import BENCHMARKS
@@ -46,8 +50,6 @@ from simulate.support.errors import CheckError, InputError, one_of, whole_number
 
 METHODS = ("auto", "iteration", "recursion", "discretised")
 MOST_SLOTS = 10**7
-
-Proof = Literal["two slots", "drop one", "balance", "OCRS limit"]
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,22 @@ class Case:
     policy: str
     benchmark: str
     order: str = "given"
+    contender: Contender | None = None  # a quantile policy called `policy`, in place of a class
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "slots", whole_number("slots", self.slots, 1))
         if self.agents != math.inf:
             object.__setattr__(self, "agents", whole_number("agents", self.agents, 1))
         object.__setattr__(self, "iid", bool(self.iid))
-        one_of("policy class", self.policy, CLASSES)
+        if self.contender is None:
+            one_of("policy class", self.policy, CLASSES)
         one_of("benchmark", self.benchmark, BENCHMARKS)
         one_of("order", self.order, ORDERS)
+
+    @property
+    def question(self) -> dict[str, Any]:
+        """The fields that a result repeats."""
+        return {name: value for name, value in vars(self).items() if name != "contender"}
 
     @property
     def trivial(self) -> bool:
@@ -107,31 +116,6 @@ class Case:
         return int(self.agents)
 
 
-class Limit(NamedTuple):
-    """A bracket on the IID ratio in the Poisson limit, which may lie above the infimum over n."""
-
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Answer:
-    """A bracket on a tight ratio, and how it was found.
-
-    The worst instance (`witness`) and the best policy (`quantiles`) are built only when called for.
-    """
-
-    lower: float
-    upper: float
-    kind: Literal["exact", "bounded", "open"]
-    method: str
-    witness: Callable[[], Instance]
-    quantiles: Callable[[], Floats] | None = None
-    extrapolation: float | None = None
-    limit: Limit | None = None
-    proof: Proof | None = None  # the argument for the lower side, if a certificate must know it
-
-
 def check(case: Case, method: str = "auto", epsilon: float = 0.01) -> None:
     """Raise at once the InputError that `answer` would raise, if any."""
     one_of("method", method, METHODS)
@@ -140,6 +124,14 @@ def check(case: Case, method: str = "auto", epsilon: float = 0.01) -> None:
     within_limit("slots", k, MOST_SLOTS, remedy)
     if n < math.inf:
         within_limit("agents", n, MOST_AGENTS, "Use inf for the limit.")
+    if case.contender:
+        if not case.iid:
+            raise InputError(
+                f"The tight ratio of {case.policy} is known for IID agents only. Add --iid, or "
+                "look for its worst case on other agents with search."
+            )
+        case.contender.quantile_policy(k, n)
+        return
     if case.order_matters and (case.order, case.policy) == ("chosen", "oblivious"):
         raise InputError(
             "Choosing the order needs the values, which an oblivious policy does not know. "
@@ -168,7 +160,12 @@ def check(case: Case, method: str = "auto", epsilon: float = 0.01) -> None:
 def answer(case: Case, method: str = "auto", epsilon: float = 0.01) -> Answer:
     """The tight ratio of `case`. `method` and `epsilon` concern IID dp/prophet alone."""
     check(case, method, epsilon)
-    found = _reordered(case) if case.order_matters else _in_given_order(case, method, epsilon)
+    if case.contender:
+        found = quantile_ratio(case.contender, case.slots, case.agents, case.benchmark)
+    elif case.order_matters:
+        found = _reordered(case)
+    else:
+        found = _in_given_order(case, method, epsilon)
     lower, upper = checked_bracket("a tight ratio", found.lower, found.upper)
     return replace(
         found, lower=lower, upper=upper, witness=partial(_in_order, case.order, found.witness)
@@ -233,10 +230,11 @@ def _reordered(case: Case) -> Answer:
     Ma's theorem.
     """
     k, n = case.slots, case.agents
-    source = "Arnosti and Ma" if case.order == "random" else _iid_formula(case).method
+    shuffled = case.order == "random"
+    source = "Arnosti and Ma" if shuffled else _iid_formula(case).method
     if case.needs_hard_instance:
         return _open(
-            case, source, *reordered_upper_bounds.hard_instance(k, n, case.benchmark, case.order)
+            case, source, *reordered_upper_bounds.hard_instance(k, n, case.benchmark, shuffled)
         )
     if case.order == "chosen" or math.isinf(n):
         return replace(_iid_formula(case), method=source)

@@ -91,12 +91,11 @@ def of_rule(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:
 
 
 def _prices_in(rule: Rule) -> Floats:
-    """The distinct finite prices that `rule` may post."""
+    """The distinct prices that `rule` may post."""
     held = [
         np.ravel(part.held_prices) for _, part in rule.components() if part.held_prices is not None
     ]
-    prices = np.unique(np.concatenate([np.zeros(0), *held]))
-    return prices[np.isfinite(prices)]
+    return np.unique(np.concatenate([np.zeros(0), *held]))
 
 
 def _of_ranks(instance: Instance, rule: Rule, benchmark: str) -> GuaranteeBracket:

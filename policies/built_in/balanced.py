@@ -5,9 +5,11 @@ the Poisson limit of the static tight ratio.
 """
 
 import math
+from functools import partial
 
 from policies.crossing import at_balance
 from policies.declaration import Declaration, Setting
+from policies.quantiles import quantiles_of
 from policies.theory.closed_forms import static_balance
 
 
@@ -15,4 +17,6 @@ def _floor(setting: Setting) -> float:
     return static_balance(setting.slots, math.inf)[0]
 
 
-POLICY = Declaration(kind="oblivious", rule=at_balance, floor=_floor)
+POLICY = Declaration(
+    kind="oblivious", rule=at_balance, quantiles=partial(quantiles_of, at_balance), floor=_floor
+)

@@ -3,8 +3,11 @@
 For IID agents it meets the static tight ratio.
 """
 
+from functools import partial
+
 from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
+from policies.quantiles import quantiles_of
 from policies.theory.closed_forms import iid_threshold_ratio
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.threshold import Threshold
@@ -19,4 +22,6 @@ def _floor(setting: Setting) -> float | None:
     return iid_threshold_ratio(k, n) if setting.iid and n > k else None
 
 
-POLICY = Declaration(kind="oblivious", rule=_rule, floor=_floor)
+POLICY = Declaration(
+    kind="oblivious", rule=_rule, quantiles=partial(quantiles_of, _rule), floor=_floor
+)

@@ -1,6 +1,9 @@
 """Accept every offer while a slot is left."""
 
+from functools import partial
+
 from policies.declaration import Declaration
+from policies.quantiles import quantiles_of
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.threshold import Threshold
 
@@ -9,4 +12,4 @@ def _rule(distributions: TypeDistributions) -> Threshold:
     return Threshold(distributions.types)
 
 
-POLICY = Declaration(kind="oblivious", rule=_rule)
+POLICY = Declaration(kind="oblivious", rule=_rule, quantiles=partial(quantiles_of, _rule))

@@ -4,10 +4,13 @@ Against either benchmark it earns at least the OCRS limit for k, if the agents c
 order that it planned for.
 """
 
+from functools import partial
+
 import numpy as np
 
 from policies.crossing import at_demand
 from policies.declaration import Declaration, Setting
+from policies.quantiles import quantiles_of
 from policies.theory.magician_rule import best_magician
 from policies.theory.ocrs_limit import ocrs_limit
 from simulate.arrivals.playing import check_counted
@@ -28,7 +31,9 @@ def _rule(distributions: TypeDistributions) -> Table:
 
 
 def _floor(setting: Setting) -> float | None:
-    return ocrs_limit(setting.slots) if setting.order == "given" or setting.iid else None
+    return None if setting.reordered else ocrs_limit(setting.slots)
 
 
-POLICY = Declaration(kind="oblivious", rule=_rule, floor=_floor)
+POLICY = Declaration(
+    kind="oblivious", rule=_rule, quantiles=partial(quantiles_of, _rule), floor=_floor
+)

@@ -19,7 +19,21 @@ NUMBERS = [
 WORDS = [
     *("", "inf", "NaN", "1/0", "x", "\ud800", "٣", "\x1b[2J", "dp", "static", "oblivious", "fixed"),
     *("prophet", "ex-ante", "given", "random", "chosen", "instance", "guarantee", "iid", "formula"),
-    *("open", "two-slots", "limit", None, True, False, [], {}, [[]], [{}]),
+    *(
+        "open",
+        "two-slots",
+        "limit",
+        "drop-one",
+        "rule",
+        "quantiles",
+        None,
+        True,
+        False,
+        [],
+        {},
+        [[]],
+        [{}],
+    ),
 ]
 
 
@@ -117,6 +131,7 @@ def very_precise(content):
         ("instance_v1", unlike_fractions),
         ("instance_v1", very_precise),
         ("formula_v1", lambda content: content.update(slots=10**14, agents="inf")),
+        ("quantiles_limit_v3", setting("slots", to=10**14)),
         ("limit_v2", setting("stream", "steps", to=10**14)),
         ("limit_v2", setting("quantiles", 0, 0, to="1e700")),
         ("limit_v2", lambda content: content.update(slots=10**14, lower=None)),

@@ -169,16 +169,17 @@ def test_the_commands_write_certificates(cli, path):
         assert verify(path).lower == approx(figure, abs=1e-8)
 
 
-@pytest.mark.parametrize("side, name", [("policy", "dp"), ("benchmark", "prophet")])
-def test_a_users_policy_is_not_certified_as_its_built_in_namesake(tmp_path, side, name):
+def test_a_users_policy_is_not_certified_as_its_built_in_namesake(tmp_path):
     def own(instance):
         return tightness.Threshold(instance.types - 1)
 
-    own.__name__ = name
-    found = tightness.search(1, 2, trials=1, **{side: own})
+    own.__name__ = "prophet"
     with pytest.raises(InputError, match="certificate is for"):
-        found.certify(tmp_path / "c.json")
+        tightness.search(1, 2, trials=1, benchmark=own).certify(tmp_path / "c.json")
     assert not list(tmp_path.iterdir())
+    own.__name__ = "dp"
+    tightness.search(1, 2, trials=1, policy=own).certify(tmp_path / "c.json")
+    assert json.loads((tmp_path / "c.json").read_text())["policy"] == "fixed"
 
 
 def test_the_checker_imports_only_the_standard_library_and_flint():

@@ -19,10 +19,10 @@ LAYERS = ["simulate", "policies", "adversary", "tightness"]
 RELEASED = """
     Backtest CheckError Comparison FittedRule Guarantee InputError InputWarning Instance
     LiveRule Mixture Offer PolicyError RatioTable SearchResult Simulation Table Threshold
-    TightRatio TypeDistributions Validation Verification backtest by_demand certify compare
-    expected_value fit from_agents guarantee live_rule load load_history monte_carlo oblivious
-    ocrs online posted_price ratio_table
-    reduce_instance save search tight_ratio validate verify
+    TightRatio TuningResult TypeDistributions Validation Verification backtest by_demand certify
+    compare expected_value fit from_agents guarantee live_rule load load_history monte_carlo
+    oblivious ocrs online posted_price quantiles ratio_table
+    reduce_instance save search tight_ratio tune validate verify
 """
 
 

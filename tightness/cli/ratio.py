@@ -1,5 +1,6 @@
 """``tightness ratio``."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,11 @@ from simulate.support.errors import InputError, one_of
 from tightness.cli import options as o
 from tightness.cli.terminal import say, show, working, write
 
+_POLICY_HELP = (
+    "dp, static or oblivious. With --iid, also a quantile policy: median, few-thresholds, "
+    "or FILE.py:NAME. Repeatable."
+)
+_DEFAULT_FORMAT_AND_ORDER = ("text", "given")
 _FIELDS = ("slots", "agents", "policy", "benchmark")
 
 
@@ -15,7 +21,7 @@ def command(
     slots: Annotated[str, o.text("K", "A number, a range such as 1-5, or a list.")],
     agents: Annotated[str | None, o.text("N", "The same, or inf for the limit.")] = None,
     iid: o.Iid = False,
-    policy: Annotated[list[str] | None, o.text("P", "dp, static or oblivious. Repeatable.")] = None,
+    policy: Annotated[list[str] | None, o.text("P", _POLICY_HELP)] = None,
     benchmark: Annotated[list[str] | None, o.text("B", "prophet or ex-ante. Repeatable.")] = None,
     method: Annotated[
         str, o.text("M", "For IID dp/prophet: auto, iteration, recursion or discretised.")
@@ -41,15 +47,17 @@ def command(
     Examples:
       tightness ratio --slots 1-5 --agents 1000 --iid --policy dp
       tightness ratio --slots 2 --agents 8 --policy static --out hard.json
+      tightness ratio --slots 2 --agents 50 --iid --policy mine.py:shares --certificate proof.json
       tightness ratio --slots 1-3 --agents 100,inf --order random
     """
     one_of("format", format, ("text", "csv", "latex"))
     if (agents is None) == (active is None):
         raise InputError("Give --agents N, or --active G for the OCRS LP, but not both.")
+    order = "given" if order is None else order
     sizes = o.ranges("--slots", slots)
     if active is not None:
-        others = iid or policy or benchmark or certificate or plot or order not in (None, "given")
-        if len(sizes) > 1 or others or format != "text":
+        others = iid or policy or benchmark or certificate or plot
+        if len(sizes) > 1 or others or (format, order) != _DEFAULT_FORMAT_AND_ORDER:
             raise InputError("--active goes with one number of --slots, --out and --json only.")
         _contention(active, sizes[0], out, as_json)
         return
@@ -61,8 +69,7 @@ def command(
     ]
     for path in (out, certificate):
         _check_pattern(path, axes)
-    how: dict[str, Any] = {"method": method, "epsilon": epsilon}
-    how["order"] = "given" if order is None else order
+    how: dict[str, Any] = {"method": method, "epsilon": epsilon, "order": order}
     with working(out, certificate, plot=plot):
         policies = policy or ["dp", "static", "oblivious"]
         table = tightness.ratio_table(axes[0], axes[1], iid, policies, axes[3], **how)
@@ -112,5 +119,6 @@ def _check_pattern(path: Path | None, axes: list[Any]) -> None:
 def _filled(path: Path, found: Any) -> Path:
     name = path.name
     for field in _FIELDS:
-        name = name.replace(f"{{{field}}}", str(getattr(found, field)))
+        text = re.sub(r'[\\/:*?"<>|]', "_", str(getattr(found, field)))  # a policy may be a path
+        name = name.replace(f"{{{field}}}", text)
     return path.with_name(name)

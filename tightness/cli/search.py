@@ -57,7 +57,7 @@ def command(
         if certificate:
             from tightness.jobs.certify import check_certifiable
 
-            check_certifiable(policy, benchmark)
+            check_certifiable(benchmark)
         result = tightness.search(
             slots,
             agents,

@@ -1,6 +1,7 @@
 """A certificate for the ratio of any one instance."""
 
-from policies.declaration import CLASSES
+from adversary.contenders import resolve
+from policies.protocols import Contender, PolicyLike
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.instances.instance import Instance, check_instance
 from simulate.support.errors import InputError
@@ -8,18 +9,21 @@ from tightness.formats.output import PathLike, write_file
 
 
 def certify(
-    instance: Instance, path: PathLike, policy: str = "dp", benchmark: str = "prophet"
+    instance: Instance, path: PathLike, policy: PolicyLike = "dp", benchmark: str = "prophet"
 ) -> None:
     """Write a certificate of a policy's ratio on one instance, for `verify` to prove.
 
     Parameters
     ----------
     instance : Instance
-        It must have a fixed number of agents, and a positive benchmark.
+        It must have a fixed number of agents, and a positive benchmark. Continuous
+        distributions are certified on their grid.
     path : str or path
         The JSON file to write.
-    policy : str
-        ``"dp"``, ``"static"`` or ``"oblivious"``.
+    policy : str, function, class or rule
+        For ``"dp"``, ``"static"`` and ``"oblivious"``, `verify` proves that policy's ratio. For any
+        other, the certificate holds the rule that the policy plays here, and `verify` proves that
+        rule's ratio. A callback must have an exact value, and must not remember earlier offers.
     benchmark : str
         ``"prophet"`` or ``"ex-ante"``.
 
@@ -30,16 +34,22 @@ def certify(
     >>> round(tightness.verify("proof.json").lower, 4)
     0.8285
     """
+    check_instance(instance)
+    check_certifiable(benchmark)
+    certify_contender(instance, path, resolve(policy, benchmark), benchmark)
+
+
+def certify_contender(
+    instance: Instance, path: PathLike, contender: Contender, benchmark: object
+) -> None:
+    """As `certify`, for a policy that is resolved already."""
     from adversary.certificates import making
 
-    check_instance(instance)
-    check_certifiable(policy, benchmark)
-    write_file(path, making.for_instance(instance, policy, benchmark))
+    write_file(path, making.for_instance(instance, contender, check_certifiable(benchmark)))
 
 
-def check_certifiable(policy: object, benchmark: object) -> None:
-    """Refuse a ratio that the checker does not know."""
-    if policy not in CLASSES or benchmark not in BENCHMARKS:
-        raise InputError(
-            "An instance's certificate is for dp, static or oblivious against prophet or ex-ante."
-        )
+def check_certifiable(benchmark: object) -> str:
+    """Refuse a benchmark that the checker does not know, such as another policy."""
+    if not isinstance(benchmark, str) or benchmark not in BENCHMARKS:
+        raise InputError("An instance's certificate is for a ratio to prophet or ex-ante.")
+    return benchmark

@@ -19,6 +19,8 @@ _SUBJECTS = {
     "instance": "The ratio {} on the certificate's instance",
     "guarantee": "The worst ratio {} over valuations of the certificate's types",
     "limit": "The Poisson limit of the tight ratio {}",
+    "rule": "The ratio of the certificate's rule to {benchmark} on its instance",
+    "quantiles": "The worst ratio of the certificate's quantile policy to {benchmark}",
 }
 
 
@@ -139,11 +141,11 @@ def _text(data: bytes) -> str:
 
 def _subject(claim: Claim, iid: bool) -> str:
     named = _SUBJECTS.get(claim.kind, "The tight ratio {}").format(
-        f"{claim.policy}/{claim.benchmark}"
+        f"{claim.policy}/{claim.benchmark}", benchmark=claim.benchmark
     )
-    noun = "IID agent" if iid and claim.kind not in ("instance", "guarantee") else "agent"
+    noun = "IID agent" if iid and claim.kind not in ("instance", "guarantee", "rule") else "agent"
     agents = counted(math.inf if claim.agents is None else claim.agents, noun)
-    if claim.kind == "limit" and claim.agents is None:
+    if claim.kind in ("limit", "quantiles") and claim.agents is None:
         agents = f"ever more {noun}s"
     order = order_phrase(claim.order)
     return f"{named}, with {counted(claim.slots, 'slot')} and {agents}{order},"

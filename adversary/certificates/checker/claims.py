@@ -5,7 +5,7 @@ from typing import Any
 
 from flint import ctx
 
-from adversary.certificates.checker import instance_claims, tight_claims
+from adversary.certificates.checker import instance_claims, quantile_claims, tight_claims
 from adversary.certificates.checker.heading import Claim, heading
 from adversary.certificates.checker.reading import field, rational, require
 
@@ -18,6 +18,8 @@ _PROOFS: dict[str, Callable[[Any, Claim], str | None]] = {
     "two-slots": tight_claims.two_slot,
     "limit": tight_claims.limit,
     "drop-one": tight_claims.drop_one,
+    "rule": instance_claims.rule_ratio,
+    "quantiles": quantile_claims.worst_ratio,
 }
 
 

@@ -1,9 +1,9 @@
-"""ExactInstance in the given order: the DP's value, and the coverage of a table of thresholds."""
+"""ExactInstance in the given order: the DP's value, and the coverage of a table of decisions."""
 
 from bisect import bisect_left
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
-from flint import arb
+from flint import arb, fmpq
 
 from adversary.certificates.checker.exact_instance import (
     AgentBlock,
@@ -11,7 +11,7 @@ from adversary.certificates.checker.exact_instance import (
     ExactInstance,
     binomial,
 )
-from adversary.certificates.checker.reading import afford
+from adversary.certificates.checker.reading import afford, require
 
 
 def optimum(instance: ExactInstance, shortcut: bool = False) -> arb:
@@ -89,4 +89,27 @@ def table_coverage(instance: ExactInstance, states: list[list[Cutoff]]) -> list[
                 x[left - 1] += x[left] * clears
                 x[left] *= 1 - clears
         block.credit(stops, accepted)
+    return list(accumulate(accepted))
+
+
+def acceptance_coverage(instance: ExactInstance, accepts: list[list[list[fmpq]]]) -> list[arb]:
+    """The coverage of a rule that need not be a threshold.
+
+    With l slots left, it accepts the e-th of agent i's types with chance ``accepts[i][l - 1][e]``.
+    """
+    afford(3 * sum(len(entry) for row in accepts for entry in row), "3 × agents × slots × types")
+    x = [arb(0)] * instance.k + [arb(1)]  # the chance of each number of slots left
+    accepted = [arb(0)] * len(instance.values)
+    rows = iter(accepts)
+    for block in instance.blocks:
+        probabilities = [after - before for before, after in pairwise(block.mass)]
+        for _ in range(block.count):
+            for left, chances in enumerate(next(rows), 1):
+                require(len(chances) == len(block.types), "A rule needs one chance for each type.")
+                clears = arb(0)
+                for j, p, chance in zip(block.types, probabilities, chances, strict=True):
+                    accepted[j] += x[left] * p * chance
+                    clears += p * chance
+                x[left - 1] += x[left] * clears
+                x[left] *= 1 - clears
     return list(accumulate(accepted))

@@ -18,11 +18,15 @@ KIND_SINCE = {
     "two-slots": 2,
     "limit": 2,
     "drop-one": 3,
+    "rule": 3,
+    "quantiles": 3,
 }
 ORDER_SINCE = {"given": 1, "random": 2, "chosen": 2}
 LOW = "The lower claim is not proved"
 HIGH = "The upper claim is not proved"
 _CLASSES = ("dp", "static", "oblivious")
+# The policy "fixed" is the rule or the quantiles that the certificate itself holds.
+_POLICIES = {"guarantee": (*_CLASSES, "fixed"), "rule": ("fixed",), "quantiles": ("fixed",)}
 
 
 class Claim(NamedTuple):
@@ -46,7 +50,7 @@ def heading(item: Any) -> Claim:
     order = choice(item, "order", ORDERS) if version > 1 or "order" in item else "given"
     if ORDER_SINCE[order] > version:
         raise MalformedError('Format 1 is for the given order. Another "order" needs format 2.')
-    policy = choice(item, "policy", (*_CLASSES, "fixed") if kind == "guarantee" else _CLASSES)
+    policy = choice(item, "policy", _POLICIES.get(kind, _CLASSES))
     benchmark = choice(item, "benchmark", ("prophet", "ex-ante"))
     agents = None if field(item, "agents") == "inf" else whole(item["agents"])
     sides = [

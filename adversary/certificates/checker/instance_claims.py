@@ -3,12 +3,13 @@
 from functools import reduce
 from typing import Any
 
-from flint import arb
+from flint import arb, fmpq
 
 from adversary.certificates.checker import arrival_orders, given_order, static_thresholds
 from adversary.certificates.checker.exact_instance import Cutoff, ExactInstance
 from adversary.certificates.checker.heading import HIGH, LOW, Claim
 from adversary.certificates.checker.reading import (
+    MalformedError,
     Sums,
     afford,
     chance,
@@ -44,6 +45,16 @@ def ratio(item: Any, claim: Claim) -> None:
     prove_upper(instance, claim, total, high)
 
 
+def rule_ratio(item: Any, claim: Claim) -> None:
+    """Prove the claims on the ratio of the certificate's own rule, on its instance."""
+    instance, _, total = witness(item, claim)
+    covered = _mixture_coverage(field(item, "mixture", list), instance, claim.policy)
+    value = instance.total(covered)
+    if claim.lower is not None and claim.lower > 0:
+        require(value >= claim.lower * total, f"{LOW}: the ratio is {shown(value / total)}.")
+    prove_upper(instance, claim, total, value)
+
+
 def guarantee(item: Any, claim: Claim) -> None:
     """Prove the claims on the worst ratio over all valuations of the instance's types.
 
@@ -52,17 +63,7 @@ def guarantee(item: Any, claim: Claim) -> None:
     """
     instance, target, total = witness(item, claim)
     parts = field(item, "mixture", list)
-    entries = sum(len(block.types) for block in instance.blocks) // 4
-    each = max(arrival_orders.serving_cost(instance) + len(target), entries)
-    afford(len(parts) * each, "rules × blocks × slots")
-    weights = [rational(field(part, "weight")) for part in parts]
-    summed = Sums().running(weights)[-1]
-    require(summed == 1, f"The mixture's weights sum to {shown(summed)}, and not exactly to 1.")
-    require(min(weights) >= 0, "One of the mixture's weights is negative.")
-    covered = [arb(0)] * len(target)
-    for weight, part in zip(weights, parts, strict=True):
-        own = _coverage(part, instance, claim.policy, len(parts))
-        covered = [mixed + weight * more for mixed, more in zip(covered, own, strict=True)]
+    covered = _mixture_coverage(parts, instance, claim.policy)
     require(claim.policy != "oblivious" or len(parts) == 1, "An oblivious threshold is not mixed.")
     for j, demand in enumerate(instance.demand):
         if claim.lower is not None and demand > 0 and not covered[j] >= claim.lower * target[j]:
@@ -116,17 +117,35 @@ def prove_upper(instance: ExactInstance, claim: Claim, total: arb, value: arb | 
         require(value <= claim.upper * total, f"{HIGH}: the ratio is {shown(value / total)}.")
 
 
+def _mixture_coverage(parts: list[Any], instance: ExactInstance, policy: str) -> list[arb]:
+    """The coverage of a mixture of rules, each with a weight."""
+    entries = sum(len(block.types) for block in instance.blocks) // 4
+    each = max(arrival_orders.serving_cost(instance) + len(instance.values), entries)
+    afford(len(parts) * each, "rules × blocks × slots")
+    weights = [rational(field(part, "weight")) for part in parts]
+    summed = Sums().running(weights)[-1]
+    require(summed == 1, f"The mixture's weights sum to {shown(summed)}, and not exactly to 1.")
+    require(min(weights) >= 0, "One of the mixture's weights is negative.")
+    covered = [arb(0)] * len(instance.values)
+    for weight, part in zip(weights, parts, strict=True):
+        own = _coverage(part, instance, policy, len(parts))
+        covered = [mixed + weight * more for mixed, more in zip(covered, own, strict=True)]
+    return covered
+
+
 def _coverage(rule: Any, instance: ExactInstance, policy: str, rules: int) -> list[arb]:
-    """The coverage of one of a mixture's `rules`: a threshold, or a table of either form."""
-    if "cutoffs" not in rule and "refused" not in rule:
+    """The coverage of one of a mixture's `rules`: a threshold, or a table of any form."""
+    if not {"cutoffs", "refused", "accepts"} & rule.keys():
         threshold = _threshold(rule, instance)
         visits = arrival_orders.read_visits(rule, instance)
         return static_thresholds.coverage(instance, threshold, visits)
     require(policy in ("dp", "fixed"), "A threshold policy cannot play a table.")
-    if "cutoffs" not in rule:
+    if "cutoffs" not in rule and "refused" in rule:
         return arrival_orders.coverage_by_state(rule, instance, rules)
     require(arrival_orders.in_fixed_order(instance), "A table by agent is for the given order.")
-    return given_order.table_coverage(instance, _table(rule, instance))
+    if "cutoffs" in rule:
+        return given_order.table_coverage(instance, _table(rule, instance))
+    return given_order.acceptance_coverage(instance, _acceptances(rule, instance))
 
 
 def _threshold(item: Any, instance: ExactInstance) -> Cutoff:
@@ -141,6 +160,13 @@ def _table(item: Any, instance: ExactInstance) -> list[list[Cutoff]]:
         [_cutoff(*state, instance) for state in zip(*row, strict=True)]
         for row in zip(cutoffs, ties, strict=True)
     ]
+
+
+def _acceptances(rule: Any, instance: ExactInstance) -> list[list[list[fmpq]]]:
+    rows = grid(rule, "accepts", instance.agents, instance.k)
+    if not all(isinstance(entry, list) for row in rows for entry in row):
+        raise MalformedError('Each entry of "accepts" must be a list, with a chance for each type.')
+    return [[[chance(p, "A chance of accepting") for p in entry] for entry in row] for row in rows]
 
 
 def _cutoff(cutoff: Any, tie_break: Any, instance: ExactInstance) -> Cutoff:

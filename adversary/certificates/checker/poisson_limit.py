@@ -8,12 +8,13 @@ import math
 from bisect import bisect_left
 from functools import partial, reduce
 from itertools import accumulate, pairwise
+from typing import Any
 
 from flint import arb, fmpq
 
 from adversary.certificates.checker.formulas import poisson
 from adversary.certificates.checker.quantile_coverage import prove_polygon
-from adversary.certificates.checker.reading import afford, require
+from adversary.certificates.checker.reading import afford, field, require, size
 
 
 def prove_coverage(
@@ -46,8 +47,17 @@ def prove_coverage(
             x = [p * (1 - sale) + more for p, sale, more in zip(x, sells, arriving, strict=True)]
         x = end
         states += [(tau, time / rate) for tau, time in zip(row, spent, strict=True)]
-    filled = prove_polygon(states, touches, partial(_tangent, k), theta)
+    filled = prove_polygon(states, touches, partial(poisson_tangent, k), theta)
     require(filled >= theta * k, "The policy is not shown to fill as many slots as it claims.")
+
+
+def read_offers(stream: Any) -> tuple[list[fmpq], list[fmpq]]:
+    """A stream's values, best first, and the rate at which each arrives."""
+    values = [size(value, "A value") for value in field(stream, "values", list)]
+    rates = [size(rate, "A rate") for rate in field(stream, "rates", list)]
+    require(all(a >= b for a, b in pairwise(values)), "The values must not increase.")
+    require(len(values) == len(rates), "The stream needs one rate for each value.")
+    return values, rates
 
 
 def prophet(k: int, values: list[fmpq], rates: list[fmpq]) -> arb:
@@ -55,7 +65,7 @@ def prophet(k: int, values: list[fmpq], rates: list[fmpq]) -> arb:
     afford(len(values) * k, "types × slots")
     total = arb(0)
     for (value, after), q in zip(pairwise([*values, 0]), accumulate(map(arb, rates)), strict=True):
-        intercept, slope = _tangent(k, q)
+        intercept, slope = poisson_tangent(k, q)
         total += (value - after) * (intercept + slope * q)
     return total
 
@@ -93,7 +103,7 @@ def optimum_ceiling(k: int, values: list[fmpq], rates: list[fmpq], steps: int) -
     return totals[-1]
 
 
-def _tangent(k: int, q: arb) -> tuple[arb, arb]:
+def poisson_tangent(k: int, q: arb) -> tuple[arb, arb]:
     """The tangent to B at q: its intercept k P(Pois(q) > k), and slope P(Pois(q) < k)."""
     terms = poisson(q, k + 1)
     fewer = sum(terms[:k])

@@ -21,14 +21,24 @@ from adversary.certificates.checker.reading import require, shown
 def prove_coverage(quantiles: list[list[fmpq]], touches: list[fmpq], theta: fmpq) -> None:
     """Prove A ≥ θ B. `touches` has the q of a tangent for each side of A, from left to right."""
     n, k = len(quantiles), len(quantiles[0])
-    x = [arb(0)] * k + [arb(1)]
-    states = [(fmpq(0), arb(0)), (fmpq(1), arb(0))]
-    for row in quantiles:
-        for left, tau in enumerate(row, 1):
-            states.append((tau, x[left]))
-            x[left - 1] += x[left] * tau
-            x[left] *= 1 - tau
-    prove_polygon(states, touches, partial(_tangent, k, n), theta)
+    states = [(fmpq(0), arb(0)), (fmpq(1), arb(0)), *table_states([1] * n, quantiles)]
+    prove_polygon(states, touches, partial(binomial_tangent, k, n), theta)
+
+
+def table_states(lengths: list[int], quantiles: list[list[fmpq]]) -> list[tuple[fmpq, arb]]:
+    """The pairs (τ, x), where ``lengths[w]`` agents in turn play the row ``quantiles[w]``."""
+    k = len(quantiles[0])
+    chances = [arb(0)] * k + [arb(1)]  # of each number of slots left
+    states: list[tuple[fmpq, arb]] = []
+    for length, row in zip(lengths, quantiles, strict=True):
+        met = [arb(0)] * k
+        for _ in range(length):
+            for left, tau in enumerate(row, 1):
+                met[left - 1] += chances[left]
+                chances[left - 1] += chances[left] * tau
+                chances[left] *= 1 - tau
+        states += zip(row, met, strict=True)
+    return states
 
 
 def prove_polygon(
@@ -64,7 +74,7 @@ def prove_polygon(
     return covered
 
 
-def _tangent(k: int, n: int, q: arb) -> tuple[arb, arb]:
+def binomial_tangent(k: int, n: int, q: arb) -> tuple[arb, arb]:
     """The tangent to B at q: its intercept k P(Bin(n, q) > k), and slope n P(Bin(n − 1, q) < k)."""
     terms = binomial(n - 1, q, k + 1)
     fewer = sum(terms[:k])

@@ -6,7 +6,6 @@ says which, or None if it rests on nothing else.
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 from flint import arb, fmpq
@@ -147,11 +146,8 @@ def limit(item: Any, claim: Claim) -> str:
         poisson_limit.prove_coverage(lengths, table, touches, claim.lower)
     if claim.upper is not None and claim.upper < 1:
         offers = field(item, "stream", dict)
-        values = [size(value, "A value") for value in field(offers, "values", list)]
-        rates = [size(rate, "A rate") for rate in field(offers, "rates", list)]
+        values, rates = poisson_limit.read_offers(offers)
         steps = whole(field(offers, "steps"))
-        require(all(a >= b for a, b in pairwise(values)), "The values must not increase.")
-        require(len(values) == len(rates), "The stream needs one rate for each value.")
         require(steps > 0, "The stream's number of steps is not positive.")
         total = poisson_limit.prophet(k, values, rates)
         require(total > 0, "The benchmark is zero, so there is no ratio.")

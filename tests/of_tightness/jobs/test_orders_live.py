@@ -124,7 +124,7 @@ def test_a_guarantee_holds_on_any_values_and_is_attained(order, policy):
 @given(instances(4, 4, rare=True, least_slots=1), st.sampled_from(BENCHMARKS))
 def test_floors_and_the_best_oblivious_threshold_hold_in_random_order(instance, benchmark):
     instance = instance.with_order("random")
-    setting = Setting(instance.slots, instance.agents, instance.iid, benchmark, "random")
+    setting = Setting(instance.slots, instance.agents, instance.iid, benchmark, not instance.iid)
     for name in NAMES:
         if (floor := declaration(name).floor) and (share := floor(setting)):
             value = expected_value(instance, name, benchmark)

@@ -8,9 +8,14 @@ from functools import cached_property
 from itertools import islice, product
 from typing import Any
 
+from adversary.contenders import resolve
 from adversary.dual import discretised
-from adversary.dual.tight_ratio_cases import Answer, Case, Limit, answer, check
+from adversary.dual.brackets import Answer, Limit
+from adversary.dual.tight_ratio_cases import Case, answer, check
+from policies.catalogue import NAMES, declaration
 from policies.declaration import CLASSES
+from policies.failures import PolicyError
+from policies.protocols import PolicyLike
 from simulate.instances.instance import Instance
 from simulate.support.arrays import Floats
 from simulate.support.errors import InputError, InputWarning
@@ -76,7 +81,7 @@ class TightRatio(Result):
 
     @cached_property
     def quantiles(self) -> Floats | None:
-        """For IID dp/prophet, the optimal policy as an array of agents by slots; otherwise None.
+        """A quantile policy, or the best one for IID dp/prophet, as agents by slots; else None.
 
         With l slots left, agent i is accepted if it lies in the top share ``quantiles[i, l - 1]``.
         """
@@ -101,6 +106,9 @@ class TightRatio(Result):
         """
         from adversary.certificates import making
 
+        if policy := self._answer.quantile_policy:
+            write_file(path, making.for_quantile_policy(policy, self.benchmark))
+            return
         case = Case(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
         write_file(path, making.for_ratio(case, self._answer))
 
@@ -192,7 +200,7 @@ def tight_ratio(
     slots: int,
     agents: float,
     iid: bool = False,
-    policy: str = "dp",
+    policy: PolicyLike = "dp",
     benchmark: str = "prophet",
     *,
     method: str = "auto",
@@ -206,12 +214,15 @@ def tight_ratio(
     slots : int
         k, the number of agents that may be accepted.
     agents : int or math.inf
-        n. With ``math.inf`` the worst case is over every number of agents.
+        n. With ``math.inf`` the worst case is over every number of agents. For a built-in
+        quantile policy it is the limit as n grows.
     iid : bool
         Whether all agents must share one distribution.
-    policy : str
+    policy : str or quantile policy
         A class of policies: ``"dp"`` for the best online policy, ``"static"`` for the best single
         threshold, or ``"oblivious"`` for the best threshold that is chosen without the values.
+        With `iid`, it may instead be one quantile policy: a function marked with `quantiles`, or
+        a built-in such as ``"median"`` or ``"few-thresholds(count=3)"``.
     benchmark : str
         ``"prophet"`` or ``"ex-ante"``.
     method : str
@@ -245,15 +256,22 @@ def tight_ratio(
     0.632121
     >>> round(tightness.tight_ratio(2, 4, benchmark="ex-ante").lower, 6)  # 7/11
     0.636364
+    >>> round(tightness.tight_ratio(1, 10, iid=True, policy="median").lower, 6)
+    0.5
     """
-    case = Case(slots, _number(agents), iid, policy, benchmark, order)
+    return _solved(_case(slots, agents, iid, policy, benchmark, order), method, epsilon)
+
+
+def _solved(case: Case, method: str, epsilon: float) -> TightRatio:
     found = answer(case, method, epsilon)
     width = found.upper - found.lower
     if found.kind == "bounded" and method != "discretised" and width > _PROMISED_WIDTH:
-        message = f"For k={slots}, n={agents} the bracket closed only to {width:.1e}. It holds."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        message = (
+            f"For k={case.slots}, n={case.agents} the bracket closed only to {width:.1e}. It holds."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     return TightRatio(
-        **vars(case),
+        **case.question,
         lower=float(found.lower),
         upper=float(found.upper),
         kind=found.kind,
@@ -268,7 +286,7 @@ def ratio_table(
     slots: int | Iterable[int],
     agents: float | Iterable[float],
     iid: bool = False,
-    policies: str | Sequence[str] = CLASSES,
+    policies: PolicyLike | Iterable[PolicyLike] = CLASSES,
     benchmarks: str | Sequence[str] = "prophet",
     *,
     method: str = "auto",
@@ -283,7 +301,7 @@ def ratio_table(
         The values of k and of n. `agents` may include ``math.inf``.
     iid : bool
         Whether all agents must share one distribution.
-    policies, benchmarks : str, or several
+    policies, benchmarks : one, or several
         As `policy` and `benchmark` in `tight_ratio`.
     method, epsilon, order
         As in `tight_ratio`.
@@ -313,11 +331,13 @@ def ratio_table(
         discretised.check_epsilon(epsilon)
     cases, missing = [], []
     for row, (k, n, policy, benchmark) in enumerate(product(*axes)):
-        case = Case(k, _number(n), iid, policy, benchmark, order)
+        case = _case(k, n, iid, policy, benchmark, order)
         try:
             check(case, method, epsilon)
+        except PolicyError:
+            raise  # a fault in the policy is not a gap in the table
         except InputError as error:
-            missing.append(layouts.MissingRatio(**vars(case), reason=str(error), row=row))
+            missing.append(layouts.MissingRatio(**case.question, reason=str(error), row=row))
         else:
             cases.append(case)
     if not cases:
@@ -325,7 +345,7 @@ def ratio_table(
     ratios = []
     for done, case in enumerate(cases):
         report("Tight ratios", done, len(cases))
-        ratios.append(tight_ratio(**vars(case), method=method, epsilon=epsilon))
+        ratios.append(_solved(case, method, epsilon))
     return RatioTable(tuple(ratios), tuple(missing))
 
 
@@ -335,5 +355,19 @@ def _distinct(axis: Any) -> list[Any]:
     return list(dict.fromkeys(islice(axis, MOST_CASES + 1))) if several else [axis]
 
 
-def _number(agents: Any) -> Any:
-    return math.inf if isinstance(agents, str) and agents == "inf" else agents
+def _case(
+    slots: int, agents: Any, iid: bool, policy: PolicyLike, benchmark: str, order: str
+) -> Case:
+    """The question as the solvers take it. `policy` is a class, or must be a quantile policy."""
+    agents = math.inf if isinstance(agents, str) and agents == "inf" else agents
+    if isinstance(policy, str) and policy in CLASSES:
+        return Case(slots, agents, iid, policy, benchmark, order)
+    contender = resolve(policy, benchmark)
+    if not contender.is_quantile_policy:
+        built_in = ", ".join(name for name in NAMES if declaration(name).quantiles)
+        raise InputError(
+            f"No method gives the tight ratio of {contender.name}. Look for its worst case with "
+            f"search. There is one for {', '.join(CLASSES)}; and on IID agents for {built_in}, "
+            "and any function that is marked with @tightness.quantiles."
+        )
+    return Case(slots, agents, iid, contender.name, benchmark, order, contender)

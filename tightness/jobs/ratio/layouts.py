@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from policies.declaration import CLASSES
 from tightness.views.display import Block, Grid, bracket, ratio
 
 CASE_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
@@ -15,7 +16,10 @@ ANSWER_KEYS = ("lower", "upper", "kind", "method", "extrapolation")
 _COLUMNS = (*CASE_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
 _NOT_GIVEN = "not given"
 _ORDER_SUFFIXES = {"given": "", "random": ", random order", "chosen": ", chosen order"}
-_LATEX = str.maketrans({"×": r"$\times$", "^": r"\^{}", **{c: f"\\{c}" for c in "_%&#$"}})
+_LATEX = str.maketrans(
+    {"×": r"$\times$", "^": r"\^{}", "~": r"\~{}", "\\": r"\textbackslash{}"}
+    | {character: f"\\{character}" for character in "_%&#${}"}
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +76,8 @@ def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
         notes.append("Open: the sides do not meet. The upper side is an instance's ratio.")
     if limits:
         notes.append("At n=inf that is the infimum over n. Whether it is the limit is unproved.")
+    if any(r.agents == math.inf and r.policy not in CLASSES for r in given):
+        notes.append("At n=inf a quantile policy's ratio is its limit as n grows.")
     notes += [f"For k={r.slots}, the limit is in {_limit(r)} (bounded)." for r in limits]
     notes += reasons([r for r in rows if isinstance(r, MissingRatio)])
     if notes:
@@ -96,7 +102,7 @@ def as_latex(rows: Sequence[Any]) -> str:
     for row in rows:
         agents = r"$\infty$" if row.agents == math.inf else str(row.agents)
         figure, kind, _ = _answer(row)
-        cells = [str(row.slots), agents, row.policy, row.benchmark, setting(row)]
+        cells = [str(row.slots), agents, row.policy.translate(_LATEX), row.benchmark, setting(row)]
         lines.append(" & ".join([*cells, f"${figure}$", kind]) + r" \\")
         if isinstance(row, MissingRatio):
             reason = row.reason.translate(_LATEX).replace("--", "-{}-")

@@ -10,7 +10,7 @@ from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import order_phrase
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike
-from tightness.jobs.certify import certify, check_certifiable
+from tightness.jobs.certify import certify_contender
 from tightness.jobs.evaluate import Simulated
 from tightness.jobs.search.charts import agents_chart, progress_chart
 from tightness.views.chart_elements import Chart, short
@@ -101,9 +101,7 @@ class SearchResult(PlottableResult):
         >>> tightness.verify("proof.json").valid
         True
         """
-        policy = self._problem.policy  # on either side, a user's may share a built-in's name
-        check_certifiable(policy.name if policy.built_in else policy, self._problem.benchmark)
-        certify(self.instance, path, self.policy, self.benchmark)
+        certify_contender(self.instance, path, self._problem.policy, self._problem.benchmark)
 
     def _charts(self) -> list[Chart]:
         """The instance, and the progress toward the tight ratio."""
