@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from policies.failures import PolicyError as PolicyError
     from policies.forms import oblivious as oblivious
     from policies.forms import online as online
+    from policies.forms import quantiles as quantiles
     from simulate.instances.instance import Instance as Instance
     from simulate.instances.resource_instance import ResourceInstance as ResourceInstance
     from simulate.instances.type_distributions import TypeDistributions as TypeDistributions
@@ -74,7 +75,7 @@ _NAMES_BY_MODULE = {
     "adversary.dual.reduced.steps": ["reduce_instance"],
     "policies.crossing": ["by_demand"],
     "policies.failures": ["PolicyError"],
-    "policies.forms": ["oblivious", "online"],
+    "policies.forms": ["oblivious", "online", "quantiles"],
     "tightness.formats.histories": ["load_history"],
     "tightness.formats.loading": ["from_agents", "load", "save"],
     "tightness.jobs.evaluate": ["Simulation"],
