@@ -1,4 +1,9 @@
-"""Finding the threshold at which a rising quantity meets a falling one."""
+"""Static thresholds that solve an equation, such as "k agents clear it on average".
+
+Most oblivious policies are of this kind. As the threshold loosens, some *excess* rises from below
+zero to above it. Bisection finds the type within which it crosses zero, and a root finder then
+gives the tie-break.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -9,7 +14,7 @@ import numpy as np
 from simulate.arrivals.playing import play
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.rule import Threshold
+from simulate.rules.threshold import Threshold
 from simulate.support.errors import InputError
 from simulate.support.roots import rising_root
 
@@ -17,7 +22,7 @@ ROUNDING = 1e-13  # two ratios this close have met
 
 
 def first_type(distributions: TypeDistributions, reached: Callable[[int], bool]) -> int:
-    """The first type that occurs and has `reached`, which once true stays true; or the last."""
+    """The first type that occurs and is `reached`, or else the last. Later ones are reached too."""
     occurring = np.flatnonzero(distributions.demand).tolist() or [0]  # a stream may bring no one
     return int(occurring[bisect_left(occurring, True, hi=len(occurring) - 1, key=reached)])
 
@@ -45,9 +50,31 @@ def at_demand(distributions: TypeDistributions, expected: float) -> Threshold:
 
 
 def by_demand(distributions: TypeDistributions | Instance, expected: float) -> Threshold:
-    """The threshold that `expected` agents clear on average, ties included by chance.
+    """The static threshold that a given number of agents clear on average.
 
-    If there are fewer agents than that, all of them clear it.
+    Parameters
+    ----------
+    distributions : TypeDistributions or Instance
+        The agents. Their values are not used, so an oblivious policy may call this.
+    expected : float
+        The expected number who clear the threshold, whether or not a slot is left for them. The
+        tie-break makes it exact. If there are fewer agents than that, all of them clear it.
+
+    Returns
+    -------
+    Threshold
+        A rule by rank.
+
+    Examples
+    --------
+    Four agents are each worth 10 with probability 0.25. For two of them to clear the threshold, it
+    must accept every 10, and a third of the 4s:
+
+    >>> import tightness
+    >>> instance = tightness.Instance(2, [10, 4], [0.25, 0.75], counts=4)
+    >>> rule = tightness.by_demand(instance, 2)
+    >>> rule.cutoff, round(rule.tie_break, 4)
+    (1, 0.3333)
     """
     if isinstance(distributions, Instance):
         distributions = distributions.distributions

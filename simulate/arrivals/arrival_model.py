@@ -15,6 +15,7 @@ import numpy as np
 
 from simulate.arrivals.meetings import Meetings
 from simulate.exact.counting import Sweep
+from simulate.exact.static_thresholds import RankOracle
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
@@ -60,6 +61,10 @@ class ArrivalModel(ABC):
         """The coverage of `best_rule`, for the inner loop of a game."""
         return self.forward(self.best_rule(values))[0].cumsum()
 
+    def best_static_rule(self, values: Floats) -> Rule:
+        """The best static threshold, with its order of visits if it `needs_visits`."""
+        return RankOracle(self.distributions, values, self.sweep).best()
+
     def merged(self, parts: Iterable[tuple[float, Rule]]) -> Rule:
         """One rule that covers no less than this mixture of optimal rules does."""
         shares, rules = zip(*parts, strict=True)
@@ -89,6 +94,17 @@ class ArrivalModel(ABC):
     @abstractmethod
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         """Play many static thresholds, given strictest first."""
+
+    def availability(
+        self, cutoffs: Ints, tie_breaks: Floats, rewards: Sequence[Floats]
+    ) -> list[Floats]:
+        """`Sweep.available` for a seller who wants the most of each of `rewards`, in turn.
+
+        A reward is what an agent who finds a free slot brings, thresholds by blocks. It matters
+        only where the seller chooses the order.
+        """
+        swept = self.sweep(np.zeros(self.distributions.types), cutoffs, tie_breaks)
+        return [swept.available] * len(rewards)
 
     def forward(self, rule: Rule) -> tuple[Floats, float]:
         """The expected number accepted of each type, and the chance of filling all that can be."""

@@ -6,14 +6,16 @@ of distinct distributions. A static threshold is exact at any size.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NoReturn, cast
 
 import numpy as np
 
 from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.chosen_thresholds import ChosenOrderOracle
 from simulate.arrivals.counted import GivenOrder
 from simulate.arrivals.meetings import ChosenMeetings, Meetings, RandomMeetings
+from simulate.arrivals.reordered_paths import ReorderedPaths
 from simulate.exact.availability import available_at_random, available_in_turn, by_falling_mean
 from simulate.exact.counting import Sweep, check_size, sweep
 from simulate.exact.subset_dp import optimum_by_slots, play_optimum, solve
@@ -26,7 +28,6 @@ from simulate.rules.threshold import Threshold
 from simulate.rules.tour import Tour
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import Players
-from simulate.sampling.out_of_order import OutOfOrder
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import InputError, within_limit
 
@@ -57,12 +58,13 @@ class Reordered(ArrivalModel):
 
     def marginal_values(self, values: Floats) -> Floats:
         self.check_work()
-        return np.diff(optimum_by_slots(self._lattice, values), prepend=0.0)
+        return np.diff(optimum_by_slots(self._lattice, values, self.needs_visits), prepend=0.0)
 
     def best_rule(self, values: Floats) -> ByRemaining:
         self.check_work()
-        optimum = solve(self._lattice, values)
-        return ByRemaining(self._lattice, frozen(values), solve, self.needs_visits, optimum)
+        solver = partial(solve, chosen=self.needs_visits)
+        optimum = solver(self._lattice, values)
+        return ByRemaining(self._lattice, frozen(values), solver, self.needs_visits, optimum)
 
     def merged(self, parts: Iterable[tuple[float, Rule]]) -> Rule:
         """The components keep their values but not their tables, which would not all fit."""
@@ -74,7 +76,7 @@ class Reordered(ArrivalModel):
         return play_optimum(optimal.lattice, optimal.values, optimal.optimum())
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
-        return OutOfOrder(instance, plans)
+        return ReorderedPaths(instance, plans, shuffled=not self.needs_visits)
 
     def for_certificate(self, keep_blocks: bool) -> tuple[TypeDistributions, dict[str, str]]:
         agents = self.distributions if keep_blocks else self._lattice.groups
@@ -123,13 +125,26 @@ class ChosenOrder(Reordered):
         found = sweep(self.distributions.with_slots(1), values, *ranks)
         return Tour(threshold, tuple(by_falling_mean(found.clears[0], found.worth[0]).tolist()))
 
+    def best_static_rule(self, values: Floats) -> Rule:
+        return self.with_visits(values, ChosenOrderOracle(self.distributions, values).best())
+
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         """Each threshold is played with its own best order of visits."""
         found = sweep(self.distributions, values, cutoffs, tie_breaks)
-        for at, (clears, worth) in enumerate(zip(found.clears, found.worth, strict=True)):
-            visits = by_falling_mean(clears, worth)
-            found.available[at] = available_in_turn(self.distributions, clears, visits)
-        return found
+        return found._replace(available=self._in_best_order(found.clears, found.worth))
+
+    def availability(
+        self, cutoffs: Ints, tie_breaks: Floats, rewards: Sequence[Floats]
+    ) -> list[Floats]:
+        given = self.distributions
+        clears = sweep(given.with_slots(1), np.zeros(given.types), cutoffs, tie_breaks).clears
+        return [self._in_best_order(clears, each) for each in rewards]
+
+    def _in_best_order(self, clears: Floats, rewards: Floats) -> Floats:
+        available = np.empty(clears.shape)
+        for at, (own, reward) in enumerate(zip(clears, rewards, strict=True)):
+            available[at] = available_in_turn(self.distributions, own, by_falling_mean(own, reward))
+        return available
 
     def forward_static(self, rule: Rule) -> tuple[Floats, float]:
         tour = cast(Tour, rule)  # `check_playable` admits no other static rule

@@ -8,23 +8,23 @@ value is within `tolerance` of the ODE's.
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn, cast
+from typing import NoReturn
 
 import numpy as np
 
 from simulate.arrivals.arrival_model import ArrivalModel
 from simulate.arrivals.meetings import Meetings, StreamMeetings
+from simulate.arrivals.stream_paths import MOST_STREAMED, StreamPaths
 from simulate.exact.counting import Sweep, check_size, sweep
-from simulate.exact.stream_backward import OdeSolution, integrate
+from simulate.exact.stream_backward import OdeSolution, StepLog, integrate
 from simulate.exact.stream_forward import play_steps
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.rules.schedules import Schedule, positions, priced_table
-from simulate.rules.table import MOST_STATES, Table
+from simulate.rules.table import MOST_STATES
 from simulate.sampling.callbacks import Callback
-from simulate.sampling.in_time import InTime
-from simulate.sampling.monte_carlo import MOST_STREAMED, Players
+from simulate.sampling.monte_carlo import Players
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError, InputError, InputWarning, within_limit
 
@@ -68,11 +68,10 @@ class PoissonStreams(ArrivalModel):
 
     def forward_adaptive(self, rule: Rule) -> tuple[Floats, float]:
         self.check_work()
-        given = self.distributions
-        return play_steps(given, rule.row_starts(given), cast(Table, rule))
+        return play_steps(self.distributions, rule)
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
-        return InTime(instance, plans)
+        return StreamPaths(instance, plans)
 
     def meetings(self, instance: Instance, rule: Rule) -> Meetings:
         return StreamMeetings(instance, rule)
@@ -97,10 +96,10 @@ class PoissonStreams(ArrivalModel):
         remedy = "Use a static policy, or fewer agents or slots."
         within_limit("The size of an adaptive rule", self.states, MOST_STATES, remedy)
         given = self.distributions
-        marginals, motion = self._optimum(values)
+        marginals, logs = self._optimum(values)
         optimum = float(marginals.sum())
-        spacing = _Spacing(given, motion)
-        room = _MOST_STORED // max(given.capacity, 1) - given.agents - _FIRST_STEPS * len(motion)
+        spacing = _Spacing(given, logs)
+        room = _MOST_STORED // max(given.capacity, 1) - given.agents - _FIRST_STEPS * len(logs)
         room = min(room, _MOST_STEPS)
         allowed = 0.4 * self.tolerance * optimum
         steps = 0.0
@@ -116,7 +115,7 @@ class PoissonStreams(ArrivalModel):
                 break
             # The loss falls as the square of the number of steps, once there are enough of them.
             growth = min(max(1.15 * math.sqrt(loss / allowed), 1.4), 30)
-            steps = min(max(steps, _FIRST_STEPS * len(motion)) * growth, room)
+            steps = min(max(steps, _FIRST_STEPS * len(logs)) * growth, room)
             del rule
         if loss > 2 * allowed:
             warnings.warn(
@@ -140,16 +139,16 @@ class PoissonStreams(ArrivalModel):
 class _Spacing:
     """Where to put the steps. Holding one price over a step loses about its length cubed."""
 
-    def __init__(self, distributions: TypeDistributions, motion: dict[int, Floats]) -> None:
+    def __init__(self, distributions: TypeDistributions, logs: dict[int, StepLog]) -> None:
         self._curves = {}
         # Positions must stay distinct once an agent's number is added to them.
         self._grain = 2.0 ** (math.ceil(math.log2(distributions.agents + 1)) - 50)
         arrivals = distributions.arrivals
         later = np.cumsum(arrivals)[-1] - np.cumsum(arrivals)
-        for block, log in motion.items():
-            times = np.concatenate([[0.0], log[:, 0] / (arrivals[block] or 1.0), [1.0]])
+        for block, log in logs.items():
+            times = np.concatenate([[0.0], log.ends / (arrivals[block] or 1.0), [1.0]])
             # With t offers to come, the slots left are spread over about √t states.
-            loss = log[:, 1] / np.sqrt(1 + later[block] + log[:, 0])
+            loss = log.losses / np.sqrt(1 + later[block] + log.ends)
             need = np.cumsum(np.concatenate([[0.0], np.cbrt(loss), [0.0]]))
             # A part goes evenly, for losses that this measure misses.
             self._curves[block] = times, need + (0.3 * need[-1] + 1e-100) * times

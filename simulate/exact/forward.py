@@ -1,60 +1,77 @@
-"""The forward pass, which turns a table into its coverage.
+"""The forward pass: what a table of thresholds accepts, when the agents come in the given order.
 
-x_i^l is the probability that agent i finds l slots left, and y_i^l that it does and is accepted:
+Let x_i^l be the probability that agent i finds l slots left, and y_i^l the probability that it does
+and is accepted. In that state the rule has a cutoff J and a tie-break ρ, which the agent clears
+with probability τ_i^l = G_{i,J−1} + ρ p_iJ. Then
 
-    y_i^l = τ_i^l x_i^l,    x_{i+1}^l = x_i^l − y_i^l + y_i^{l+1},
+    y_i^l = τ_i^l x_i^l,    x_{i+1}^l = x_i^l − y_i^l + y_i^{l+1}.
 
-where τ_i^l = G_{i,J−1} + ρ p_{iJ} is the chance of clearing that state's threshold. The coverage
-C_j is the expected number of accepted agents of type j or better, and the rule's value is Δ · C.
+The rule's *coverage* C_j is the expected number of accepted agents of type j or better, and its
+value is Δ · C. Small probabilities keep their relative accuracy, since none is found by subtracting
+from 1.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simulate.exact.entries import credit, entries_before
 from simulate.instances.type_distributions import Sparse, TypeDistributions
-from simulate.rules.rule import Table
+from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import interpret_or_compile, kernel, step
 
-_NO_TIES, _NO_RECORD = frozen(np.zeros((1, 1))), np.empty((2, 0, 0))
+_NO_TIES = frozen(np.zeros((1, 1)))
+_NO_RECORD = np.empty((0, 0)), np.empty((0, 0))
 
 
 def play_table(
-    distributions: TypeDistributions, rule: Table, record: Floats = _NO_RECORD
+    distributions: TypeDistributions, rule: Rule, record: Floats | None = None
 ) -> tuple[Floats, float]:
     """The expected number accepted of each type, and the chance that min(k, n) are accepted.
 
-    x and y go into `record`, if it has room: 2 by n by min(k, n).
+    If `record` is given, its two n by min(k, n) arrays receive x and y.
     """
     accepted = np.zeros(distributions.types)
     work = 2 * distributions.agents * distributions.capacity + len(distributions.entry_types)
+    cutoffs, tie_breaks = rule.reachable(distributions)
+    x_record, y_record = _NO_RECORD if record is None else record
     full = interpret_or_compile(_forward, work)(
-        distributions.sparse, *rule.reachable(distributions), accepted, record
+        distributions.sparse, cutoffs, tie_breaks, accepted, x_record, y_record
     )
     return accepted, full
 
 
 def cutoff_coverage(distributions: TypeDistributions, cutoffs: NDArray[np.int32]) -> Floats:
-    """For inner loops: the coverage of a table that is known to fit, and turns ties away."""
+    """The coverage of a table that refuses ties. For inner loops: nothing is checked."""
     accepted = np.zeros(distributions.types)
-    _forward(distributions.sparse, frozen(cutoffs, np.int32), _NO_TIES, accepted, _NO_RECORD)
+    _forward(distributions.sparse, frozen(cutoffs, np.int32), _NO_TIES, accepted, *_NO_RECORD)
     return np.add.accumulate(accepted)
 
 
 @kernel
 def _forward(
-    rows: Sparse, cutoffs: NDArray[np.int32], tie_breaks: Floats, accepted: Floats, record: Floats
+    rows: Sparse,
+    cutoffs: NDArray[np.int32],
+    tie_breaks: Floats,
+    accepted: Floats,
+    x_record: Floats,
+    y_record: Floats,
 ) -> float:
-    counts, starts, types, probabilities = rows
-    k, m = cutoffs.shape[1], len(accepted)
+    """Add to `accepted`, and return the chance that no slot is left at the end."""
+    counts, starts, entry_types, probabilities = rows
+    k = cutoffs.shape[1]
+    m = len(accepted)
     x = np.zeros(k + 1)  # by slots left
     x[k] = 1.0
-    above, below = np.zeros(m + 1), np.zeros(m + 1)  # the mass before, and from, each entry
-    stops = np.zeros(m + 1)  # the occupancy of the states that accept just the first e entries
+    above = np.zeros(m + 1)  # by entry: the probability of a better one
+    below = np.zeros(m + 1)  # and of this or a worse one
+    stops = np.zeros(m + 1)
     first = 0
     for b in range(len(counts)):
-        own, chance = types[starts[b] : starts[b + 1]], probabilities[starts[b] : starts[b + 1]]
-        width = _sum_entries(own, chance, _loosest(cutoffs, first, counts[b]), above, below)
+        types = entry_types[starts[b] : starts[b + 1]]
+        chances = probabilities[starts[b] : starts[b + 1]]
+        loosest = _loosest_cutoff(cutoffs, first, counts[b])
+        width = _sum_chances(types, chances, loosest, above, below)
         for i in range(first, first + counts[b]):
             for left in range(1, k + 1):
                 here = x[left]
@@ -62,26 +79,28 @@ def _forward(
                     x[left] = 0.0
                     continue
                 cutoff = cutoffs[i, left - 1]
-                e = cutoff if len(own) == m else _entries_before(own, width, cutoff)
+                e = cutoff if len(types) == m else entries_before(types, width, cutoff)
                 clears, fails = above[e], below[e]
                 rho = tie_breaks[i, left - 1] if tie_breaks.size > 1 else tie_breaks[0, 0]
-                if rho > 0.0 and e < width and own[e] == cutoff:
-                    clears += rho * chance[e]
-                    fails = (1.0 - rho) * chance[e] + below[e + 1]
-                    accepted[cutoff] += here * rho * chance[e]
+                if rho > 0.0 and e < width and types[e] == cutoff:
+                    clears += rho * chances[e]
+                    fails = (1.0 - rho) * chances[e] + below[e + 1]
+                    accepted[cutoff] += here * rho * chances[e]
                 stops[e] += here
                 taken = here * clears
                 x[left] = here - taken if clears < 0.5 else here * fails
                 x[left - 1] += taken
-                if record.size:
-                    record[0, i, left - 1], record[1, i, left - 1] = here, taken
-        _credit(own, chance, width, stops, accepted)
+                if x_record.size:
+                    x_record[i, left - 1] = here
+                    y_record[i, left - 1] = taken
+        credit(types, chances, width, stops, accepted)
         first += counts[b]
     return x[0]
 
 
 @step
-def _loosest(cutoffs: NDArray[np.int32], first: int, count: int) -> int:
+def _loosest_cutoff(cutoffs: NDArray[np.int32], first: int, count: int) -> int:
+    """The largest cutoff that any of `count` agents from `first` on can meet."""
     loosest = 0
     for agent in range(first, first + count):
         for column in range(cutoffs.shape[1]):
@@ -90,34 +109,16 @@ def _loosest(cutoffs: NDArray[np.int32], first: int, count: int) -> int:
 
 
 @step
-def _sum_entries(own: Ints, chance: Floats, loosest: int, above: Floats, below: Floats) -> int:
-    """Fill in the sums, and count the entries that can be accepted at all."""
-    width, total = 0, 0.0
-    while width < len(own) and own[width] <= loosest:
-        total += chance[width]
+def _sum_chances(types: Ints, chances: Floats, loosest: int, above: Floats, below: Floats) -> int:
+    """Fill in `above`, and `below` if it is needed. Return how many entries can be accepted."""
+    width = 0
+    total = 0.0
+    while width < len(types) and types[width] <= loosest:
+        total += chances[width]
         width += 1
         above[width] = total
-    if total >= 0.5:  # add up what is rejected, to keep its relative accuracy
-        below[len(own)] = 0.0
-        for e in range(len(own) - 1, -1, -1):
-            below[e] = below[e + 1] + chance[e]
+    if total >= 0.5:  # add up what is refused, to keep its relative accuracy
+        below[len(types)] = 0.0
+        for e in range(len(types) - 1, -1, -1):
+            below[e] = below[e + 1] + chances[e]
     return width
-
-
-@step
-def _entries_before(own: Ints, width: int, cutoff: int) -> int:
-    e, high = 0, width
-    while e < high:
-        middle = (e + high) >> 1
-        e, high = (middle + 1, high) if own[middle] < cutoff else (e, middle)
-    return e
-
-
-@step
-def _credit(own: Ints, chance: Floats, width: int, stops: Floats, accepted: Floats) -> None:
-    """Give each entry the occupancy of the states that accept it, and clear `stops`."""
-    reaching = 0.0
-    for e in range(width - 1, -1, -1):
-        reaching += stops[e + 1]
-        stops[e + 1] = 0.0
-        accepted[own[e]] += reaching * chance[e]

@@ -1,27 +1,31 @@
-"""The optimum on streams, by integrating the marginal values.
+"""The optimum on Poisson streams, by integrating the marginal values back through time.
 
 Let time run back from a stream's end, counted in expected arrivals. With g(t) = E (R − t)⁺, the
 value V_l of l slots and the marginal values d_l = V_l − V_{l−1} obey
 
     V_l' = g(d_l),    d_l' = g(d_l) − g(d_{l−1}),    g(d_0) = 0.
 
-Dormand and Prince's method integrates this, with each step's error held below a share of V_l. The
-method's own estimate can miss a kink of g, so each kink that is passed adds to it. A counted agent
-is one Euler step of length 1. SciPy has the method, but without that term, and far slower.
+The Runge–Kutta method of Dormand and Prince integrates this, and keeps each step's error below a
+share of V_l. But g is piecewise linear, with a kink at each value, and the method's own estimate of
+the error can miss a kink. So each kink that a step passes adds to the estimate. SciPy has the
+method, but without that term, and is far slower.
+
+A counted agent among the streams is one Euler step of length 1, which is exact.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats, Ints
-from simulate.support.kernels import kernel, step
+from simulate.support.errors import CheckError
+from simulate.support.kernels import Index, in_place_kernel, step
 from simulate.support.progress import report
 
-# A row for each stage after the first; the last is the step itself.
-_STAGES = np.array(
+# The Butcher tableau, with a row for each stage after the first. The last row is the step itself.
+_TABLEAU = np.array(
     [
         [1 / 5, 0, 0, 0, 0, 0],
         [3 / 40, 9 / 40, 0, 0, 0, 0],
@@ -31,23 +35,53 @@ _STAGES = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-_ERRORS = (-71 / 57600, 0.0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40)
-_ONE = np.uint64(1)
-_Band = tuple[Any, Any]  # the states that move, unsigned, which spares the check for negative ones
+_ERROR_WEIGHTS = np.array(
+    [-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40]
+)
+_STAGES = 6
+# Where the slope of g changes by p within a step of length h, the error is below 0.025 h p Δd. That
+# is a bound rather than an estimate, so it is allowed twenty times the tolerance.
+_KINK_WEIGHT = 0.025 / 20
 _STEPS_PER_CALL, _STATES_PER_CALL = 4096, 2 * 10**7  # short calls, so Ctrl-C is heard
 _NO_STOPS = np.zeros(0)
-# Rows of the working table. A state's g is linear, WORTH − MASS × d, while LOW ≤ d < HIGH.
-_D, _V, _TRIAL, _SUM, _LOW, _HIGH, _MASS, _WORTH, _SLOPE, _KINK, _RATES = range(11)
-# Where g bends by p within a step, the error is below 0.025 h p Δd. That is a bound rather than an
-# estimate, so it is allowed twenty times the tolerance.
-_KINK_WEIGHT = 0.025 / 20
+_ONE = np.uint64(1)
+
+# The working table has a column for each number of slots left, and these rows.
+(
+    _MARGINAL,  # d_l
+    _VALUE,  # V_l
+    _TRIAL,  # d_l at the current stage
+    _MEAN_RATE,  # the weighted sum of earlier stages' rates that leads there
+    _LOW,  # while LOW <= d_l < HIGH, g is linear: WORTH − MASS × d_l
+    _HIGH,
+    _MASS,
+    _WORTH,
+    _FIRST_MASS,  # MASS at the start of the step
+    _KINK,  # the largest change of slope that the step has passed
+    _RATES,  # the first of seven rows: g(d_l) at each stage
+) = range(11)
+
+
+class StepLog(NamedTuple):
+    """The integrator's steps in one stream, from which a rule's own steps of time are chosen."""
+
+    ends: Floats  # counted back from the stream's end, in expected arrivals
+    losses: Floats  # a measure of what one price for the whole step would lose
 
 
 class OdeSolution(NamedTuple):
-    """`motion` has each stream's steps: when each ends, and what one price would lose in it."""
+    """The marginal values at the start, and by block, each stream's log."""
 
     marginals: Floats
-    motion: dict[int, Floats]
+    logs: dict[int, StepLog]
+
+
+class _Pieces(NamedTuple):
+    """The linear pieces of a block's g. Piece e accepts the block's e best values."""
+
+    least: Floats  # the least of those values
+    mass: Floats  # their probability
+    worth: Floats
 
 
 def integrate(
@@ -59,197 +93,234 @@ def integrate(
 ) -> OdeSolution:
     """Go back through all blocks, with each step's relative error below `tolerance`.
 
-    The marginal values go into the rows of `prices`: after each counted agent, and at the rising
-    `times` of each stream, which are shares of its length.
+    If `prices` is given, its rows receive the marginal values: after each counted agent, and at the
+    rising `times` of each stream, which are shares of its length.
     """
-    k, arrivals = distributions.capacity, distributions.arrivals.tolist()
-    streams = (~np.isnan(cast(Floats, distributions.expected))).tolist()
-    work, taken = np.zeros((_RATES + 7, k + 1)), np.zeros(k + 1, np.int64)
-    log = np.empty((max(min(_STATES_PER_CALL // (k + 1), _STEPS_PER_CALL), 8), 2))
+    k = distributions.capacity
+    lengths = distributions.arrivals.tolist()
+    is_stream = distributions.is_stream.tolist()
+    work = np.zeros((_RATES + _STAGES + 1, k + 1))
+    piece_numbers = np.zeros(k + 1, np.int64)
+    steps_per_call = max(min(_STATES_PER_CALL // (k + 1), _STEPS_PER_CALL), 8)
+    log = StepLog(np.empty(steps_per_call), np.empty(steps_per_call))
     record = np.empty((0, k)) if prices is None else prices
-    motion, row, done, total = {}, len(record), 0.0, sum(arrivals)
+    logs = {}
+    done, total = 0.0, sum(lengths)
     for b in range(distributions.blocks - 1, -1, -1):
-        law, length, stops = _sums(distributions, values, b), float(arrivals[b]), _NO_STOPS
+        pieces = _pieces_of(distributions, values, b)
+        length = float(lengths[b])
+        stops = _NO_STOPS
         if times is not None:
-            stops = (1 - times[b][::-1]) * length if streams[b] else np.arange(length)
-        clock = np.array([0.0, 0.05 if streams[b] else 0.0, 0.0])
-        logs: list[Floats] = []
-        while not logs or clock[0] < length:
-            ours = record[row - len(stops) : row]
-            steps = _advance(law, length, tolerance, stops, ours, clock, work, taken, log)
-            logs.append(log[: steps * streams[b]].copy())
-            if clock[0] < length:
-                report("Dynamic program", done + clock[0], total)
-        if streams[b]:
-            motion[b] = np.concatenate(logs)
-        row, done = row - len(stops), done + length
-    return OdeSolution(work[_D, 1:].copy(), motion)
+            stops = (1 - times[b][::-1]) * length if is_stream[b] else np.arange(length)
+        now = 0.0
+        h = 0.05 if is_stream[b] else 0.0
+        parts: list[StepLog] = []
+        while not parts or now < length:
+            piece_numbers[:] = 0
+            work[_LOW] = np.inf  # so every state looks for its piece afresh
+            work[_TRIAL] = work[_MARGINAL]
+            now, h, passed, steps = _advance(
+                *pieces, now, length, h, tolerance, stops, record, work, piece_numbers, *log
+            )
+            stops, record = stops[passed:], record[: len(record) - passed]
+            logged = steps if is_stream[b] else 0
+            parts.append(StepLog(log.ends[:logged].copy(), log.losses[:logged].copy()))
+            if now < length:
+                report("Dynamic program", done + now, total)
+        if is_stream[b]:
+            logs[b] = StepLog(*map(np.concatenate, zip(*parts, strict=True)))
+        done += length
+    marginals = work[_MARGINAL, 1:].copy()
+    if not np.isfinite(work[_VALUE]).all():
+        raise CheckError("The DP's integration over a stream broke down. Please report this.")
+    return OdeSolution(marginals, logs)
 
 
-def _sums(distributions: TypeDistributions, values: Floats, block: int) -> Floats:
-    """Over a block's first e positive values: the least of them, their mass and their worth."""
-    entries = slice(*distributions.starts[block : block + 2])
+def _pieces_of(distributions: TypeDistributions, values: Floats, block: int) -> _Pieces:
+    entries = slice(distributions.starts[block], distributions.starts[block + 1])
     own = values[distributions.entry_types[entries]]
-    width = np.count_nonzero(own)
-    chances, law = distributions.entry_probabilities[entries][:width], np.zeros((3, width + 2))
-    law[0, 0], law[0, 1:-1], law[0, -1] = np.inf, own[:width], -np.inf
-    law[1, 1:-1], law[2, 1:-1] = chances.cumsum(), (chances * own[:width]).cumsum()
-    return law
+    own = own[: np.count_nonzero(own)]
+    chances = distributions.entry_probabilities[entries][: len(own)]
+    size = len(own) + 2
+    least, mass, worth = np.empty(size), np.zeros(size), np.zeros(size)
+    least[0], least[1:-1], least[-1] = np.inf, own, -np.inf
+    mass[1:-1] = chances.cumsum()
+    worth[1:-1] = (chances * own).cumsum()
+    return _Pieces(least, mass, worth)
 
 
-@kernel
+@in_place_kernel
 def _advance(
-    law: Floats,
+    least: Floats,
+    mass: Floats,
+    worth: Floats,
+    now: float,
     length: float,
+    wanted: float,
     tolerance: float,
     stops: Floats,
     record: Floats,
-    clock: Floats,
     work: Floats,
-    taken: Ints,
-    log: Floats,
-) -> int:
-    """Step until the block's start, or until `log` is full. Return the number of steps.
+    pieces: Ints,
+    ends: Floats,
+    losses: Floats,
+) -> tuple[float, float, int, int]:
+    """Step from the time `now` until `length`, or until the log, `ends` and `losses`, is full.
 
-    `clock` holds the time, the next step's length (0 for counted agents) and the stops passed.
+    `wanted` is the length of the next step, and 0 for counted agents. At each of the times `stops`,
+    the marginal values go into `record`, from its last row up. Return the new `now` and `wanted`,
+    the number of stops passed and the number of steps taken.
     """
-    now, wanted, stop, steps = clock[0], clock[1], int(clock[2]), 0
-    k, counted = len(taken) - 1, wanted == 0
-    # No marginal value passes the top value from below. Those that have reached it stop moving.
-    first, ceiling = 1, law[0, 1] * (1 - (1e-15 if counted else tolerance / 10))
-    for l in range(k + 1):
-        taken[l], work[_LOW, l], work[_TRIAL, l] = 0, np.inf, work[_D, l]
-    _relocate(law, work, taken, (_ONE, np.uint64(k + 1)), _RATES)
-    bent, last = True, k
-    while last and not work[_D, last]:
-        last -= 1
+    k = len(pieces) - 1
+    counted = wanted == 0
+    stages = 1 if counted else _STAGES
+    # Only the states from `first` to a little past `last` move. Those before have reached the top
+    # value, which no marginal value passes from below, and those after are still at 0.
+    first, last = 1, 0
+    ceiling = least[1] * (1 - (1e-15 if counted else tolerance / 10))
+    _relocate(least, mass, worth, work, pieces, _ONE, np.uint64(k + 1), np.int64(_RATES))
+    bent = True  # whether a state has passed a kink in this step
+    passed = steps = 0
     while True:
-        while stop < len(stops) and stops[stop] <= now:
-            stop += 1
+        while passed < len(stops) and stops[passed] <= now:
+            passed += 1
             for l in range(k):
-                record[len(record) - stop, l] = work[_D, l + 1]
-        if now >= length or steps == len(log):
-            break
-        while first <= k and work[_D, first] >= ceiling:
+                record[len(record) - passed, l] = work[_MARGINAL, l + 1]
+        if now >= length or steps == len(ends):
+            return now, wanted, passed, steps
+        while first <= k and work[_MARGINAL, first] >= ceiling:
             first += 1
-        while last < k and work[_D, last + 1]:  # a step reaches seven states beyond the last
+        while last < k and (last < first or work[_MARGINAL, last + 1]):
             last += 1
-        end = stops[stop] if stop < len(stops) else length
+        until = stops[passed] if passed < len(stops) else length
         if first > k:
-            now = end
+            now = until
             continue
-        band, h = (np.uint64(first), np.uint64(min(max(last, first) + 8, k + 1))), 5.0
-        if bent:
-            for l in range(k + 1):
-                work[_SLOPE, l] = work[_MASS, l]
+        low = np.uint64(first)
+        high = np.uint64(last + 8 if last + 8 <= k else k + 1)  # a step reaches seven states on
         was_bent, bent = bent, False
-        while True:  # for a counted agent, the first stage alone, which goes a fifth of the way
+        if was_bent:
+            for l in range(k + 1):
+                work[_FIRST_MASS, l] = work[_MASS, l]
+        h = 5.0  # for a counted agent: the first stage alone goes a fifth of the way
+        error = 2.0
+        while error > 1:
             if was_bent or bent:
                 for l in range(k + 1):
                     work[_KINK, l] = 0.0
             if not counted:
-                h = min(wanted, end - now, 2.5 / (work[_SLOPE, band[1] - _ONE] + 1e-300))
-            for stage in range(1 if counted else 6):
-                if _try(work, band, stage, h):
-                    _relocate(law, work, taken, band, _RATES + stage + 1)
+                stable = 2.5 / (work[_FIRST_MASS, high - _ONE] + 1e-300)
+                h = wanted if wanted < stable else stable
+                h = h if h < until - now else until - now
+            for stage in range(stages):
+                if _try_stage(work, low, high, stage, h):
+                    _relocate(least, mass, worth, work, pieces, low, high, _RATES + stage + 1)
                     bent = True
             if counted:
                 break
-            error = _error(work, band, h, tolerance)
-            if error > 1 or h < end - now:
-                wanted = h * min(max(0.85 * (error + 1e-10) ** -0.22, 0.2), 4.0)
-            if not error > 1:
-                break
-        now = now + 1 if counted else end if h >= end - now else now + h
-        log[steps, 0], log[steps, 1] = now, h * _motion(work, band) if bent else 0.0
-        _accept(work, band, h, ceiling, _RATES + (1 if counted else 6))
+            error = _error(work, low, high, h, tolerance)
+            if error > 1 or h < until - now:
+                growth = 0.85 * (error + 1e-10) ** -0.22
+                wanted = h * (0.2 if growth < 0.2 else 4.0 if growth > 4 else growth)
+        now = now + 1 if counted else until if h >= until - now else now + h
+        ends[steps] = now
+        losses[steps] = h * _loss(work, low, high) if bent else 0.0
+        _accept(work, low, high, h, ceiling, _RATES + stages)
         steps += 1
-    clock[0], clock[1], clock[2] = now, wanted, stop
-    return steps
 
 
 @step
-def _try(work: Floats, band: _Band, stage: int, h: float) -> int:
-    """One stage: its trial point, and g there. Return how many states have left their piece."""
-    first, end = band
-    work[_SUM, first - _ONE], strays = 0.0, 0
-    _combine(work, band, stage)
-    total, trial, rates = work[_SUM], work[_TRIAL], work[_RATES + stage + 1]
-    for l in range(first, end):
-        trial[l] = work[_D, l] + h * (total[l] - total[l - _ONE])
-    for l in range(first, end):
-        strays += (trial[l] < work[_LOW, l]) | (trial[l] >= work[_HIGH, l])
-        rates[l] = work[_WORTH, l] - work[_MASS, l] * trial[l]
+def _try_stage(work: Floats, low: np.uint64, high: np.uint64, stage: int, h: float) -> int:
+    """Find one stage's trial point, and g there. Return how many states have left their piece."""
+    weights = _TABLEAU[stage]
+    work[_MEAN_RATE, low - _ONE] = 0.0
+    for l in range(low, high):
+        total = 0.0
+        for earlier in range(_STAGES):
+            total += weights[earlier] * work[_RATES + earlier, l]
+        work[_MEAN_RATE, l] = total
+    rates = work[_RATES + stage + 1]
+    strays = 0
+    for l in range(low, high):
+        trial = work[_MARGINAL, l] + h * (work[_MEAN_RATE, l] - work[_MEAN_RATE, l - _ONE])
+        work[_TRIAL, l] = trial
+        strays += (trial < work[_LOW, l]) | (trial >= work[_HIGH, l])
+        rates[l] = work[_WORTH, l] - work[_MASS, l] * trial
     return strays
 
 
 @step
-def _combine(work: Floats, band: _Band, stage: int) -> None:
-    a, total = _STAGES[stage], work[_SUM]
-    a0, a1, a2, a3, a4, a5 = a[0], a[1], a[2], a[3], a[4], a[5]
-    if stage < 3:
-        for l in range(band[0], band[1]):
-            total[l] = a0 * work[_RATES, l] + a1 * work[_RATES + 1, l] + a2 * work[_RATES + 2, l]
-        return
-    for l in range(band[0], band[1]):
-        early = a0 * work[_RATES, l] + a1 * work[_RATES + 1, l] + a2 * work[_RATES + 2, l]
-        total[l] = (
-            early + a3 * work[_RATES + 3, l] + a4 * work[_RATES + 4, l] + a5 * work[_RATES + 5, l]
-        )
-
-
-@step
-def _relocate(law: Floats, work: Floats, taken: Ints, band: _Band, row: int) -> None:
+def _relocate(
+    least: Floats,
+    mass: Floats,
+    worth: Floats,
+    work: Floats,
+    pieces: Ints,
+    low: np.uint64,
+    high: np.uint64,
+    row: Index,
+) -> None:
     """Move each state that has left its linear piece to the right one, and mend its g in `row`."""
-    for l in range(band[0], band[1]):
+    for l in range(low, high):
         trial = work[_TRIAL, l]
         if trial < work[_LOW, l] or trial >= work[_HIGH, l]:
-            e = taken[l] or taken[l - _ONE]
-            while law[0, e] <= trial:
+            old = pieces[l]
+            e = old or pieces[l - _ONE]
+            while least[e] <= trial:
                 e -= 1
-            while law[0, e + 1] > trial:
+            while least[e + 1] > trial:
                 e += 1
-            passed = abs(law[1, e] - work[_MASS, l]) / max(abs(e - taken[l]), 1)
-            work[_KINK, l] = max(work[_KINK, l], passed)
-            taken[l], work[_HIGH, l], work[_LOW, l] = e, law[0, e], law[0, e + 1]
-            work[_MASS, l], work[_WORTH, l] = law[1, e], law[2, e]
-            work[row, l] = law[2, e] - law[1, e] * trial
+            slope, intercept = mass[e], worth[e]
+            kink = abs((slope - work[_MASS, l]) / (e - old or 1))
+            if kink > work[_KINK, l]:
+                work[_KINK, l] = kink
+            pieces[l] = e
+            work[_HIGH, l] = least[e]
+            work[_LOW, l] = least[e + 1]
+            work[_MASS, l] = slope
+            work[_WORTH, l] = intercept
+            work[row, l] = intercept - slope * trial
 
 
 @step
-def _error(work: Floats, band: _Band, h: float, tolerance: float) -> float:
+def _error(work: Floats, low: np.uint64, high: np.uint64, h: float, tolerance: float) -> float:
     """The largest error of a step in any V_l, as a share of the `tolerance` for it."""
-    a, scale = _ERRORS, h / tolerance
-    worst = np.int32(0)  # the largest of integers is found without a branch
-    for l in range(band[0], band[1]):
-        early = a[0] * work[_RATES, l] + a[2] * work[_RATES + 2, l] + a[3] * work[_RATES + 3, l]
-        late = a[4] * work[_RATES + 4, l] + a[5] * work[_RATES + 5, l] + a[6] * work[_RATES + 6, l]
-        kinks = _KINK_WEIGHT * work[_KINK, l] * abs(work[_TRIAL, l] - work[_D, l])
-        share = (
-            scale * (abs(early + late) + kinks) / (work[_V, l] + h * abs(work[_SUM, l]) + 1e-300)
-        )
-        worst = max(worst, np.int32(2**14 * min(share, 2.0**16)))
+    scale = h / tolerance
+    worst = np.int32(0)  # in units of 2^−14, since a maximum of integers can be vectorised
+    for l in range(low, high):
+        smooth = 0.0
+        for stage in range(_STAGES + 1):
+            smooth += _ERROR_WEIGHTS[stage] * work[_RATES + stage, l]
+        kinks = _KINK_WEIGHT * work[_KINK, l] * abs(work[_TRIAL, l] - work[_MARGINAL, l])
+        value = work[_VALUE, l] + h * abs(work[_MEAN_RATE, l]) + 1e-300
+        share = scale * (abs(smooth) + kinks) / value
+        units = np.int32(2**14 * (2.0**16 if share > 2.0**16 else share))
+        worst = units if units > worst else worst
     return worst / 2**14
 
 
 @step
-def _motion(work: Floats, band: _Band) -> float:
-    """Σ Δd × Δτ over a step, which measures what one price would lose in it."""
+def _loss(work: Floats, low: np.uint64, high: np.uint64) -> float:
+    """Σ Δd × Δτ over a step, which measures what one price for the whole step would lose."""
     moved = 0.0
-    for l in range(band[0], band[1]):
-        if work[_SLOPE, l] != work[_MASS, l]:
-            moved += abs((work[_TRIAL, l] - work[_D, l]) * (work[_SLOPE, l] - work[_MASS, l]))
+    for l in range(low, high):
+        change = work[_FIRST_MASS, l] - work[_MASS, l]
+        if change:
+            moved += abs((work[_TRIAL, l] - work[_MARGINAL, l]) * change)
     return moved
 
 
 @step
-def _accept(work: Floats, band: _Band, h: float, ceiling: float, row: int) -> None:
+def _accept(
+    work: Floats, low: np.uint64, high: np.uint64, h: float, ceiling: float, row: int
+) -> None:
     """Move to the trial point, whose g is in `row`."""
-    d, values, rates, ends = work[_D], work[_V], work[_RATES], work[row]
-    negligible = 1e-15 * max(d[1], work[_TRIAL, 1])
-    for l in range(band[0], band[1]):
-        new = min(work[_TRIAL, l], max(d[l], ceiling))  # errors must be free to cancel
-        d[l] = new if new > negligible else d[l]
-    for l in range(band[0], band[1]):
-        values[l] += h * work[_SUM, l]
-        rates[l] = ends[l]
+    negligible = 1e-15 * max(work[_MARGINAL, 1], work[_TRIAL, 1])
+    for l in range(low, high):
+        old, new = work[_MARGINAL, l], work[_TRIAL, l]
+        most = old if old > ceiling else ceiling
+        new = new if new < most else most  # it may fall, since errors must be free to cancel
+        work[_MARGINAL, l] = new if new > negligible else old
+        work[_VALUE, l] += h * work[_MEAN_RATE, l]
+    for l in range(low, high):
+        work[_RATES, l] = work[row, l]

@@ -25,6 +25,7 @@ MOST_AGENTS = 10**9
 ORDERS = ("given", "random", "chosen")
 MOST_SLOTS = 10**15
 MOST_DENSE_ENTRIES = 5 * 10**7
+_CROWD = 2**60
 
 Sparse = tuple[Ints, Ints, Ints, Floats]
 
@@ -165,6 +166,38 @@ class TypeDistributions:
     def sparse(self) -> Sparse:
         """The four arrays that kernels take, in their order."""
         return self.counts, self.starts, self.entry_types, self.entry_probabilities
+
+    @cached_property
+    def as_counted(self) -> tuple[Sparse, Floats | None]:
+        """`sparse` without streams; and if there were any, each block's chance that an agent comes.
+
+        A stream of mean λ becomes 2^60 agents who each come with probability λ / 2^60, which is its
+        Poisson distribution to within rounding.
+        """
+        if self.expected is None:
+            return self.sparse, None
+        flowing = self.expected > 1e-150
+        counts = np.where(np.isnan(self.expected), self.counts, _CROWD * flowing)
+        presence = np.where(flowing, self.expected / _CROWD, 1.0)
+        thinned = self.entry_probabilities * presence[self.entry_blocks]
+        return (frozen(counts, np.int64), self.starts, self.entry_types, frozen(thinned)), presence
+
+    @property
+    def pooled(self) -> Sparse:
+        """The rows of `as_counted` with all streams in one last block, for counts in any order."""
+        if self.expected is None:
+            return self.sparse
+        counted = np.isnan(self.expected)
+        kept = counted[self.entry_blocks]
+        demand = self.expected[self.entry_blocks] * self.entry_probabilities
+        means = np.bincount(self.entry_types[~kept], demand[~kept])
+        types = np.flatnonzero(means)
+        return (
+            frozen(np.append(self.counts[counted], _CROWD), np.int64),
+            frozen(np.cumsum([0, *np.diff(self.starts)[counted], len(types)]), np.int64),
+            frozen(np.append(self.entry_types[kept], types), np.int64),
+            frozen(np.append(self.entry_probabilities[kept], means[types] / _CROWD)),
+        )
 
     def with_slots(self, slots: int) -> TypeDistributions:
         """The same agents with another number of slots."""

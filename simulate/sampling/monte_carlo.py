@@ -1,7 +1,9 @@
-"""Monte Carlo: every contender on the same paths, in fixed chunks with their own seeds.
+"""Running a simulation: every player meets the same paths, so their differences are precise.
 
-Chunks are combined in order, so one seed gives one answer on any number of threads, and memory
-does not grow with the number of paths. No arithmetic is shared with the exact evaluator.
+A *player* is a rule, a callback or the prophet. Paths come in chunks of a fixed size, each with its
+own seed, and the chunks are combined in order. So one seed gives one answer on any number of
+threads, and memory does not grow with the number of paths. Each path has a weight, which is 1
+unless `simulate.sampling.rare` applies.
 """
 
 import math
@@ -16,21 +18,23 @@ from typing import NamedTuple
 import numpy as np
 
 from simulate.instances.instance import Instance, ex_ante_value
-from simulate.rules.rule import Rule
+from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback
+from simulate.sampling.quantiles import QuantileFunctions
+from simulate.sampling.rare import RareValues
 from simulate.support.arrays import Floats
 from simulate.support.errors import whole_number, within_limit
-from simulate.support.kernels import kernel
 from simulate.support.progress import report
 
 MOST_DRAWS = 10**12
 MOST_CALLBACK_AGENTS = 2_000
 MOST_CALLBACK_DRAWS = 10**9
-MOST_STREAMED = 5 * 10**6
 MOST_JOBS = 1024
 _CHUNK = 4096
 _LONG_RUN, _LONG_CHUNK = 2**18, 2**14  # larger chunks need the GIL less, if there are enough
 _KEPT_PATHS = 2**17  # quantiles come from the first paths
+
+Plan = Rule | Callback | None  # what a player plays; None is the prophet
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Weighted totals over all paths. Contenders are numbered as they were given."""
+    """The statistics of the weighted totals. Players are numbered as they were given."""
 
     paths: int
     unit: float  # totals are held in this unit, so their squares cannot overflow
@@ -62,9 +66,9 @@ class Runs:
     covariance: Floats
     sample: Floats  # the totals on the first paths, with the paths' weights as the last row
 
-    def estimate(self, contender: int) -> Estimate:
-        """One contender's expected total."""
-        return self.contrast({contender: 1.0})
+    def estimate(self, player: int) -> Estimate:
+        """One player's expected total."""
+        return self.contrast({player: 1.0})
 
     def contrast(self, factors: dict[int, float]) -> Estimate:
         """A linear combination of totals, such as a difference, paired path by path."""
@@ -75,9 +79,9 @@ class Runs:
         stderr = max(self.unit * (variance / self.paths) ** 0.5, resolution)
         return Estimate(self.unit * float(weights @ self.means), stderr, resolution)
 
-    def quantiles(self, contender: int, levels: Sequence[float]) -> list[float]:
-        """Quantiles of what one contender collects on a path."""
-        totals, weights = self.sample[contender], self.sample[-1]
+    def quantiles(self, player: int, levels: Sequence[float]) -> list[float]:
+        """Quantiles of what one player collects on a path."""
+        totals, weights = self.sample[player], self.sample[-1]
         if (weights == 1).all():  # a plain sort is ten times quicker
             places = np.ceil(np.multiply(levels, len(totals))).astype(int) - 1
             return list(np.sort(totals)[places].tolist())
@@ -85,7 +89,7 @@ class Runs:
 
 
 class Players(ABC):
-    """Rules, callbacks and the prophet (None), ready to meet any chunk. Threads share it."""
+    """A sampler: it draws chunks of paths, and shows them to the players. Threads share it."""
 
     def __init__(self, plans: Sequence[object], ex_ante: float, largest_chunk: int) -> None:
         self.count = len(plans)
@@ -95,25 +99,46 @@ class Players(ABC):
 
     @abstractmethod
     def reaches(self) -> Floats:
-        """For each, about the most that one draw can change a path's weighted total."""
+        """For each player, about the most that one draw can change a path's weighted total."""
 
     @abstractmethod
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
-        """What each collects on `paths` new paths, with the paths' weights as the last row."""
+        """What each player collects on so many new paths, and then a row of their weights."""
+
+
+class Components(NamedTuple):
+    """The rules that one player may end up playing, and their probabilities."""
+
+    weights: tuple[float, ...]
+    rules: tuple[Rule, ...]
 
 
 class SlotPlayers(Players):
-    """The players of an instance with like slots."""
+    """What the samplers for an instance with like slots share."""
 
-    def __init__(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> None:
+    def __init__(self, instance: Instance, plans: Sequence[Plan]) -> None:
         largest_chunk = max(2**21 // (instance.distributions.capacity + 1), 16)
         super().__init__(plans, ex_ante_value(instance), largest_chunk)
         self.instance = instance
         self.plans = plans
+        self.components = components_by_player(plans)
+        self.functions = QuantileFunctions(instance)
+        self.rare = RareValues.of(instance)
 
 
-class _Chunk(NamedTuple):
-    totals: Floats  # contenders by paths, then the weights
+def components_by_player(plans: Sequence[Plan]) -> dict[int, Components]:
+    """The components of each plan that is a rule, by its number."""
+    return {
+        row: Components(*zip(*plan.components(), strict=True))
+        for row, plan in enumerate(plans)
+        if not (plan is None or isinstance(plan, Callback))
+    }
+
+
+class _Moments(NamedTuple):
+    """One chunk's results."""
+
+    totals: Floats  # players by paths, then the weights
     means: Floats
     squares: Floats  # the sums of products of deviations from the means
 
@@ -131,83 +156,68 @@ def check_run(instance: Instance, paths: int, seed: int, jobs: int, callbacks: b
     limit = MOST_CALLBACK_DRAWS if callbacks else MOST_DRAWS
     agents = offers_per_path(instance)
     within_limit("Paths × agents", paths * agents, limit, "Use fewer paths.")
-    if instance.distributions.expected is not None:
-        remedy = "Use smaller means, or turn simulation off with --paths 0."
-        within_limit("To simulate streams, the expected agents", agents, MOST_STREAMED, remedy)
     if callbacks:
         remedy = "Use fewer agents, or write the policy so that it returns a rule."
         within_limit("With a callback, the number of agents", agents, MOST_CALLBACK_AGENTS, remedy)
 
 
 def run(players: Players, paths: int, seed: int, jobs: int) -> Runs:
-    """Let `players` meet `paths` shared paths."""
-    callbacks = players.online
-    width = players.count
-    size = _LONG_CHUNK if paths >= _LONG_RUN and not callbacks else _CHUNK
+    """Let `players` meet `paths` shared paths, on up to `jobs` threads."""
+    size = _LONG_CHUNK if paths >= _LONG_RUN and not players.online else _CHUNK
     size = min(size, players.largest_chunk)
+    threads = 1 if players.online else int(jobs)  # callbacks hold the GIL, and may keep state
     abandoned = threading.Event()
 
-    def play_chunk(number: int) -> _Chunk:
+    def play_chunk(number: int) -> _Moments:
         bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,)))
         count = min(size, paths - number * size)
-        totals = players.totals(count, np.random.Generator(bits), abandoned)
-        chunk = _Chunk(totals, np.zeros(width), np.zeros((width, width)))
-        _moments(players.scale, *chunk)
-        return chunk
+        return _moments(players.totals(count, np.random.Generator(bits), abandoned), players.scale)
 
-    done, kept = 0, []
-    means, squares = np.zeros(width), np.zeros((width, width))
-    threads = 1 if callbacks else int(jobs)  # callbacks hold the GIL, and may keep state
+    means = np.zeros(players.count)
+    squares = np.zeros((len(means), len(means)))
+    kept = []
+    done = 0
     for chunk in _in_order(play_chunk, -(-paths // size), threads, abandoned):
         if done < _KEPT_PATHS:
             kept.append(chunk.totals)
-        count, shift = chunk.totals.shape[1], chunk.means - means
+        # The pairwise update of Chan, Golub and LeVeque.
+        count = chunk.totals.shape[1]
+        shift = chunk.means - means
         squares += chunk.squares + np.outer(shift, shift) * (done * count / (done + count))
         done += count
         means += shift * (count / done)
         report("Simulating", done, paths)
-    covariance = squares / (paths - 1)
     return Runs(
         paths=paths,
         unit=players.scale,
         resolutions=players.reaches() / paths,
         means=means,
-        covariance=covariance,
+        covariance=squares / (paths - 1),
         sample=np.hstack(kept),
     )
 
 
-@kernel
-def _moments(unit: float, totals: Floats, means: Floats, squares: Floats) -> None:
-    """One kernel, since each NumPy call would let go of the GIL and wait for it again."""
-    weights, paths = totals[-1], totals.shape[1]
-    deviations = np.empty((len(means), paths))
-    for i in range(len(means)):
-        own, total = deviations[i], 0.0
-        first = totals[i, 0] * weights[0] / unit  # measured from here, a constant has no variance
-        for path in range(paths):
-            own[path] = totals[i, path] * weights[path] / unit - first
-            total += own[path]
-        means[i] = first + total / paths
-        for path in range(paths):
-            own[path] -= total / paths
-        for j in range(i + 1):
-            total = 0.0
-            for path in range(paths):
-                total += own[path] * deviations[j, path]
-            squares[i, j] = squares[j, i] = total
+def _moments(totals: Floats, unit: float) -> _Moments:
+    deviations = totals[:-1] * totals[-1]
+    deviations /= unit
+    first = deviations[:, :1].copy()  # measured from here, a constant has no variance at all
+    deviations -= first
+    shift = deviations.mean(axis=1, keepdims=True)
+    deviations -= shift
+    squares = np.einsum("ip,jp->ij", deviations, deviations)  # BLAS would start threads of its own
+    return _Moments(totals, (first + shift).ravel(), squares)
 
 
 def _in_order(
-    work: Callable[[int], _Chunk], count: int, threads: int, abandoned: threading.Event
-) -> Iterator[_Chunk]:
+    work: Callable[[int], _Moments], count: int, threads: int, abandoned: threading.Event
+) -> Iterator[_Moments]:
     """work(0), work(1), ..., with only a few chunks in flight."""
     if threads == 1:
         yield from map(work, range(count))
         return
     with ThreadPoolExecutor(threads) as pool:
         try:
-            pending: deque[Future[_Chunk]] = deque()
+            pending: deque[Future[_Moments]] = deque()
             for number in range(count):
                 pending.append(pool.submit(work, number))
                 if len(pending) > 4 * threads:

@@ -1,1 +1,1 @@
-"""What all layers stand on: arrays, errors, kernels, progress and roots."""
+"""Tools that every layer uses: array checks, errors, compiling, progress reports and solvers."""

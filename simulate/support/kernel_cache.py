@@ -1,68 +1,37 @@
-"""numba's cache of compiled kernels, made to notice edits in any file and to heal itself.
+"""The cache of compiled kernels on disk: numba's own, made to notice edits and to repair itself.
 
-numba's own cache watches only the file that holds a kernel. This one also watches the files of all
-that the kernel calls, and the constants that it reads, so kernels can share their steps.
+numba's cache watches only the file that holds a kernel. This one is keyed by `source_stamp`, which
+also covers all that the kernel calls, so kernels can share steps across files.
 
 A cache only saves time. So whatever cannot be read is compiled again and replaced, and whatever
 cannot be written is not kept. Machine code carries a checksum, since damaged code may still load.
+
+The classes here extend private parts of numba. If a release of numba renames one of them, then
+`simulate.support.kernels` does without a cache.
 """
 
-import hashlib
-import inspect
-import numbers
 import os
 import pickle
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any
 
-import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
-_FILE_HASHES: dict[Callable[..., Any], str] = {}
-
-
-def note_source(function: Callable[..., Any]) -> None:
-    """Hash the file of a kernel or step as it is imported, since it may be edited before a call."""
-    with suppress(OSError):  # a function typed into a console has no file
-        source = Path(inspect.getfile(function)).read_bytes()
-        _FILE_HASHES[function] = hashlib.sha256(source).hexdigest()
-
-
-def source_stamp(function: FunctionType) -> str:
-    """A hash of all that is compiled into `function`: its callees' files, and its constants."""
-    parts: set[str] = set()
-    seen, waiting = {function}, [function]
-    while waiting:
-        caller = waiting.pop()
-        parts.add(_FILE_HASHES.get(caller, ""))
-        for name in _names_in(caller.__code__):
-            found = caller.__globals__.get(name)
-            callee = getattr(found, "py_func", found)  # a kernel keeps its source in py_func
-            if isinstance(callee, FunctionType) and callee not in seen:
-                seen.add(callee)
-                waiting.append(callee)
-            elif isinstance(found, numbers.Number | tuple | np.ndarray):
-                parts.add(f"{name} = {found!r}")
-    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
-
-
-def _names_in(code: CodeType) -> set[str]:
-    nested = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*nested)
+from simulate.support.source_stamps import source_stamp
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    def save(self, key: Any, data: Any) -> None:
+    """The files of one kernel, each saved with a checksum and the key that it was made for."""
+
+    def save(self, key: object, data: object) -> None:
         content = dumps((key, data))
         super().save(key, (zlib.crc32(content), content))
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         if (found := super().load(key)) is None:
             return None
         checksum, content = found
@@ -73,27 +42,28 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class HealingCache(FunctionCache):
-    """Raises RuntimeError at once if no folder can be written, and nothing after that."""
+    """The cache of one kernel. Making it fails if no folder is writable; using it never fails."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: FunctionType) -> None:
         super().__init__(function)
+        self._function = function
+        self._file_name = self._impl.filename_base
         del self._cache_file  # numba's own gives way to the property below
 
     @cached_property
     def _cache_file(self) -> _CheckedFiles:
         """Made on first use, since a callee may be defined further down than its kernel."""
-        stamp = source_stamp(self._py_func)
-        return _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        return _CheckedFiles(self.cache_path, self._file_name, source_stamp(self._function))
 
     def holds_any(self) -> bool:
         """Whether the kernel was ever saved."""
-        return os.path.exists(self._cache_file._index_path)
+        return os.path.exists(os.path.join(self.cache_path, f"{self._file_name}.nbi"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
 

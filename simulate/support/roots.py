@@ -1,6 +1,6 @@
-"""The one root finder.
+"""Solving an equation in one variable.
 
-SciPy's would do, but importing them takes longer than all the rest of a small comparison.
+SciPy's root finders would do, but take longer to import than a small comparison takes to run.
 """
 
 from collections.abc import Callable
@@ -13,23 +13,30 @@ def rising_root(
 ) -> float:
     """Where the rising `excess` is within `tolerance` of zero, or the end that is nearest to it.
 
-    This is false position with the Illinois step.
+    This is the Illinois method: false position, in which an end that stays put twice running has
+    its height halved.
     """
     below, above = excess(low), excess(high)
     if below >= 0 or above <= 0:
         return low if below >= 0 else high
-    side = 0
+    moved = ""  # the end that moved last
     for _ in range(300):
         point = low + (high - low) * below / (below - above)
         if not low < point < high:
             point = (low + high) / 2
         found = excess(point)
         if abs(found) <= tolerance or high - low <= 1e-15 * high:
-            break
+            return float(point)
         if found < 0:
-            low, below, above, side = point, found, above / 2 if side < 0 else above, -1
+            low, below = point, found
+            above /= 2 if moved == "low" else 1
+            moved = "low"
         else:
-            high, above, below, side = point, found, below / 2 if side > 0 else below, 1
+            high, above = point, found
+            below /= 2 if moved == "high" else 1
+            moved = "high"
+    if not abs(found) <= 1e-9:
+        raise CheckError(f"An equation's root was not found: its sides still differ by {found:g}.")
     return float(point)
 
 

@@ -9,7 +9,7 @@ from oracles import CLASSES, instances, random_instance
 from pytest import approx
 
 import tightness
-from simulate.sampling.paths import LANES, uniforms
+from simulate.sampling.uniforms import LANES, uniforms
 from tightness import Instance, Mixture, Threshold, compare, expected_value, monte_carlo
 
 HIDDEN = Instance(1, [1e9, 1, 0], [[0, 1, 0], [1e-9, 0, 1 - 1e-9]])

@@ -90,7 +90,7 @@ def _by_threshold(found: Findings) -> Chart:
         heavy = types[np.argsort(demand[types])[-most // 10 :]]
         types, ties = np.union1d(types[grid.clip(max=len(types) - 1)], heavy), ties[::8]
     cutoffs = np.repeat(types, len(ties))
-    earned = threshold_values(instance, cutoffs, np.tile(ties, len(types)))[0]
+    earned = threshold_values(instance, cutoffs, np.tile(ties, len(types)))
     marks.append(Line(instance.values[cutoffs], earned, "any threshold", "grey"))
     return Chart(
         title="Value against a fixed threshold",

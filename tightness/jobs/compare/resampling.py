@@ -133,7 +133,7 @@ def _by_demand(clearing: float, maximises: bool, instance: Instance) -> float:
         tried = np.unique([tried, through[ranks], through[np.maximum(ranks - 1, 0)]])
         ranks = through.searchsorted(tried).clip(max=len(types) - 1)
     ties = 1 - (through[ranks] - tried) / demand[types[ranks]]
-    return float(threshold_values(instance, types[ranks], ties.clip(0, 1))[0].max())
+    return float(threshold_values(instance, types[ranks], ties.clip(0, 1)).max())
 
 
 def _redrawn(instance: Instance, found: list[Pool], drawn: list[Ints]) -> Instance:
