@@ -3,8 +3,24 @@
 from itertools import pairwise
 
 import numpy as np
+from oracles import EXAMPLES
 
 from simulate.histories.history import History
+
+STAYS = EXAMPLES / "synthetic_stays.csv"
+STAY_COLUMNS = {
+    "value": "rate",
+    "season": "arrival",
+    "time": "booked",
+    "nights": "nights",
+    "units": "rooms",
+    "cancelled": "cancelled",
+}
+
+
+def nights_of(row):
+    """The ISO dates of the nights of a row of `STAYS`."""
+    return (np.datetime64(row["arrival"]) + np.arange(int(row["nights"]))).astype(str).tolist()
 
 
 def drawn(seasons, mean=20, volume=0.0, level=0.0, drift=0.0, seed=0, grain=0.01):

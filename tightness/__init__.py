@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from tightness.jobs.guarantee.job import Guarantee as Guarantee
     from tightness.jobs.guarantee.job import guarantee as guarantee
     from tightness.jobs.live_rule import LiveRule as LiveRule
+    from tightness.jobs.quote.job import quote as quote
+    from tightness.jobs.quote.result import Quote as Quote
     from tightness.jobs.ratio.job import RatioTable as RatioTable
     from tightness.jobs.ratio.job import TightRatio as TightRatio
     from tightness.jobs.ratio.job import ratio_table as ratio_table
@@ -81,6 +83,8 @@ _NAMES_BY_MODULE = {
     "tightness.jobs.evaluate": ["Simulation"],
     "tightness.jobs.backtest.job": ["backtest"],
     "tightness.jobs.backtest.result": ["Backtest"],
+    "tightness.jobs.quote.job": ["quote"],
+    "tightness.jobs.quote.result": ["Quote"],
     "tightness.jobs.fit": ["FittedRule", "fit"],
     "tightness.jobs.certify": ["certify"],
     "tightness.jobs.by_instance": ["compare", "expected_value", "live_rule", "monte_carlo"],

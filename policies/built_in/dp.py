@@ -1,4 +1,4 @@
-"""The optimal online rule.
+"""Set a minimum price by time and slots left: optimal if demand is as expected.
 
 Backward induction gives the marginal value of a slot in each state, and the rule accepts an offer
 that is worth more than that. Each arrival model has its own recursion.

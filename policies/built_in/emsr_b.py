@@ -1,4 +1,4 @@
-"""Keep slots back for the better offers to come, pooled as one class.
+"""Keep slots back for the better offers to come, as airlines do.
 
 With l slots left, let S count the offers still to come that are worth more than v, and p̄ be their
 mean. The threshold is the least v with v ≥ p̄ P(S ≥ l). On fare classes that arrive cheapest first

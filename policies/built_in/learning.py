@@ -1,4 +1,4 @@
-"""Follow the demand and prices that a season shows. For backtest only.
+"""Like dp, but forecast each season from its offers and those nearby. Needs a history.
 
 It forecasts the rest of the season from the offers so far, and plays the DP's thresholds for that
 forecast: see ``policies/forecasting/``. Where validation finds nothing to learn, it is the DP.

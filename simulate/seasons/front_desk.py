@@ -85,6 +85,11 @@ class FrontDesk:
         last_day = self._dates[-1].astype("datetime64[D]")
         return self._seasons_until(last_day if ahead is None else self.as_of + ahead * DAY)
 
+    def stay(self, moment: np.datetime64, nights: int) -> Dates:
+        """The dates of so many seasons in a row, from the one in which `moment` falls."""
+        first = (moment.astype(self._first.dtype) - self._first) // self._spacing
+        return (self._first + (first + np.arange(nights)) * self._spacing).astype("datetime64[s]")
+
     def held(self, dates: Dates) -> Ints:
         """The slots that are sold on each night. A real export may hold more than there are."""
         places = self._dates.searchsorted(dates).clip(max=len(self._dates) - 1)

@@ -18,11 +18,11 @@ LAYERS = ["simulate", "policies", "adversary", "tightness"]
 # A name may be added here, and never removed.
 RELEASED = """
     Backtest CheckError Comparison FittedRule Guarantee InputError InputWarning Instance
-    LiveRule Mixture Offer PolicyError RatioTable SearchResult Simulation Table Threshold
+    LiveRule Mixture Offer PolicyError Quote RatioTable SearchResult Simulation Table Threshold
     TightRatio TuningResult TypeDistributions Validation Verification backtest by_demand certify
     compare expected_value fit from_agents guarantee live_rule load load_history monte_carlo
-    oblivious ocrs online posted_price quantiles ratio_table
-    reduce_instance save search tight_ratio tune validate verify
+    oblivious ocrs online posted_price quantiles quote ratio_table reduce_instance save search
+    tight_ratio tune validate verify
 """
 
 
@@ -61,7 +61,7 @@ def test_imports_point_down(layer):
 
 def test_no_imports_run_in_a_circle_between_modules_or_folders():
     assert "simulate.instances.instance" in IMPORTS["tightness.views.display"]  # a type-only import
-    assert "tightness.views.figures" in IMPORTS["tightness.jobs.compare.result"]  # a late one
+    assert "tightness.views.figures" in IMPORTS["tightness.views.plotting"]  # a late one
     TopologicalSorter(IMPORTS).prepare()
     folders = defaultdict(set)
     for module, imported in IMPORTS.items():

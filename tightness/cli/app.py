@@ -14,7 +14,17 @@ from tightness.shadowing import check_packages
 from tightness.version import VERSION
 
 # In the order of the help. Each is the function `command` in the module of its name.
-_COMMANDS = ["backtest", "compare", "guarantee", "ratio", "search", "tune", "validate", "verify"]
+_COMMANDS = [
+    "backtest",
+    "quote",
+    "compare",
+    "guarantee",
+    "ratio",
+    "search",
+    "tune",
+    "validate",
+    "verify",
+]
 
 
 def _show_version(wanted: bool) -> None:

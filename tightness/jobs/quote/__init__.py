@@ -1,0 +1,1 @@
+"""``quote``: today's thresholds for the seasons that are on sale."""

@@ -1,0 +1,35 @@
+"""Naming the rows of a history that are so large that a typing error there would sway a result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulate.histories.history import History, Mask
+from tightness.views.amounts import money, percent
+
+_LARGE_SHARE = 0.03  # of the total
+_TIMES_THE_MEDIAN = 5  # in a short file every row has a large share, so a row must also stand out
+_MOST_NAMED = 5
+
+
+def large_rows(history: History, among: Mask, total: float, what: str) -> Iterator[str]:
+    """A sentence for each such row `among` the offers. `what` says what the `total` is."""
+    payments = np.where(among, history.payments, 0.0)
+    large = np.flatnonzero(payments > _LARGE_SHARE * total)
+    if not total or not len(large):
+        return
+    paid = np.sort(payments[payments > 0])
+    large = large[payments[large] >= _TIMES_THE_MEDIAN * paid[(len(paid) - 1) // 2]]
+    large = large[np.argsort(-payments[large], kind="stable")]
+    for offer in large[:_MOST_NAMED]:
+        yield (
+            f"Check {place(history, offer)}: it alone pays {money(payments[offer])}, which is "
+            f"{percent(payments[offer] / total, 0)} of {what}."
+        )
+    if len(large) > _MOST_NAMED:
+        yield f"Rows that each pay over {percent(_LARGE_SHARE, 0)} of {what}: {len(large)} in all."
+
+
+def place(history: History, offer: int) -> str:
+    """Where an offer stands in its file."""
+    return f"row {history.rows[offer]} of the data ({history.labels[history.seasons[offer]]})"
