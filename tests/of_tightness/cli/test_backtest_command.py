@@ -38,7 +38,7 @@ def test_the_json_adds_up_to_what_the_file_holds(cli):
 def test_the_export_is_the_rule_fitted_on_the_last_window(cli, tmp_path):
     out = tmp_path / "rule.csv"
     run = cli("backtest", NIGHTS, *FLAGS, "--window", 100, "--gap", 9, "--export", out)
-    assert "100 seasons (2025-05-02 to 2025-08-09)" in run.err and "before any offer" in run.err
+    assert "100 nights (2025-05-02 to 2025-08-09)" in run.err and "before any offer" in run.err
     history, rows = tightness.load_history(NIGHTS, **COLUMNS), rows_of(out)
     for policy in LADDER:
         rule = tightness.fit(history, 4, policy, window=100)

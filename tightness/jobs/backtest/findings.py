@@ -1,81 +1,85 @@
-"""Where the fitted model and the replayed seasons part ways, and why."""
+"""Sentences that say where a backtest's data, or its fitted model, deserve a second look.
+
+They describe, and give no advice on settings: only a replay can show that a setting helps.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from simulate.histories.history import History
 from simulate.seasons.clock import Clock
 from simulate.seasons.differences import Differences
 from simulate.support.arrays import Floats
-from tightness.jobs.backtest.scores import Score, Stage
+from tightness.jobs.backtest.record import BacktestRecord
 from tightness.views.amounts import percent
-from tightness.views.display import number
+from tightness.views.large_rows import large_rows
 
 _SHORTFALL = 0.015  # of hindsight: a promise that is missed by less is kept
 _NOTABLE = 0.08  # a relative difference between seasons
 _MANY = 0.2  # of the offers
 
 
-def findings(
-    replayed: History,
-    stages: Sequence[Stage],
-    scores: Mapping[str, Score],
-    remarks: Mapping[str, str],
-) -> Iterator[str]:
-    """Sentences for the reader. `remarks` are those of the last stage."""
-    misses = {
-        label: score.promised - score.share
-        for label, score in scores.items()
+def findings(record: BacktestRecord) -> Iterator[str]:
+    """The sentences, most urgent first. Those that start with a dash explain the one before."""
+    words, replayed = record._words, record._replayed
+    yield from large_rows(replayed, record._in_hindsight, record.hindsight, "hindsight")
+    if record.hindsight and record._in_hindsight[replayed.payments > 0].all():
+        yield (
+            f"Every {words.offer} fits into {words.slots(record.slots)}, so there was nothing to "
+            "turn away.\nA file of sales lacks the requests that were refused. To compare "
+            "policies, replay it with fewer --slots."
+        )
+    yield from _broken_promise(record)
+    yield from _unhelpful_times(record)
+    fit = "last fit" if len(record.stages) > 1 else "fit"
+    for label, remark in record._remarks.items():
+        yield f"In its {fit}, {label} {words.reword(remark)}."
+
+
+def _broken_promise(record: BacktestRecord) -> Iterator[str]:
+    broken = {
+        label: score.promised
+        for label, score in record.policies.items()
         if score.promised is not None and score.share is not None and score.upper is not None
         if score.promised > max(score.upper, score.share + _SHORTFALL)
     }
-    if misses:
-        label = max(misses, key=lambda label: scores[label].promised or 0)
+    if broken:
+        label = max(broken, key=broken.__getitem__)
         yield (
-            f"The model fits badly: {label} promised {percent(scores[label].promised)} and earned "
-            f"{percent(scores[label].share)}."
+            f"The model fits badly: {label} promised {percent(broken[label])} and earned "
+            f"{percent(record.policies[label].share)}."
         )
-        yield from list(_causes(replayed, stages)) or [
-            "- No one cause stands out. Offers may come in clumps, or the fit may have too few."
+        yield from list(_causes(record)) or [
+            record._words.fill(
+                "- No one cause stands out. The {offer}s may come in clumps, or be too few to fit."
+            )
         ]
-    outside = sum(stage.outside for stage in stages)
-    if outside > _MANY * replayed.offers:
-        yield (
-            f"{percent(outside / replayed.offers, 0)} of the replayed offers came before or after "
-            f"all those fitted on. Does {replayed.timeline.column} start afresh in each season?"
-        )
-    crowd = np.unique(replayed.times, return_counts=True)[1].max(initial=0)
-    if crowd > max(2 * _MANY * replayed.offers, 2 * len(replayed)):
-        yield (
-            f"{percent(crowd / replayed.offers, 0)} of the offers share one time, so no rule can "
-            "tell early from late among them."
-        )
-    for label, remark in remarks.items():
-        yield f"In its {'last ' * (len(stages) > 1)}fit, {label} {remark}."
 
 
-def _causes(replayed: History, stages: Sequence[Stage]) -> Iterator[str]:
+def _causes(record: BacktestRecord) -> Iterator[str]:
+    """The ways in which the replayed seasons are unlike each other, or unlike those fitted on."""
+    words, replayed, stages = record._words, record._replayed, record.stages
     volume, level = Differences.of(replayed, Clock.of(replayed.times))
     sizes = replayed.sizes
     if volume > _NOTABLE:
-        times = number(sizes.var(ddof=1) / sizes.mean(), 2)
         yield (
-            f"- Seasons differ in demand: {sizes.min():,} to {sizes.max():,} offers, with {times} "
-            "times the model's variance."
+            f"- The {words.season}s differ in demand more than chance explains: from "
+            f"{sizes.min():,} to {words.offers(int(sizes.max()))}."
         )
     if level > _NOTABLE:
-        yield f"- Seasons differ in price level, by about {percent(level, 0)} either way."
+        yield f"- The {words.season}s differ in price level, by about {percent(level, 0)} each way."
     lengths = [stage.seasons for stage in stages]
-    offers = np.repeat([stage.offers for stage in stages], lengths)
-    if change := _change(sizes.astype(np.float64), offers):
-        yield f"- Demand moved: {_more(change, 'more', 'fewer')} offers came than expected."
-    usual = np.repeat([stage.worth / (stage.offers or 1) for stage in stages], lengths)
+    expected_sizes = np.repeat([stage.offers for stage in stages], lengths)
+    if change := _change(sizes.astype(np.float64), expected_sizes):
+        more = _more(change, "more", "fewer")
+        yield f"- Demand moved: {more} {words.offer}s came than expected."
+    mean_values = np.repeat([stage.worth / (stage.offers or 1) for stage in stages], lengths)
     worths = np.bincount(replayed.seasons, replayed.values, len(replayed)).astype(np.float64)
-    if change := _change(worths, usual * sizes):
-        yield (f"- Prices moved: offers were worth {_more(change, 'more', 'less')} than expected.")
+    if change := _change(worths, mean_values * sizes):
+        more = _more(change, "more", "less")
+        yield f"- Prices moved: {words.offer}s were worth {more} than expected."
 
 
 def _change(found: Floats, expected: Floats) -> float:
@@ -89,3 +93,21 @@ def _change(found: Floats, expected: Floats) -> float:
 
 def _more(change: float, up: str, down: str) -> str:
     return f"{percent(abs(change), 0)} {up if change > 0 else down}"
+
+
+def _unhelpful_times(record: BacktestRecord) -> Iterator[str]:
+    """Signs that the column of times does not say how far a season has gone."""
+    words, replayed = record._words, record._replayed
+    outside = sum(stage.outside for stage in record.stages)
+    if outside > _MANY * replayed.offers:
+        yield (
+            f"{percent(outside / replayed.offers, 0)} of the replayed {words.offer}s came earlier "
+            f"or later in their {words.season} than all those fitted on.\nDoes "
+            f"{replayed.timeline.column} start afresh for each {words.season}?"
+        )
+    at_one_time = np.unique(replayed.times, return_counts=True)[1].max(initial=0)
+    if at_one_time > max(2 * _MANY * replayed.offers, 2 * len(replayed)):
+        yield (
+            f"{percent(at_one_time / replayed.offers, 0)} of the {words.offer}s share one time, so "
+            "no rule can tell early from late among them."
+        )

@@ -9,6 +9,9 @@ degrees of freedom. It is never less than the margin for independent seasons.
 A share near 0 or 1 has a skewed error, so its interval is Wilson's for that margin. A lead is
 treated as a share whose T is the difference between two policies, and its interval is symmetric.
 
+A stay is spread over its nights here. Counted in full where it begins, it would set T against H in
+the wrong seasons, and the intervals would be several times too wide.
+
 With too little data there is no interval, and the whole range is returned. The coverage is not
 proved: ``benchmarks/intervals.py`` measures it.
 """

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,14 @@ from simulate.histories.history import History, check_history
 from simulate.seasons.hindsight import hindsight
 from simulate.seasons.ledger import Decisions
 from simulate.seasons.replay import Fit, Replay, in_threads
-from simulate.support.arrays import Floats, Ints
+from simulate.seasons.stays import Nights
+from simulate.support.arrays import Ints
 from simulate.support.errors import CheckError, InputError, whole_number
 from simulate.support.progress import quietly, report
+from tightness.formats.output import PathLike
 from tightness.jobs.backtest.findings import findings
 from tightness.jobs.backtest.intervals import share_interval
+from tightness.jobs.backtest.operations import Sales
 from tightness.jobs.backtest.plan import Plan
 from tightness.jobs.backtest.result import Backtest
 from tightness.jobs.backtest.scores import Score, Stage
@@ -52,6 +56,7 @@ def backtest(
     seed: int = 0,
     jobs: int = 1,
     as_of: Any = None,
+    decisions: PathLike | None = None,
 ) -> Backtest:
     """Replay the later half of a history to policies that know only what came before.
 
@@ -79,6 +84,8 @@ def backtest(
         How many threads fit the policies. The answer does not depend on it.
     as_of : date or str, optional
         The day on which the file was exported, as for `load_history`.
+    decisions : str or path, optional
+        A file for every policy's decision on every offer, as `Backtest.export_decisions` writes.
 
     Returns
     -------
@@ -114,16 +121,24 @@ def backtest(
     replayed, today = plan.replayed, plan.books.history.today
     report("Hindsight", 0)
     best = hindsight(replayed, slots)
-    scores = {label: _score(label, played, replayed, best.totals) for label in contenders}
+    nights = Nights.of(replayed)
+    best_sales = Sales.of(nights, best.chosen, slots)
+    if not best.exact:  # shares are of the bound, which is spread as the best choice found is
+        scale = best.totals.sum() / (best_sales.revenue.sum() or 1)
+        best_sales = best_sales._replace(revenue=scale * best_sales.revenue)
+    scores = {
+        label: _score(label, played, nights, slots, float(best.totals.sum()), best_sales)
+        for label in contenders
+    }
     stages = tuple(played.stages)
-    return Backtest(
+    result = Backtest(
         slots=slots,
         window=window,
         gap=gap,
         seed=seed,
         policies=scores,
         stages=stages,
-        findings=tuple(findings(replayed, stages, scores, played.remarks)),
+        findings=(),
         causal=plan.causal,
         as_of=None if today is None else today.astype(dt.date),
         open_seasons=plan.open_seasons,
@@ -131,11 +146,16 @@ def backtest(
         hindsight_exact=best.exact,
         _history=history,
         _replayed=replayed,
+        _nights=nights,
         _hindsight=best.totals,
+        _hindsight_sales=best_sales,
         _in_hindsight=best.chosen,
         _contenders=contenders,
         _remarks=played.remarks,
     )
+    if decisions is not None:
+        result.export_decisions(decisions)
+    return replace(result, findings=tuple(findings(result)))
 
 
 def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _Played:
@@ -192,20 +212,25 @@ def _stage(plan: Plan, at: int, fit: Fit, stays: Ints, bounds: list[int]) -> Sta
     )
 
 
-def _score(label: str, played: _Played, replayed: History, hindsight: Floats) -> Score:
-    decisions = played.decisions[label]
+def _score(
+    label: str, played: _Played, nights: Nights, slots: int, whole: float, best: Sales
+) -> Score:
+    """One policy's score against hindsight, whose total is `whole` and whose sales are `best`."""
+    replayed, decisions = nights.history, played.decisions[label]
+    sales = Sales.of(nights, decisions.accepted, slots)
     earned = replayed.payments * decisions.accepted
     totals = np.bincount(replayed.seasons, earned, len(replayed)).astype(np.float64)
-    total, whole = float(totals.sum()), float(hindsight.sum())
+    total = float(totals.sum())
     if total > whole * (1 + _ROUNDING):
         raise CheckError(f"{label} earned {total!r}, which is more than hindsight, {whole!r}.")
-    lower, upper = share_interval(totals, hindsight) if whole else (None, None)
+    lower, upper = share_interval(sales.revenue, best.revenue) if whole else (None, None)
     return Score(
         total=total,
         share=min(total / whole, 1.0) if whole else None,
         lower=lower,
         upper=upper,
         promised=_promised(played.promises[label], played.stages),
+        sales=sales,
         totals=totals,
         accepted=decisions.accepted,
         prices=decisions.prices,

@@ -1,4 +1,4 @@
-"""The parts of a backtest's result."""
+"""The parts of a backtest's result: each policy's score, each fit, and the winner's lead."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from typing import Any
 
 from simulate.histories.history import Mask
 from simulate.support.arrays import Floats
-from tightness.jobs.backtest.intervals import lead_interval
+from tightness.jobs.backtest.intervals import ANY_SHARE, lead_interval
+from tightness.jobs.backtest.operations import Sales
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,9 +22,27 @@ class Score:
     lower: float | None  # with `upper`, a 90% interval for the share
     upper: float | None
     promised: float | None  # the share that its fits expected, if they said
+    sales: Sales = field(repr=False)
     totals: Floats = field(repr=False)  # by season; a stay counts where it begins
     accepted: Mask = field(repr=False)  # by replayed offer
     prices: Floats = field(repr=False)  # the threshold that each met, as in `Decisions`
+
+    @property
+    def occupancy(self) -> float | None:
+        """The share of the replayed seasons' slots that were sold and not cancelled."""
+        return self.sales.occupancy
+
+    @property
+    def average_rate(self) -> float | None:
+        """What a sold slot earned in one season, on average."""
+        return self.sales.average_rate
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """`lower` and `upper`, or None if the data support no interval."""
+        if self.lower is None or self.upper is None or (self.lower, self.upper) == ANY_SHARE:
+            return None
+        return self.lower, self.upper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,12 +81,15 @@ class Lead:
 
     @classmethod
     def of(cls, best: str, scores: Mapping[str, Score], hindsight: Floats) -> Lead | None:
-        """The lead over the next policy that earned otherwise in any season, if there is one."""
-        gains = {label: scores[best].totals - score.totals for label, score in scores.items()}
-        others = [label for label in gains if gains[label].any()]
+        """The lead over the next policy that earned otherwise in any season, if there is one.
+
+        `hindsight` is by night.
+        """
+        leader = scores[best]
+        others = [label for label, score in scores.items() if (score.totals != leader.totals).any()]
         if not others:
             return None
         over = max(others, key=lambda label: scores[label].total)
-        lower, upper = lead_interval(gains[over], hindsight)
-        share = float(gains[over].sum() / hindsight.sum())
+        lower, upper = lead_interval(leader.sales.revenue - scores[over].sales.revenue, hindsight)
+        share = (leader.total - scores[over].total) / float(hindsight.sum())
         return cls(over=over, share=share, lower=lower, upper=upper)
