@@ -161,7 +161,9 @@ class History:
             raise InputError(f"times[{np.argmin(np.isfinite(times))}] is not a finite number.")
         if cancelled is None and cancelled_on is not None:
             cancelled = ~np.isnat(np.asarray(cancelled_on, "datetime64[D]"))
-        order = np.lexsort((times, seasons))
+        steps = np.diff(seasons)
+        is_sorted = ((steps > 0) | ((steps == 0) & (np.diff(times) >= 0))).all()
+        order = np.arange(len(times)) if is_sorted else np.lexsort((times, seasons))
 
         def in_order(column: ArrayLike | None, dtype: str) -> Any:
             return None if column is None else np.asarray(column, dtype)[order]

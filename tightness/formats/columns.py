@@ -190,7 +190,7 @@ def find_columns(
     cells = {name: picked(body.column(at), data) for name, at in header.positions.items()}
     table = Columns(header, body, options, data, cells, {key: readings[data]})
     for name, column in cells.items() if sheet.name else ():
-        if Uncomputed in (types := list(map(type, column))):
+        if isinstance(column, list) and Uncomputed in (types := list(map(type, column))):
             raise InputError(
                 f"{table.quoted(name, types.index(Uncomputed))} is a formula that was never "
                 "computed. Open the workbook in a spreadsheet program, and save it again."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +13,10 @@ from numpy.typing import NDArray
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats.numbers import marks_allowed, read
-from tightness.formats.spreadsheet_cells import Cells, Mask, distinct_if_few, is_missing, warn
+from tightness.formats.packed_text import PackedText
+from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, missing_cells, picked, warn
 
-_NOT_PLAIN = re.compile(r"[^\d.\n-]|\.\d\d\d$|\.$|\d{300}", re.ASCII | re.MULTILINE)
+_PLAIN_SHAPE = re.compile(r"-?0+(?:\.(?:0{1,2}|0{4,}))?")  # 1.250 may be in thousands
 _FLAGS = "--decimal point or --decimal comma"
 
 
@@ -33,20 +33,27 @@ class Readings:
         """Read a column, each distinct cell once."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             return cls(np.stack([cells, cells]).astype(float), np.isnan(cells))
-        cells, which = distinct_if_few(cells)
         both = np.full((2, len(cells)), np.nan)
-        missing, units = np.zeros(len(cells), bool), np.full(len(cells), "", object)
-        for start in range(0, len(cells), 200):
-            some = cells[start : start + 200]
-            with suppress(TypeError, ValueError):  # most cells are plain, and go in bulk
-                if not _NOT_PLAIN.search("\n".join(some)):
-                    plain, dotted = np.array(some, float), ["." in cell for cell in some]
-                    both[:, start : start + 200] = plain, np.where(dotted, np.nan, plain)
-                    continue
-            missing[start : start + 200] = list(map(is_missing, some))
-            point, comma, units[start : start + 200] = zip(*map(read, some), strict=True)
-            both[:, start : start + 200] = np.array([point, comma], float)
-        return cls(both[:, which], missing[which], units[which] if any(units) else None)
+        rest = np.arange(len(cells))
+        if isinstance(cells, PackedText):  # most cells are plain, and go in bulk
+            shapes, which = cells.shapes()
+            plain = np.array([bool(_PLAIN_SHAPE.fullmatch(shape)) for shape in shapes], bool)[which]
+            dotted = np.array(["." in shape for shape in shapes], bool)[which]
+            both[0, plain] = cells[plain].numbers()
+            both[1] = np.where(dotted, np.nan, both[0])
+            rest = np.flatnonzero(~plain)
+        missing = np.zeros(len(cells), bool)
+        if not len(rest):
+            return cls(both, missing)
+        others, which = distinct(picked(cells, rest))
+        points, commas, signs = zip(*map(read, others), strict=True)
+        both[:, rest] = np.array([points, commas], float)[:, which]
+        missing[rest] = missing_cells(others)[which]
+        if not any(signs):
+            return cls(both, missing)
+        units = np.full(len(cells), "", object)
+        units[rest] = np.array(signs, object)[which]
+        return cls(both, missing, units)
 
     @property
     def numeric(self) -> Mask:
@@ -54,8 +61,10 @@ class Readings:
         return np.asarray(~np.isnan(self.both).all(axis=0))
 
     def __getitem__(self, rows: Ints) -> Readings:
+        if len(rows) == len(self.missing):
+            return self
         units = None if self.units is None else self.units[rows]
-        return Readings(self.both[:, rows], self.missing[rows], units)
+        return Readings(self.both.take(rows, axis=1), self.missing[rows], units)
 
     def likeliest(self) -> Floats:
         """The numbers under the mark that reads more of them."""

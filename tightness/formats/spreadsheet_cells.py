@@ -5,9 +5,8 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress, count
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from simulate.support.arrays import Ints
 from simulate.support.errors import InputWarning
+from tightness.formats.packed_text import PackedText, first_rows
 
 Cells = Sequence[Any] | NDArray[Any]  # a column; an array holds numbers, dates or durations
 Mask = NDArray[np.bool_]
@@ -63,13 +63,9 @@ def missing_cells(cells: Cells, errors: bool = False) -> Mask:
     """Which cells of a column are missing, or with `errors`, hold an error."""
     if isinstance(cells, np.ndarray):
         return np.asarray(cells != cells)
-    with suppress(TypeError):  # a column of text, in which only the short cells need a look
-        short = set(compress(cells, np.fromiter(map(len, cells), int, len(cells)) < 14))
-        texts = [cell for cell in short if not isinstance(cell, str) or not cell[:1].isdigit()]
-        found = {cell for cell in texts if is_missing(cell) or (errors and is_error(cell))}
-        if not found:
-            return np.zeros(len(cells), bool)
-        return np.fromiter(map(found.__contains__, cells), bool, len(cells))
+    if isinstance(cells, PackedText):
+        shapes, which = cells.shapes()
+        return missing_cells(shapes, errors)[which]
     return np.array([is_missing(cell) or (errors and is_error(cell)) for cell in cells], bool)
 
 
@@ -105,14 +101,18 @@ def picked(cells: Cells, indices: Ints) -> Cells:
         return cells
     if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
         return cells[indices[0] : indices[-1] + 1]
-    return cells[indices] if isinstance(cells, np.ndarray) else [cells[i] for i in indices.tolist()]
+    if isinstance(cells, np.ndarray | PackedText):
+        return cells[indices]
+    return [cells[i] for i in indices.tolist()]
 
 
 def distinct(cells: Cells) -> tuple[Cells, Ints]:
     """The different cells in the order of their first rows, and each row's place among them."""
     if isinstance(cells, np.ndarray):
-        _, firsts, which = np.unique(cells, return_index=True, return_inverse=True)
-        return cells[np.sort(firsts)], np.argsort(np.argsort(firsts))[which]
+        firsts, which = first_rows(cells)
+        return cells[firsts], which
+    if isinstance(cells, PackedText):
+        return cells.distinct()
     # Other cells may be equal yet read differently, as True and 1 are, or one moment in two zones.
     if set(map(type, cells)) <= {str, type(None)}:
         return factorised(cells)

@@ -42,6 +42,8 @@ def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
 
 def to_utf8(data: bytes, encoding: str | None = None, expected: Sequence[str] = ()) -> bytes:
     """Recode a text file. `expected` are names that it should hold, which tell code pages apart."""
+    if not encoding and data.isascii() and b"\0" not in data:
+        return data.rstrip(b"\x1a")
     data = data if encoding else _without_strays(data)
     chosen = encoding or _unicode_form(data) or _code_page(data, expected)
     try:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import datetime as dt
 import operator
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,9 +26,10 @@ from simulate.support.progress import report
 from tightness.formats.calendars import clocks, zones
 from tightness.formats.calendars.clocks import DAY, EPOCH, HOUR, MICROSECOND, WrittenZone
 from tightness.formats.calendars.dates import DateReadings, read_date, settled
+from tightness.formats.packed_text import PackedText
 from tightness.formats.spreadsheet_cells import Cells, distinct, factorised, warn
 
-_DIGITS_TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_NUMPY_SHAPE = re.compile(r"0000-00-00(?:[T ]00(?::00(?::00(?:\.0{1,9})?)?)?)?")  # it reads these
 _IMPOSSIBLE = np.iinfo(np.int64).min  # marks a time of day such as 25:00
 
 
@@ -58,8 +60,7 @@ class Timestamps:
         """Take apart the column whose row r holds ``cells[which[r]]``."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
             return cls(clocks=cells.astype("datetime64[us]").view(np.int64)[which], quoted=quoted)
-        shapes = _shapes(cells)
-        found = _read_in_bulk(cells, shapes, quoted) or _read_in_parts(cells, shapes, quoted)
+        found = _read_in_bulk(cells, quoted) or _read_in_parts(cells, quoted)
         found = replace(
             found,
             clocks=found.clocks[which],
@@ -160,31 +161,18 @@ def _hours_ahead(zone: dt.tzinfo | None, offsets: Ints) -> float:
     return (zone.utcoffset(dt.datetime(2025, 1, 1)) or dt.timedelta()) / dt.timedelta(hours=1)
 
 
-def _shapes(cells: Cells) -> list[bytes] | None:
-    """Each cell with 0 for every digit, if all are text. A column has few distinct shapes."""
-    try:
-        text = "\0".join(cells).encode(errors="replace").translate(_DIGITS_TO_ZEROS)
-    except TypeError:
-        return None
-    first = text[: len(cells[0])]
-    if text + b"\0" == (first + b"\0") * len(cells):
-        return [first] * len(cells)
-    shapes = text.split(b"\0")
-    return shapes if len(shapes) == len(cells) else None
-
-
-def _read_in_bulk(
-    cells: Cells, shapes: list[bytes] | None, quoted: Callable[[int], str]
-) -> Timestamps | None:
+def _read_in_bulk(cells: Cells, quoted: Callable[[int], str]) -> Timestamps | None:
     """The cells, if all are ISO 8601 or all are datetimes, and all or none have an offset."""
     moments = cells
-    if shapes is not None:
-        forms = [shape.decode() for shape in set(shapes)]
-        if not all(map(clocks.ISO.fullmatch, forms)):
+    if isinstance(cells, PackedText):
+        shapes, _ = cells.shapes()
+        if not all(map(clocks.ISO.fullmatch, shapes)):
             return None
         try:
-            if all("0000-00-00T00:00:00.000000".startswith(f.replace(" ", "T")) for f in forms):
-                return Timestamps(clocks=np.array(cells, "M8[us]").view(np.int64), quoted=quoted)
+            if all(map(_NUMPY_SHAPE.fullmatch, shapes)):
+                return Timestamps(
+                    clocks=cells.encoded.astype("datetime64[us]").view(np.int64), quoted=quoted
+                )
             moments = list(map(dt.datetime.fromisoformat, cells))
         except ValueError:
             return None
@@ -199,21 +187,19 @@ def _read_in_bulk(
     return None
 
 
-def _read_in_parts(
-    cells: Cells, shapes: list[bytes] | None, quoted: Callable[[int], str]
-) -> Timestamps:
+def _read_in_parts(cells: Cells, quoted: Callable[[int], str]) -> Timestamps:
     """Any cells.
 
     Timestamps seldom repeat, but their dates and their times of day do. So each cell is cut where
     its time of day begins, and each distinct head and tail is read once.
     """
-    heads, tails = [""] * len(cells), cells
-    if shapes is not None:
-        cut_by_shape = {shape: _start_of_clock(shape) for shape in set(shapes)}
-        cuts = list(map(cut_by_shape.__getitem__, shapes))
-        heads = [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]
-        tails = [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)]
-    heads, head_codes = factorised(heads)
+    heads: Cells = [""]
+    head_codes = np.zeros(len(cells), np.int64)
+    tails = cells
+    if isinstance(cells, PackedText):
+        shapes, which = cells.shapes()
+        heads, tails = cells.cut_at(np.array(list(map(_start_of_clock, shapes)))[which])
+        heads, head_codes = heads.distinct()
     tails, tail_codes = distinct(tails)
     parts = []
     for at, tail in enumerate(tails, 1):
@@ -239,9 +225,9 @@ def _read_in_parts(
     )
 
 
-def _start_of_clock(shape: bytes) -> int:
+def _start_of_clock(shape: str) -> int:
     """Where the time of day begins, or 0 if the cell must be read whole."""
-    clock = clocks.CLOCK.search(shape.decode("latin-1"))
+    clock = clocks.CLOCK.search(shape)
     if clock and ":" in clock[0] and shape[: clock.start()].isascii():
         return clock.start()
     return 0

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from operator import itemgetter
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +12,13 @@ import numpy as np
 from simulate.support.arrays import Ints
 from simulate.support.errors import within_limit
 from simulate.support.progress import report
-from tightness.formats.grids.sheets import MOST_ROWS, Blocks, Sheet
+from tightness.formats.grids.sheets import MOST_ROWS, Block, Sheet
 from tightness.formats.numbers import read
-from tightness.formats.spreadsheet_cells import Cells, Mask, is_blank, label, warn
+from tightness.formats.packed_text import PackedText, concatenated, packed
+from tightness.formats.spreadsheet_cells import Cells, Mask, is_blank, label, picked, warn
 
-_LONG_ROW = 100  # lines of a text file
 _GLIMPSED = 1000  # rows
+_TALL_ROW = 100  # lines of a text file
 
 
 @dataclass(frozen=True)
@@ -37,108 +36,89 @@ class Body:
 def read_body(
     sheet: Sheet, top: int, header: list[str], wanted: list[int], kept: list[int]
 ) -> Body:
-    """The rows below row `top`. The columns in `kept` but not `wanted` are packed until needed."""
+    """The `kept` columns below row `top`. They include the `wanted`, whose first has the values."""
     if sheet.column and top == 0:
         none = np.zeros(len(sheet.column(wanted[0])), bool)
         texts = (cells for cells in map(sheet.column, kept) if not isinstance(cells, np.ndarray))
         seen = [cell for cells in texts for cell in cells[:_GLIMPSED]]
         return Body(np.arange(1, len(none) + 1), none, none, kept, sheet.column, seen)
-    cleaner = _RowCleaner(sheet, header, wanted)
-    numbers: list[Ints] = [np.zeros(0, np.int64)]
+    parts: dict[int, list[Sequence[Any]]] = {at: [] for at in kept}
+    block_numbers: list[Ints] = []
     glimpse: list[Any] = []
-    parts: dict[int, list[Any]] = {at: [] for at in kept}
-    packed = set(kept) - set(wanted) if sheet.delimiter else set()
-    for block_numbers, rows in cleaner.blocks_below(top):
-        within_limit("The number of rows", cleaner.count, MOST_ROWS, "Use a part of the file.")
-        numbers.append(np.fromiter(block_numbers, np.int64))
-        if cleaner.count <= _GLIMPSED:
-            glimpse += [cell for row in rows for cell in row[:50]]
-        elif not len(numbers) % 100:
-            report("Reading the table", cleaner.count, sheet.length)
+    odd = _OddRows(header, wanted, check_width=bool(sheet.delimiter))
+    for block in sheet.blocks():
+        if not len(block.numbers):
+            continue
+        within_limit("The number of rows", block.numbers[-1] - top, MOST_ROWS, "Use a part of it.")
+        if block.numbers[0] > 50_000:
+            report("Reading the table", block.numbers[0], sheet.length)
         for at, part in parts.items():
-            cells = map(itemgetter(at), rows)
-            part.extend(["\0".join(cells)] if at in packed else cells)
+            part.append(block.column(at))
+        block_numbers.append(block.numbers)
+        odd.look_at(block, parts[wanted[0]][-1])
+        if block.numbers[0] <= top + _GLIMPSED:
+            below = np.flatnonzero(block.numbers > top)[:_GLIMPSED]
+            glimpse += [cell for index in below.tolist() for cell in block.row(index)[:50]]
 
+    numbers = np.concatenate(block_numbers)
+    dropped = np.isin(numbers, odd.blank + odd.headers) & (numbers > top)
+    data = np.flatnonzero((numbers > top) & ~dropped)
+
+    @cache
     def column(at: int) -> Cells:
-        if at in packed:
-            return list(chain.from_iterable(text.split("\0") for text in parts[at]))
-        return parts[at]
+        cells = picked(concatenated(parts.pop(at)), data)
+        return packed(cells) if isinstance(cells, list) else cells  # a long title may be gone now
 
-    def marked(indices: list[int]) -> Mask:
-        return np.isin(np.arange(cleaner.count), indices)
-
-    row_numbers = np.concatenate(numbers)
-    body = Body(row_numbers, marked(cleaner.gaps), marked(cleaner.overlong), kept, column, glimpse)
-    if sum(map(bool, header)) == 1 and (blanks := np.less(cleaner.blanks, cleaner.count).sum()):
+    rows = numbers[data]
+    body = Body(rows, dropped[data - 1], np.isin(rows, odd.overlong), kept, column, glimpse)
+    blanks = (np.greater(odd.blank, top) & np.less(odd.blank, rows.max(initial=0))).sum()
+    if blanks and sum(map(bool, header)) == 1:
         warn(f"{blanks:,} empty rows, which may be missing samples, were left out.")
-    tall = np.flatnonzero((np.diff(row_numbers) > _LONG_ROW) & ~body.gaps[1:])
-    if sheet.delimiter and len(tall):
+    if sheet.delimiter and len(tall := np.flatnonzero(np.diff(numbers) > _TALL_ROW)):
         warn(
-            f"row {row_numbers[tall[0]]}: a quoted cell runs on to row "
-            f"{row_numbers[tall[0] + 1] - 1}. If those are rows of data, check its quotation marks."
+            f"row {numbers[tall[0]]}: a quoted cell runs on to row {numbers[tall[0] + 1] - 1}. If "
+            "those are rows of data, check its quotation marks."
         )
     return body
 
 
-class _RowCleaner:
-    """Drops blank rows and repeats of the header, and fills the others out to the header's width.
+class _OddRows:
+    """Collects the numbers of the rows that are blank, repeat the header, or are wider than it."""
 
-    Its lists hold indices among the rows that are kept.
-    """
-
-    def __init__(self, sheet: Sheet, header: list[str], wanted: list[int]) -> None:
-        self.count = 0  # of the rows kept so far
-        self.gaps: list[int] = []  # the row under each one that was dropped
-        self.blanks: list[int] = []  # the row under each blank one
+    def __init__(self, header: list[str], wanted: list[int], check_width: bool) -> None:
+        self.blank: list[int] = []
+        self.headers: list[int] = []  # a header comes again where two exports were joined
         self.overlong: list[int] = []
-        self._sheet = sheet
         self._header = header
-        self._key = wanted[0]
-        self._signs = {"", header[self._key]}  # what the key column holds in a row to be dropped
+        self._check_width = check_width
+        self._title = header[wanted[0]]
         # A column may be called 0, or 2025, and hold that number too.
-        is_number = read(header[self._key]).point is not None
-        self._compared = range(len(header)) if is_number else wanted
+        self._compared = wanted if read(self._title).point is None else range(len(header))
 
-    def blocks_below(self, top: int) -> Blocks:
-        """The rows that are kept, of those below row `top`."""
-        for numbers, rows in self._sheet.blocks():
-            if numbers and numbers[0] <= top:
-                start = bisect_right(numbers, top)
-                numbers, rows = numbers[start:], rows[start:]
-            if not self._is_clean(rows):
-                numbers, rows = self._cleaned(numbers, rows)
-            self.count += len(rows)
-            if rows:
-                yield numbers, rows
-
-    def _is_clean(self, rows: list[Sequence[Any]]) -> bool:
-        """Whether a quick look shows that these rows of a text file need no cleaning."""
-        return (
-            bool(self._sheet.delimiter)
-            and set(map(len, rows)) == {len(self._header)}
-            and self._signs.isdisjoint(map(str.strip, map(itemgetter(self._key), rows)))
-        )
-
-    def _cleaned(
-        self, numbers: Sequence[int], rows: list[Sequence[Any]]
-    ) -> tuple[list[int], list[Sequence[Any]]]:
+    def look_at(self, block: Block, values: Sequence[Any]) -> None:
+        """Note the odd rows of a block, whose column of `values` shows where to look."""
         width = len(self._header)
-        kept_numbers: list[int] = []
-        kept: list[Sequence[Any]] = []
-        for number, row in zip(numbers, rows, strict=True):
-            if len(row) < width:
-                row = [*row, *[""] * (width - len(row))]
-            cell = row[self._key]
-            if cell is None or (isinstance(cell, str) and cell.strip() in self._signs):
-                blank = all(map(is_blank, row))
-                if blank:
-                    self.blanks.append(self.count + len(kept))
-                # A header comes again where two exports were joined.
-                if blank or all(label(row[at]) == self._header[at] for at in self._compared):
-                    self.gaps.append(self.count + len(kept))
-                    continue
-            if len(row) > width and self._sheet.delimiter and not all(map(is_blank, row[width:])):
-                self.overlong.append(self.count + len(kept))
-            kept_numbers.append(number)
-            kept.append(row)
-        return kept_numbers, kept
+        for index in self._unsure(values):
+            row = [*block.row(index), *[""] * width]
+            if all(map(is_blank, row)):
+                self.blank.append(block.numbers[index])
+            elif all(label(row[at]) == self._header[at] for at in self._compared):
+                self.headers.append(block.numbers[index])
+        if self._check_width:
+            for index in np.flatnonzero(block.widths() > width).tolist():
+                if not all(map(is_blank, block.row(index)[width:])):
+                    self.overlong.append(block.numbers[index])
+
+    def _unsure(self, values: Sequence[Any]) -> list[int]:
+        """The rows whose value is blank, or is the column's title."""
+        rows: Sequence[int] = range(len(values))
+        if isinstance(values, PackedText):  # a cell that begins in any other way is neither
+            first = values.encoded.view(np.uint8)[:: values.encoded.itemsize]
+            initial = self._title.encode()[:1] or b"\0"
+            rows = np.flatnonzero((first <= 32) | (first > 126) | (first == initial[0])).tolist()
+        return [
+            row
+            for row in rows
+            if is_blank(cell := values[row])
+            or (isinstance(cell, str) and cell.strip() == self._title)
+        ]

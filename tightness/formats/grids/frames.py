@@ -1,7 +1,7 @@
 """Data frames, dicts of columns and Parquet files."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,11 +11,12 @@ from simulate.support.errors import InputError, within_limit
 from tightness.formats.grids.sheets import (
     MOST_ROWS,
     MOST_UNPACKED_BYTES,
-    Blocks,
+    Block,
     Rows,
     Sheet,
     in_blocks,
 )
+from tightness.formats.packed_text import PackedText, packed
 from tightness.formats.spreadsheet_cells import Cells
 
 _REMEDY = "Keep only the rows and columns that matter."
@@ -90,8 +91,9 @@ def _sheet(names: Sequence[Any], column: Callable[[int], Cells]) -> Sheet:
         for number, row in enumerate(zip(*map(column, range(len(names))), strict=True), 1):
             yield number, [None if _is_null(cell) else cell for cell in row]
 
-    def blocks() -> Blocks:
-        yield [0], [[str(name) for name in names]]  # alone, so that no column is unpacked for it
+    def blocks() -> Iterator[Block]:
+        # The names come alone, so that no column is unpacked in the search for them.
+        yield Block(np.array([0]), [[str(name) for name in names]])
         yield from in_blocks(rows())
 
     return Sheet(blocks, column=column)
@@ -116,7 +118,7 @@ def _cells(column: Any) -> Cells:
         for chunk in column.chunks:
             known = chunk.dictionary.to_pylist()
             cells += [None if code is None else known[code] for code in chunk.indices.to_pylist()]
-        return cells
+        return _packed_if_text(cells)
     kind = column.dtype if hasattr(column, "dtype") else kind
     plain = str(kind).lower().startswith(("int", "uint", "float", "double", "date", "time", "dur"))
     zoned = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
@@ -129,7 +131,12 @@ def _cells(column: Any) -> Cells:
         column = column.array.to_pydatetime()
     listed = column.to_pylist() if hasattr(column, "to_pylist") else column
     listed = listed.tolist() if hasattr(listed, "tolist") else listed
-    return [None if _is_null(cell) else cell for cell in listed]
+    return _packed_if_text([None if _is_null(cell) else cell for cell in listed])
+
+
+def _packed_if_text(cells: list[Any]) -> Cells:
+    texts = packed(["" if cell is None else cell for cell in cells])
+    return texts if isinstance(texts, PackedText) else cells
 
 
 def _in_microseconds(column: Any) -> Any:

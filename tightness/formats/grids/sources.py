@@ -8,8 +8,9 @@ from typing import Any
 
 from simulate.support.errors import InputError
 from tightness.formats.grids.archives import is_zip, unpacked
+from tightness.formats.grids.delimited import text_sheets
 from tightness.formats.grids.frames import frame_sheet, parquet_sheet
-from tightness.formats.grids.sheets import Sheet, text_sheets
+from tightness.formats.grids.sheets import Sheet
 from tightness.formats.table_options import TableOptions
 from tightness.formats.text import read_bytes, to_utf8
 

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import Any
 from xml.etree import ElementTree
@@ -13,7 +14,7 @@ from tightness.formats.grids.archives import readable
 from tightness.formats.grids.sheets import (
     MOST_CELLS,
     MOST_UNPACKED_BYTES,
-    Blocks,
+    Block,
     Rows,
     Sheet,
     in_blocks,
@@ -56,7 +57,7 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
     def currencies(title: str, at: int) -> dict[int, str]:
         return loaded(title)[1].currencies.get(at, {})
 
-    def blocks(title: str) -> Blocks:
+    def blocks(title: str) -> Iterator[Block]:
         return in_blocks(_rows(*loaded(title)))
 
     return [

@@ -19,6 +19,7 @@ from tightness.formats.calendars.durations import DateCount, date_count, length_
 from tightness.formats.calendars.timestamps import Timestamps
 from tightness.formats.columns import Columns
 from tightness.formats.numbers import read
+from tightness.formats.packed_text import packed
 from tightness.formats.spreadsheet_cells import (
     Cells,
     as_text,
@@ -167,7 +168,9 @@ def joined(parts: Sequence[Field], separator: str = " ", ending: str = "") -> Fi
         lefts, rights = (each.tolist() for each in np.divmod(pairs, len(texts)))
         cells = [cells[a] + separator + texts[b] for a, b in zip(lefts, rights, strict=True)]
     names = tuple(name for part in parts for name in part.names)
-    return Field(parts[0].table, names, parts[0].rows, [cell + ending for cell in cells], which)
+    return Field(
+        parts[0].table, names, parts[0].rows, packed([cell + ending for cell in cells]), which
+    )
 
 
 def joined_timestamp(parts: Sequence[Field]) -> Field:

@@ -5,9 +5,13 @@ A word alone proves little: Total sells fuel, and Average is a rating.
 
 import re
 import unicodedata
-from collections.abc import Collection
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache, partial
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from tightness.formats.packed_text import PackedText
 from tightness.formats.spreadsheet_cells import Cells
 
 _CERTAIN = """subtotal subtotals grandtotal zwischensumme gesamtsumme gesamtergebnis teilergebnis
@@ -68,14 +72,30 @@ class Caption(NamedTuple):
     rest: str = ""
 
 
-def captions(cells: Cells, titles: Collection[str]) -> dict[str, Caption]:
-    """The cells that have a caption. `titles` are the words of the header."""
-    known: dict[str, Caption | None] = {}
+def captions(cells: Cells, titles: Collection[str]) -> Iterator[tuple[int, Caption]]:
+    """Each row that has a caption in this column, with it. `titles` are the words of the header."""
+    if isinstance(cells, PackedText):
+        shapes, which = cells.shapes()
+        rows = np.flatnonzero(np.isin(which, _telling(shapes))).tolist()
+    else:
+        rows = [] if isinstance(cells, np.ndarray) else _telling(cells)
+    read = cache(partial(_caption, titles=titles))
+    return ((row, caption) for row in rows if (caption := read(cells[row])))
+
+
+def _telling(cells: Sequence[Any]) -> list[int]:
+    """The places of the cells that have a word of a caption. Few do, so they are sought in runs."""
+    found = []
     for start in range(0, len(cells), 200):
-        texts = [cell for cell in cells[start : start + 200] if isinstance(cell, str)]
-        if "©" in (joined := " ".join(texts)) or not _TELLING.isdisjoint(words_of(joined)):
-            known |= {text: _caption(text, titles) for text in set(texts) if text not in known}
-    return {text: caption for text, caption in known.items() if caption}
+        run = enumerate(cells[start : start + 200], start)
+        texts = {at: cell for at, cell in run if isinstance(cell, str)}
+        if _has_telling_word(" ".join(texts.values())):
+            found += [at for at, text in texts.items() if _has_telling_word(text)]
+    return found
+
+
+def _has_telling_word(text: str) -> bool:
+    return "©" in text or not _TELLING.isdisjoint(words_of(text))
 
 
 def words_of(text: str) -> list[str]:
@@ -90,8 +110,6 @@ def _composed(text: str) -> str:
 
 
 def _caption(cell: str, titles: Collection[str]) -> Caption | None:
-    if "©" not in cell and _TELLING.isdisjoint(words_of(cell)):
-        return None
     text = " ".join(_composed(cell[:200].casefold()).split())
     if _FOOTER.match(text.lstrip("#*-= ")):
         return Caption("footer", "bare", "")

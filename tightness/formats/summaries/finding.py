@@ -18,7 +18,7 @@ def find_summaries(layout: Layout, values: Floats, guess: bool) -> tuple[Mask, M
     """
     values, cells = bounded(values), layout.column(layout.key)
     totals = np.zeros(len(values), bool)
-    if not isinstance(cells, np.ndarray) and Aggregate in set(map(type, cells)):
+    if isinstance(cells, list) and Aggregate in set(map(type, cells)):
         totals = np.array([isinstance(cell, Aggregate) for cell in cells])
     notes = furniture(layout, values)
     notes |= footers(layout, values, totals | notes) & ~totals

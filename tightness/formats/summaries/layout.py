@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 
@@ -19,7 +18,7 @@ class Layout:
 
     def __init__(self, body: Body, header: list[str], key: int, wanted: list[int]) -> None:
         self.body, self.key = body, key
-        self.column = cache(body.column)
+        self.column = body.column
         self.empty: dict[int, Mask] = {}  # for each other column that holds anything
         self.captions: dict[int, tuple[int, Caption]] = {}  # by row: the first, with its column
         self._spare = [at for at in body.kept if at not in wanted]
@@ -28,10 +27,8 @@ class Layout:
             cells = body.column(at)
             if at != key and not (empty := missing_cells(cells)).all():
                 self.empty[at] = empty
-            if not isinstance(cells, np.ndarray) and (found := captions(cells, titles)):
-                for row, cell in enumerate(cells):
-                    if isinstance(cell, str) and cell in found:
-                        self._note(row, at, found[cell])
+            for row, caption in captions(cells, titles):
+                self._note(row, at, caption)
         self._first = np.full(len(body.rows), len(header))  # the first column with anything in it
         for at, empty in reversed(self.empty.items()):
             self._first[~empty] = at
