@@ -13,8 +13,9 @@ from decimal import Decimal
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pyarrow
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from oracles import EXAMPLES
 
@@ -34,6 +35,11 @@ def zipped(files):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in files.items():
             archive.writestr(name, content)
+    return data.getvalue()
+
+
+def as_parquet(text):
+    pyarrow.parquet.write_table(pyarrow.csv.read_csv(io.BytesIO(text)), data := io.BytesIO())
     return data.getvalue()
 
 
@@ -82,7 +88,7 @@ PACKED = {
     ),
     "zipped workbook": zipped({"t.xlsx": workbook(ROWS)}),
     "tar": tarred(CSV),
-    "parquet": pd.read_csv(io.BytesIO(CSV)).to_parquet(),
+    "parquet": as_parquet(CSV),
     "cells with no names": workbook(ROWS, edit=unnamed),
     "formulas": workbook(
         [*ROWS[:2], ["b", "=B2*2"], ["c", "=SUM(B2:B3)+5"]], edit=computed(20, 35)
@@ -124,17 +130,19 @@ def test_without_its_reader_parquet_says_how_to_get_it(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "prices",
+    "prices, dtype",
     [
-        [19.99, None, 5],
-        np.array([19.99, np.nan, 5], np.float32),
-        pd.array([19.99, None, 5], "Float64"),
-        pd.Categorical(["19.99", None, "5"]),
-        [Decimal("19.99"), None, Decimal(5)],
+        ([19.99, None, 5], None),
+        ([19.99, None, 5], np.float32),
+        ([19.99, None, 5], "Float64"),
+        (["19.99", None, "5"], "category"),
+        ([Decimal("19.99"), None, Decimal(5)], None),
     ],
 )
-def test_a_column_of_any_type_gives_its_numbers(tmp_path, prices):
-    frame = pd.DataFrame({"tags": [[1], [], [2]], "kind": ["a", "a", "a"], "price": prices})
+def test_a_column_of_any_type_gives_its_numbers(tmp_path, prices, dtype):
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame({"tags": [[1], [], [2]], "kind": ["a", "a", "a"]})
+    frame["price"] = pd.Series(prices, dtype=dtype)
     (tmp_path / "t.parquet").write_bytes(frame.to_parquet())
     for source in (frame, dict(frame), pyarrow.table(frame), tmp_path / "t.parquet"):
         with pytest.warns(InputWarning, match="1 of 3 samples are missing.*row 2"):

@@ -10,7 +10,8 @@ import zipfile
 
 import numpy as np
 import openpyxl
-import pandas as pd
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from oracles import FIXTURES
 
@@ -31,6 +32,7 @@ NOISE = [
     *("", "Total", "Average", "Max", "Jan total", "Printed on 3", "#REF!", "nan", "inf", "1e999"),
     *("1e308", "-1", "0", "1.200", "1,200", "9" * 40, "null", "true", "0000-00-00", "24:00", "May"),
     *("9999-12-31 24:00-19:00", "0001-01-01 00:00+19", "1 days", "20250301", "1740000000", "\n\n"),
+    *("08:00-09:00", "23 - 00", "30.03", "P2D", "10:00 CST", "오후 3:00", "45718", "Mar 30"),
     *(
         "10:00 Europe/Paris",
         "10:00 Europe/..",
@@ -48,6 +50,19 @@ TABLE_READERS = [
     lambda path: load_history(path, "value", every="week", time="when", timezone="Asia/Tokyo"),
     lambda path: load_history(path, "value", season="night", time="when", negative="skip"),
     lambda path: load_history(path, "value", season="agent", lead="count"),
+    lambda path: load_history(path, "value", season=["agent", "night"], time=["night", "count"]),
+    lambda path: load_history(
+        path, "value", season="when", lead="count", until="night", every="day"
+    ),
+    lambda path: load_history(
+        path,
+        "value",
+        season="night",
+        time="when",
+        nights="count",
+        cancelled="night",
+        where="agent!=x",
+    ),
 ]
 
 
@@ -71,7 +86,11 @@ def with_odd_cells(rng):
 
 def _workbook_parts():
     book = openpyxl.Workbook()
-    for row in [FRAME.columns, *FRAME.to_numpy()[:3], ["#N/A", "=SUM(B2:B4)"]]:
+    for row in [
+        FRAME.column_names,
+        *(row.values() for row in FRAME.to_pylist()[:3]),
+        ["#N/A", "=SUM(B2:B4)"],
+    ]:
         book.active.append(list(row))
     book.active.merge_cells("A2:A3")
     book.save(data := io.BytesIO())
@@ -86,10 +105,11 @@ def zipped(parts):
     return data.getvalue()
 
 
-FRAME = pd.read_csv(io.StringIO(TABLE))
+FRAME = pyarrow.csv.read_csv(io.BytesIO(TABLE.encode()))
+pyarrow.parquet.write_table(FRAME, PARQUET := io.BytesIO())
 PARTS = _workbook_parts()
 PACKED = [bz2.compress(TABLE.encode()), lzma.compress(TABLE.encode()), zipped({"t.csv": TABLE})]
-PACKED += [gzip.compress(TABLE.encode(), mtime=0), FRAME.to_parquet(), zipped(PARTS)]
+PACKED += [gzip.compress(TABLE.encode(), mtime=0), PARQUET.getvalue(), zipped(PARTS)]
 JSONS = [
     (FIXTURES / f"instance_{name}.json").read_bytes()
     for name in ("ranked_v1", "streams_v2", "order_v2")

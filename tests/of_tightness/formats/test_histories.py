@@ -5,7 +5,6 @@ import gzip
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from tightness import InputError, InputWarning
@@ -52,6 +51,7 @@ def test_a_timestamp_in_any_form_gives_the_same_days(tmp_path, form):
 
 
 def test_workbooks_frames_and_packed_files_give_the_same_days(tmp_path):
+    pd = pytest.importorskip("pandas")
     frame = pd.DataFrame({"when": MOMENTS, "price": [1, 2, 3]})
     zoned = frame.assign(when=frame.when.dt.tz_localize("Asia/Tokyo"))
     frame.to_excel(tmp_path / "h.xlsx")
@@ -74,6 +74,7 @@ def test_a_number_may_stand_for_a_timestamp(tmp_path, per_day, start):
 
 @pytest.mark.parametrize("every, rule", [("day", "D"), ("week", "W"), ("month", "M")])
 def test_seasons_are_cut_as_pandas_cuts_them(every, rule):
+    pd = pytest.importorskip("pandas")
     rng = np.random.default_rng(0)
     when = pd.Timestamp("1969-11-20") + pd.to_timedelta(rng.integers(0, 10**7, 300), "s")
     frame = pd.DataFrame({"when": when, "price": rng.random(300)})
@@ -124,6 +125,7 @@ def test_other_numbers_stay_numbers_and_must_start_afresh_in_each_season(tmp_pat
 
 
 def test_a_frames_dates_and_durations_are_read_as_such():
+    pd = pytest.importorskip("pandas")
     frame = pd.DataFrame({"when": MOMENTS, "price": [1, 2, 3]})
     frame = frame.assign(night=frame.when.dt.ceil("D"), lead=lambda f: f.night - f.when)
     expected = {"2025-03-12": [(-23.5, 2), (-11.5, 3)], "2025-03-14": [(-10.5, 1)]}

@@ -195,7 +195,7 @@ def test_any_edit_gives_an_instance_or_a_clear_error(tmp_path_factory, name, dat
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         try:
-            instance = loaded(tmp_path_factory.getbasetemp(), content)
+            instance = loaded(tmp_path_factory.getbasetemp(), content, tolerance=0.01)
         except InputError as error:
             assert "i.json" in str(error)
         else:

@@ -1,10 +1,10 @@
 """Tables as people save them: each gives the clean file's instance, or says why it cannot."""
 
+import csv
 import io
 import zipfile
 
 import openpyxl
-import pandas as pd
 import pytest
 from oracles import EXAMPLES
 
@@ -192,6 +192,7 @@ def test_a_table_of_distributions_may_mix_counts_and_means(tmp_path):
 
 
 def test_the_shipped_bookings_read_as_pandas_reads_them(cli):
+    pd = pytest.importorskip("pandas")
     path = EXAMPLES / "synthetic_bookings.csv"
     frame = pd.read_csv(path, skiprows=1)
     run = cli("compare", path, "--slots", 3, "--value", "price", "--agents", 3, "--json")
@@ -273,3 +274,48 @@ def test_oversized_files_are_refused_before_they_are_read(tmp_path):
         archive.getinfo("padding").file_size = 2**31 - 1
     with pytest.raises(InputError, match="unpacked size"):
         loaded(tmp_path, data.getvalue())
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["INV1001", "SKU-20", "12 PCS", "5 KGS", "12 ft", "2025/03", "2024/7", "3/2025", "03/14"],
+)
+def test_a_code_a_quantity_or_a_period_is_not_money(cell):
+    with pytest.raises(InputError, match=r"row 1, column 'price'.*is not a finite number"):
+        load({"price": [cell]}, 1, value="price", agents=1)
+
+
+@pytest.mark.parametrize("cell", ["UGX 500", "500 XOF", "500 Ft", "usd500", "1000/2"])
+def test_any_currencys_code_is_money(cell):
+    assert load({"price": [cell]}, 1, value="price", agents=1).values.tolist() == [500]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_value_goes_with_its_own_column_of_currencies():
+    table = {"Gross": [5, 7], "Currency": ["gbp", "sek"]}
+    table |= {"Settled gross": [6, 1], "settled_currency": ["eur", "eur"]}
+    load(table, 1, value="Settled gross", agents=1)
+    with pytest.warns(InputWarning, match="mixes gbp and sek"):
+        load(table, 1, value="Gross", agents=1)
+
+
+def test_a_huge_cell_in_another_column_does_no_harm(tmp_path):
+    limit = csv.field_size_limit()
+    (tmp_path / "t.csv").write_text(f"note,price\n{'x' * 2 * limit},4\nb,6\n")
+    assert load(tmp_path / "t.csv", 1, value="price", agents=1).values.tolist() == [6, 4]
+    assert csv.field_size_limit() == limit
+
+
+def test_a_stray_quotation_mark_that_swallows_rows_is_reported(tmp_path):
+    (tmp_path / "t.csv").write_text('item,price\n"pipe,1\n' + "a,2\n" * 200 + 'pipe 3",4\nb,5\n')
+    with pytest.warns(InputWarning, match="row 2: a quoted cell runs on to row 203"):
+        load(tmp_path / "t.csv", 1, value="price", agents=1)
+
+
+@pytest.mark.parametrize(
+    "start", ["<!DOCTYPE html>", "\n<TABLE border=1>", '<?xml version="1.0"?>']
+)
+def test_a_page_saved_as_a_workbook_is_refused_as_html(tmp_path, start):
+    (tmp_path / "t.xls").write_text(f"{start}\n<tr><td>price</td></tr>\n<tr><td>1,5</td></tr>")
+    with pytest.raises(InputError, match=r"is HTML.*save it as XLSX or CSV"):
+        load(tmp_path / "t.xls", 1, value="price", agents=1)

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from tightness import InputError, InputWarning, from_agents, load
@@ -181,6 +180,7 @@ def test_a_mistake_in_the_last_row_is_no_footer(tmp_path):
 
 
 def test_a_frame_has_its_total_in_the_index(tmp_path):
+    pd = pytest.importorskip("pandas")
     frame = pd.DataFrame({"price": FOUR}, list("abcd"))
     frame.loc["Total"] = frame.sum()
     assert read(tmp_path, frame)[0] == from_agents(1, FOUR)

@@ -35,13 +35,14 @@ def in_time(labels: list[str]) -> list[str] | None:
 def in_the_year(labels: list[str]) -> list[str] | None:
     """The labels, earliest first, if all are months or days with no year: ``April``, ``30.03``.
 
-    They keep the order given if it goes round the calendar once. Otherwise they begin after the
-    longest stretch of the year that has none, so that November comes before January.
+    They keep the order given if it fits in a year, with no pause of half a year. Otherwise they
+    begin after the longest stretch of the year that has none, so that November precedes January.
     """
     if not (ways := _days_of_the_year(labels)):
         return None
     days = max(ways, key=lambda days: _gaps(np.sort(days)).max())
-    if len(days) > 2 and (np.diff(days, append=days[0]) < 0).sum() == 1:
+    steps = np.diff(days) % 366
+    if steps.sum() < 366 and steps.max(initial=0) < 183:
         return labels
     order = np.argsort(days, kind="stable")
     first = int(np.argmax(_gaps(days[order])))

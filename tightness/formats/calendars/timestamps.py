@@ -143,14 +143,21 @@ class Timestamps:
     def _without_range_ends(self) -> Timestamps:
         """08:00-09:00 is a time with an offset in ISO 8601, but in most exports it is a range.
 
-        It is a range if some end is too large for an offset, or if the ends follow the starts.
+        It is a range if some end is too large for an offset, or if each end comes soon after its
+        start and the ends vary.
         """
-        ends = [-zone // MICROSECOND for zone in self.zones if isinstance(zone, dt.timedelta)]
-        if len(ends) < len(self.zones) or min(ends) < 0:
+        ends = {
+            code: -zone // MICROSECOND
+            for code, zone in enumerate(self.zones)
+            if isinstance(zone, dt.timedelta)
+        }
+        if not ends or min(ends.values()) < 0 or self.zone_codes is None:
             return self
-        lengths = np.array(ends)[self.zone_codes] - self.clocks % DAY
-        follow = lengths.min() > 0 and (len(ends) > 2 or (len(ends) == 2 and not np.ptp(lengths)))
-        if follow or max(ends) > 12 * HOUR:
+        lengths = np.concatenate(
+            [(end - self.clocks[self.zone_codes == code]) % DAY for code, end in ends.items()]
+        )
+        follow = lengths.max() <= 3 * HOUR and len(ends) > (2 if np.ptp(lengths) else 1)
+        if follow or max(ends.values()) > 12 * HOUR:
             return replace(self, zones=[None], zone_codes=None, ranges=True)
         return self
 

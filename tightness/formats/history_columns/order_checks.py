@@ -60,12 +60,13 @@ def check_direction(history: History) -> None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", timeline.column).lower()
     newest_first = _is_newest_first(history)
     counts_down = _COUNTDOWN.search(words) and (history.times > 0).mean() > 0.5
+    by_row = _tied(history) & (np.diff(history.rows) > 0) & (np.diff(history.values) != 0)
     if timeline.kind == "number" and (newest_first or counts_down):
         warn(
             f"Each season is played from the least {timeline.column!r} to the greatest, but that "
             "column seems to count down. If the greatest comes first, give it as --lead."
         )
-    elif newest_first and (_tied(history) & (np.diff(history.values) != 0)).any():
+    elif newest_first and by_row.any():
         warn(
             f"The newest rows seem to come first, but offers with the same {timeline.column!r} are "
             "played in the order of their rows, which may be backwards. Sort the file with the "
