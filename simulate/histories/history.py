@@ -33,7 +33,7 @@ _PLAIN = {
     "cancelled": np.False_,
     "cancelled_on": np.datetime64("NaT", "D"),
 }
-_BY_OFFER = ("times", "values", "rows", "sequence", *_PLAIN)
+_BY_OFFER = ("times", "values", "rows", "file_rows", "sequence", *_PLAIN)
 _BY_SEASON = ("dates", "origins", "unfinished")
 _UNSET: Any = None  # a column that `History.__post_init__` fills in, unless it is given
 
@@ -58,6 +58,8 @@ class History:
         When each season is, if the seasons are dates.
     rows : array of int
         By offer, its row in the file. The first row of data is 1.
+    file_rows : array of int
+        By offer, that row as a spreadsheet numbers it, counting titles and the header.
     sequence : array of int
         By offer, a rank that says which of two offers made at one moment came first.
     nights, units : array of int
@@ -95,6 +97,7 @@ class History:
     dates: Dates | None = None
     _: KW_ONLY
     rows: Ints = _UNSET
+    file_rows: Ints = _UNSET
     sequence: Ints = _UNSET
     nights: Ints = _UNSET
     units: Ints = _UNSET
@@ -114,6 +117,8 @@ class History:
             object.__setattr__(self, "sequence", np.arange(self.offers))
         if self.rows is None:
             object.__setattr__(self, "rows", self.sequence + 1)
+        if self.file_rows is None:
+            object.__setattr__(self, "file_rows", self.rows)
 
     @classmethod
     def of(
@@ -126,6 +131,7 @@ class History:
         dates: ArrayLike | None = None,
         *,
         rows: ArrayLike | None = None,
+        file_rows: ArrayLike | None = None,
         nights: ArrayLike | None = None,
         units: ArrayLike | None = None,
         cancelled: ArrayLike | None = None,
@@ -139,7 +145,7 @@ class History:
         ----------
         seasons : array of int
             By offer, the place of its season in `labels`.
-        times, values, labels, timeline, dates, rows, nights, units, lead_unit, origins
+        times, values, labels, timeline, dates, rows, file_rows, nights, units, lead_unit, origins
             As in the class, with the offers in any order.
         cancelled, cancelled_on
             As in the class. By default, the offers that have a day of cancelling are cancelled.
@@ -177,6 +183,7 @@ class History:
             timeline=timeline or Timeline(),
             dates=None if dates is None else np.asarray(dates, "datetime64[s]"),
             rows=in_order(rows, "int64"),
+            file_rows=in_order(file_rows, "int64"),
             sequence=order,
             nights=in_order(nights, "int64"),
             units=in_order(units, "int64"),

@@ -23,12 +23,12 @@ def command(
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Threads. The answer does not depend on them.")] = 1,
     decisions: Annotated[
-        Path | None, o.text("FILE.csv", "Write what each policy decided on each row.")
+        Path | None, o.output("csv", "Write what each policy decided on each row.")
     ] = None,
     export: Annotated[
-        Path | None, o.text("FILE", "Write thresholds by time and slots left, as .csv or .xlsx.")
+        Path | None, o.output("csv", "Write thresholds by time and slots left, as .csv or .xlsx.")
     ] = None,
-    report: Annotated[Path | None, o.text("FILE.html", "Write a self-contained page.")] = None,
+    report: Annotated[Path | None, o.output("html", "Write a self-contained page.")] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:

@@ -27,8 +27,8 @@ def command(
         int | None, o.text("N", "Resamples for the 90% intervals; 0 for none.")
     ] = None,
     details: Annotated[bool, typer.Option("--details", help="Print every table.")] = False,
-    export: Annotated[Path | None, o.text("FILE.csv", "Write the thresholds.")] = None,
-    report: Annotated[Path | None, o.text("FILE.html", "Write a self-contained page.")] = None,
+    export: Annotated[Path | None, o.output("csv", "Write the thresholds.")] = None,
+    report: Annotated[Path | None, o.output("html", "Write a self-contained page.")] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:

@@ -28,13 +28,29 @@ def text(metavar: str, explanation: str) -> Any:
     return Option(metavar=metavar, help=explanation)
 
 
+def output(form: str, explanation: str) -> Any:
+    """An option that names a file to write in this `form`, as `check_name` calls it.
+
+    A name that promises another format is refused before any work is done.
+    """
+
+    def checked(path: Path | None) -> Path | None:
+        if path is not None:
+            from tightness.formats.output import check_name
+
+            check_name(path, form)
+        return path
+
+    return Option(metavar=f"FILE.{form}", help=explanation, callback=checked)
+
+
 Json = Annotated[bool, Option("--json", help="Print one JSON object, at full precision.")]
 Seed = Annotated[int, text("S", "The seed of all random numbers.")]
 Iid = Annotated[bool, Option("--iid", help="All agents share one distribution.")]
 Benchmark = Annotated[str, text("B", "prophet or ex-ante.")]
 Plot = Annotated[Path | None, text("FILE", "Draw the result as PNG, SVG or PDF.")]
-Out = Annotated[Path | None, text("FILE", "Save the worst instance as JSON.")]
-Certificate = Annotated[Path | None, text("FILE", "Write a certificate for `tightness verify`.")]
+Out = Annotated[Path | None, output("json", "Save the worst instance.")]
+Certificate = Annotated[Path | None, output("json", "Write a certificate for `tightness verify`.")]
 
 File = Annotated[
     Path, Argument(metavar="FILE", help="A JSON instance, or a CSV, XLSX or Parquet table.")

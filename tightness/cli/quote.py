@@ -29,8 +29,8 @@ def command(
     ask_nights: Annotated[int, o.text("N", "How many nights it stays.")] = 1,
     ask_units: Annotated[int, o.text("U", "How many slots it needs on each.")] = 1,
     seed: o.Seed = 0,
-    export: Annotated[Path | None, o.text("FILE", "Write the sheet as .xlsx or .csv.")] = None,
-    report: Annotated[Path | None, o.text("FILE.html", "Write a page with a calendar.")] = None,
+    export: Annotated[Path | None, o.output("csv", "Write the sheet as .xlsx or .csv.")] = None,
+    report: Annotated[Path | None, o.output("html", "Write a page with a calendar.")] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:

@@ -245,7 +245,10 @@ def _read(table: Columns, roles: _Roles, reader: DateReader) -> History:
     reader.columns += [column for column in (leaving, cancellations.column) if column]
     schedule = _schedule(table, roles, rows, reader)
 
-    columns: dict[str, np.ndarray] = {"rows": table.row_numbers[rows]}
+    columns: dict[str, np.ndarray] = {
+        "rows": table.row_numbers[rows],
+        "file_rows": table.body.rows[table.data[rows]],
+    }
     if leaving:
         columns["nights"] = stays.nights_until(leaving, schedule, reader)
     elif roles.nights:

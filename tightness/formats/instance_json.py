@@ -1,4 +1,10 @@
-"""Instances as JSON. docs/formats.md describes the format."""
+"""Instances as JSON. docs/formats.md describes the format.
+
+A file lists its agents in *blocks*: one distribution, with a count or with the mean of a stream.
+Either all blocks give probabilities for one shared list of values, whose ranks are then kept even
+where values are equal, or each block has its own distribution. Errors name their place in the
+file, as ``agents[2].probabilities``.
+"""
 
 import json
 import math
@@ -37,7 +43,7 @@ def to_dict(instance: Instance | ResourceInstance) -> dict[str, Any]:
 
 
 def _with_slots_to_dict(instance: Instance) -> dict[str, Any]:
-    """The shared ranked form, or a sparse one where that would be far larger."""
+    """A probability for each shared value, or only the nonzero ones where that is far shorter."""
     distributions, values = instance.distributions, instance.values
     counts, starts, types, probabilities = distributions.sparse
     ordered = {} if instance.order == "given" else {"order": instance.order}
@@ -97,18 +103,18 @@ def from_dict(
             '"agents" must be a list with an object for each agent or block of agents.'
         )
     shared = _numbers("values", content["values"]) if "values" in content else None
-    places = []
+    sizes = []
     for i, agent in enumerate(agents):
         fields(f"agents[{i}]", agent, _AGENT_KEYS)
-        places.append(_place(f"agents[{i}]", agent))
+        sizes.append(_block_size(f"agents[{i}]", agent))
     if shared is not None and not any(
         {"values", "samples", "distribution"} & set(a) for a in agents
     ):
-        instance = _ranked(slots, shared, agents, places)
+        instance = _ranked(slots, shared, agents, sizes)
     else:
         known: dict[str, Any] = {}
         arrivals = [
-            Arrival(_own(f"agents[{i}]", agent, shared, known), *places[i])
+            Arrival(_own_distribution(f"agents[{i}]", agent, shared, known), *sizes[i])
             for i, agent in enumerate(agents)
         ]
         instance = combine(slots, arrivals, tolerance)
@@ -137,25 +143,26 @@ def _read_numbers(item: Any) -> Any:
     return item if number is None else number
 
 
-class _Place(NamedTuple):
-    """The rest of an `Arrival`."""
+class _BlockSize(NamedTuple):
+    """The fields of an `Arrival` that follow its distribution."""
 
     agents: int
     name: str
     expected: float | None
 
 
-def _place(place: str, agent: dict[str, Any]) -> _Place:
+def _block_size(place: str, agent: dict[str, Any]) -> _BlockSize:
     count, name = _whole(f"{place}.count", agent.get("count", 1), 1, MOST_AGENTS), agent.get("name")
     if "expected" in agent and "count" in agent:
         raise InputError(f'{place} has both "count" and "expected". Keep one of them.')
     mean = None
     if "expected" in agent:
         mean = stream_mean(f"{place}.expected", _number(f"{place}.expected", agent["expected"]))
-    return _Place(count, str(name) if "name" in agent else "", mean)
+    return _BlockSize(count, str(name) if "name" in agent else "", mean)
 
 
-def _ranked(slots: int, values: Floats, agents: list[Any], places: list[_Place]) -> Instance:
+def _ranked(slots: int, values: Floats, agents: list[Any], sizes: list[_BlockSize]) -> Instance:
+    """Agents that all use the shared `values`. Equal agents in a row become one block."""
     order = np.argsort(-values, kind="stable")
     rank = np.argsort(order)
     blocks: list[Arrival] = []  # a block's "values" are its ranks here
@@ -165,12 +172,12 @@ def _ranked(slots: int, values: Floats, agents: list[Any], places: list[_Place])
         held = np.flatnonzero(probabilities)
         held = held[np.argsort(rank[indices[held]])]
         row = Discrete(rank[indices[held]].astype(float), probabilities[held])
-        identity = (places[i].name, row.values.tobytes(), row.probabilities.tobytes())
-        counted = places[i].expected is None
+        identity = (sizes[i].name, row.values.tobytes(), row.probabilities.tobytes())
+        counted = sizes[i].expected is None
         if counted and identity == previous:
-            blocks[-1] = replace(blocks[-1], count=blocks[-1].count + places[i].agents)
+            blocks[-1] = replace(blocks[-1], count=blocks[-1].count + sizes[i].agents)
         else:
-            blocks.append(Arrival(row, *places[i]))
+            blocks.append(Arrival(row, *sizes[i]))
         previous = identity if counted else None
     rows: list[Any] = [block.distribution for block in blocks]
     distributions = TypeDistributions(
@@ -205,7 +212,9 @@ def _shared_row(place: str, agent: dict[str, Any], types: int) -> tuple[Any, Flo
     return indices, probabilities
 
 
-def _own(place: str, agent: dict[str, Any], shared: Floats | None, known: dict[str, Any]) -> Any:
+def _own_distribution(
+    place: str, agent: dict[str, Any], shared: Floats | None, known: dict[str, Any]
+) -> Any:
     """One agent's own distribution. `known` keeps SciPy's, so that each is discretised once."""
     if "samples" in agent:
         fields(place, agent, ("samples", *_BLOCK_KEYS))

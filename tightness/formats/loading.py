@@ -1,4 +1,8 @@
-"""Getting instances in and out: files, data frames, arrays and SciPy distributions."""
+"""Getting instances in and out: files, data frames, arrays and SciPy distributions.
+
+`load` finds out what kind of source it has. JSON goes to `instance_json`, and a table to `tables`.
+docs/formats.md describes both for users.
+"""
 
 from __future__ import annotations
 
@@ -53,29 +57,58 @@ def load(
 ) -> Instance | Any:
     """Read an instance from a JSON, CSV, TSV, XLSX or Parquet file, a data frame, or parsed JSON.
 
+    A table of *distributions* has the columns agent, value and probability. A table of *samples*
+    has any columns: give `value`, with either `agents`, or `group` and `arrivals`. Whatever is left
+    out, or is in doubt, is reported with an `InputWarning`.
+
     Parameters
     ----------
+    source : path, data frame or dict
+        A file, which may be compressed; a data frame or a dict of columns; or parsed JSON.
     slots : int
-        k. A table needs it; for JSON it overrides the file's.
-    value, agents
-        A column of samples, and the number of IID agents drawn from it.
-    group, arrivals
-        A column that splits the samples, and the groups in order of arrival, as
-        ``"groups=30,direct=10"`` or as pairs.
-    sheet, decimal, encoding
-        The worksheet, the decimal mark (``"point"`` or ``"comma"``) and the text encoding, where
-        the file itself leaves them open.
+        How many agents can be accepted. A table needs it, and for JSON it overrides the file's.
+    value : str
+        The column of samples.
+    agents : int or float
+        How many IID agents are drawn from those samples.
+    group : str
+        A column that splits the samples into groups, each with its own distribution.
+    arrivals : str, dict or list of pairs
+        The groups in order of arrival, each with its number of agents: ``"web=30,phone=10"``.
+    sheet : str
+        The worksheet, or the file in an archive. By default, the first that has the columns.
+    decimal : {"point", "comma"}
+        The decimal mark, where the cells leave it open.
+    encoding : str
+        The text encoding, where the file is not Unicode and the guess is wrong.
     tolerance : float
         The relative error allowed in discretising a continuous distribution.
     poisson : bool
         Whether the numbers in `agents` and `arrivals` are the means of Poisson streams.
-    negative : str
-        ``"skip"`` leaves negative samples out, and ``"zero"`` counts them as worth nothing.
-    order : str
-        ``"given"``, ``"random"`` or ``"chosen"``. It overrides the file's.
-    totals : str
+    negative : {"skip", "zero"}
+        Leave negative samples out, or count them as worth nothing. By default they are refused.
+    order : {"given", "random", "chosen"}
+        The order of arrival. It overrides the file's.
+    totals : {"keep", "skip"}
         ``"keep"`` reads every row with a number as data. ``"skip"`` leaves out the rows that may
         be totals, as well as those that clearly are.
+    where : str or list of str
+        Conditions that a table's rows must all meet, as ``"status=paid,shipped"`` or
+        ``"channel!=staff"``. Letter case and outer spaces do not count.
+
+    Returns
+    -------
+    Instance
+        Or a `ResourceInstance`, if the JSON has ``resources`` in place of ``slots``.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> tightness.load("examples/six_agents.json").slots
+    2
+    >>> past = {"price": [80, 120, 80, 95]}
+    >>> tightness.load(past, slots=1, value="price", agents=3).values.tolist()
+    [120.0, 95.0, 80.0]
     """
     options = TableOptions(
         where=parse_conditions("--where", where),
@@ -99,7 +132,9 @@ def load(
     def from_json(content: Any) -> Instance | ResourceInstance:
         if options.where:
             raise InputError("--where is for tables, but this is JSON. Leave it out.")
-        return ordered(instance_json.from_dict(_signed(content, negative), slots, tolerance))
+        return ordered(
+            instance_json.from_dict(_without_negative_samples(content, negative), slots, tolerance)
+        )
 
     if (
         isinstance(source, dict)
@@ -117,15 +152,35 @@ def load(
             raise InputError("A table does not say how many slots there are. Give --slots K.")
         if value is None:
             return ordered(combine(slots, read_distributions(content, options)))
-        coming, rows = read_samples(content, value, group, plan, options)
-        instance = combine(slots, coming)
+        groups, rows = read_samples(content, value, group, plan, options)
+        instance = combine(slots, groups)
         assert instance.samples is not None
         return ordered(altered(instance, samples=replace(instance.samples, rows=rows)))
 
 
 def save(instance: Instance | ResourceInstance, path: PathLike) -> None:
-    """Write `instance` as JSON, atomically. A continuous distribution is saved as discretised."""
-    write_file(path, instance_json.to_text(instance))
+    """Write an instance as JSON, which `load` reads back exactly.
+
+    Parameters
+    ----------
+    instance : Instance or ResourceInstance
+        A continuous distribution in it is saved as it was discretised.
+    path : path
+        The file. It is replaced in one step, so that a failure leaves the old one whole.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import tightness
+    >>> instance = tightness.from_agents(1, [{0: 0.5, 4: 0.5}, {1: 1.0}])
+    >>> tightness.save(instance, "two_agents.json")
+    >>> tightness.load("two_agents.json") == instance
+    True
+    """
+    write_file(path, instance_json.to_text(instance), "json")
 
 
 def from_agents(
@@ -141,6 +196,8 @@ def from_agents(
 
     Parameters
     ----------
+    slots : int
+        How many agents can be accepted.
     agents : list
         In order of arrival, each a SciPy distribution, an array of samples, or a dict from values
         to probabilities. A single one needs no list. A NaN sample is missing, and is reported.
@@ -149,9 +206,23 @@ def from_agents(
     tolerance : float
         The relative error allowed in discretising a continuous distribution.
     expected : float or list
-        Makes each a stream: a Poisson number of agents with this mean. None keeps one counted.
-    negative : str
-        ``"skip"`` leaves negative samples out, and ``"zero"`` counts them as worth nothing.
+        Makes each agent a stream: a Poisson number of agents with this mean. In a list, None
+        marks an agent that is not a stream.
+    negative : {"skip", "zero"}
+        Leave negative samples out, or count them as worth nothing. By default they are refused.
+
+    Returns
+    -------
+    Instance
+
+    Examples
+    --------
+    Two agents that are worth 1 for sure, and then one drawn from three samples:
+
+    >>> import tightness
+    >>> instance = tightness.from_agents(1, [{1: 1.0}, [0, 0, 6]], counts=[2, 1])
+    >>> instance.agents, instance.values.tolist()
+    (3, [6.0, 1.0, 0.0])
     """
     check_negative(negative)
     single = isinstance(agents, Mapping) or _is_scipy(agents) or not hasattr(agents, "__len__")
@@ -176,6 +247,7 @@ def from_agents(
 
 
 def _for_each(what: str, numbers: Any, agents: int) -> list[Any]:
+    """One of `numbers` for each agent. A single number serves them all."""
     listed = np.asarray(numbers, object).tolist()
     if not isinstance(listed, list):
         return [listed] * agents
@@ -184,22 +256,25 @@ def _for_each(what: str, numbers: Any, agents: int) -> list[Any]:
     return listed
 
 
-def _signed(content: Any, negative: str | None) -> Any:
+def _without_negative_samples(content: Any, negative: str | None) -> Any:
     """Parsed JSON, with `negative` applied to each agent's samples."""
     if not isinstance(content, dict) or not isinstance(content.get("agents"), list):
         return content
     agents = list(content["agents"])
     for i, agent in enumerate(agents):
         if isinstance(agent, dict) and isinstance(samples := agent.get("samples"), list):
-            read = np.array([plain_number(sample) for sample in samples], float)
-            kept = _kept(f"agents[{i}].samples", read, negative)
-            pairs = zip(samples, (read < 0) & np.isfinite(read), kept, strict=True)
-            samples = [0 if low else each for each, low, new in pairs if not low or new == 0]
+            numbers = np.array([plain_number(sample) for sample in samples], float)
+            treated = _without_negatives(f"agents[{i}].samples", numbers, negative)
+            changed = (numbers != treated) & ~np.isnan(numbers)
+            if negative == "zero":
+                samples = [0 if low else each for each, low in zip(samples, changed, strict=True)]
+            else:
+                samples = [each for each, low in zip(samples, changed, strict=True) if not low]
             agents[i] = agent | {"samples": samples}
     return content | {"agents": agents}
 
 
-def _kept(place: str, samples: Floats, negative: str | None) -> Floats:
+def _without_negatives(place: str, samples: Floats, negative: str | None) -> Floats:
     return without_negatives(samples, negative, lambda at: f"{place}[{at}]: {samples[at]:g}")
 
 
@@ -225,7 +300,7 @@ def _distribution(place: str, agent: Any, negative: str | None) -> Any:
         if missing := np.isnan(samples).sum():
             message = f"{place}: {missing:,} of {len(samples):,} samples are missing, and left out."
             warnings.warn(message, InputWarning, stacklevel=3)
-        samples = _kept(place, samples, negative)
+        samples = _without_negatives(place, samples, negative)
         samples = samples[~np.isnan(samples)]
     return Discrete.empirical(place, samples)
 

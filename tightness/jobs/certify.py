@@ -45,7 +45,7 @@ def certify_contender(
     """As `certify`, for a policy that is resolved already."""
     from adversary.certificates import making
 
-    write_file(path, making.for_instance(instance, contender, check_certifiable(benchmark)))
+    write_file(path, making.for_instance(instance, contender, check_certifiable(benchmark)), "json")
 
 
 def check_certifiable(benchmark: object) -> str:

@@ -32,4 +32,6 @@ def large_rows(history: History, among: Mask, total: float, what: str) -> Iterat
 
 def place(history: History, offer: int) -> str:
     """Where an offer stands in its file."""
-    return f"row {history.rows[offer]} of the data ({history.labels[history.seasons[offer]]})"
+    row, file_row = history.rows[offer], history.file_rows[offer]
+    in_file = "" if file_row == row else f"; line {file_row} of the file"
+    return f"row {row} of the data ({history.labels[history.seasons[offer]]}{in_file})"

@@ -51,7 +51,7 @@ def write_table(
     if Path(path).suffix.lower() == ".xlsx":
         write_file(path, _workbook(header, rows, money, notes))
     else:
-        write_file(path, csv_file(map(csv_line, chain([header], rows))))
+        write_file(path, csv_file(map(csv_line, chain([header], rows))), "csv")
 
 
 def csv_line(cells: Iterable[Cell]) -> str:

@@ -182,7 +182,7 @@ class Backtest(BacktestRecord, PlottableResult):
             terms=summary.terms(self),
             inputs=inputs,
         )
-        write_file(path, text)
+        write_file(path, text, "html")
 
     def to_dict(self) -> dict[str, Any]:
         """What ``tightness backtest --json`` prints.

@@ -118,7 +118,7 @@ class Comparison(Findings, PlottableResult):
         """
         from tightness.jobs.compare.report import report_page
 
-        write_file(path, report_page(self, title, inputs or {}, warnings))
+        write_file(path, report_page(self, title, inputs or {}, warnings), "html")
 
     _rows_key = "policies"
 

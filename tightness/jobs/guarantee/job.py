@@ -123,7 +123,7 @@ class Guarantee(PlottableResult):
         policy = self.policy if self._optimal_in_class else "fixed"
         sides = self.lower or 0.0, self.upper or 0.0
         found = making.for_guarantee(self.instance, policy, self._against, self.rule, *sides)
-        write_file(path, found)
+        write_file(path, found, "json")
 
     def _charts(self) -> list[Chart]:
         """The coverage of each type, and the worst valuations."""

@@ -219,7 +219,7 @@ class Quote(RateSheet, PlottableResult):
             terms={term: words.fill(meaning) for term, meaning in _TERMS.items()},
             inputs=inputs,
         )
-        write_file(path, text)
+        write_file(path, text, "html")
 
     def to_dict(self) -> dict[str, Any]:
         """What ``tightness quote --json`` prints.

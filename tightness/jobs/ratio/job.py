@@ -107,10 +107,10 @@ class TightRatio(Result):
         from adversary.certificates import making
 
         if policy := self._answer.quantile_policy:
-            write_file(path, making.for_quantile_policy(policy, self.benchmark))
+            write_file(path, making.for_quantile_policy(policy, self.benchmark), "json")
             return
         case = Case(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
-        write_file(path, making.for_ratio(case, self._answer))
+        write_file(path, making.for_ratio(case, self._answer), "json")
 
     def to_dict(self) -> dict[str, Any]:
         found = layouts.plain(self, (*layouts.CASE_KEYS, *layouts.ANSWER_KEYS, "order"))

@@ -87,7 +87,7 @@ class ResourceComparison(Comparison):
             inputs={**(inputs or {}), "Resources": units, "Seed": str(self.settings.seed)},
             terms=_TERMS,
         )
-        write_file(path, content)
+        write_file(path, content, "html")
 
     def to_dict(self) -> dict[str, Any]:
         instance, simulation = self.instance, self.simulation
