@@ -68,11 +68,6 @@ class Declaration:
     fits: Callable[[Any], Any] | None = None
 
     @property
-    def response(self) -> PolicyClass | None:
-        """Use `policy_class`."""
-        return self.policy_class
-
-    @property
     def tight_class(self) -> str | None:
         """The class whose tight ratio is this policy's."""
         return self.best_of or self.matches

@@ -13,7 +13,7 @@ from policies.crossing import at_demand
 from simulate.arrivals.playing import arrival_model
 from simulate.exact.branch_and_bound import Flags, Intervals, Oracle, best_threshold
 from simulate.instances.instance import Instance
-from simulate.instances.price_intervals import atoms_of, cut_at, laws_of, prices_at
+from simulate.instances.price_intervals import atoms_of, continuous_blocks, cut_at, prices_at
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.rules.threshold import Threshold
@@ -114,7 +114,7 @@ def sharpened(instance: Instance, rule: Rule, choose: Callable[[TypeDistribution
     demand = threshold.demand(given)
     if not 0 < demand < total * (1 - 1e-14):
         return rule
-    stride = 1 + instance.types * len(laws_of(instance)) // _MOST_CELLS
+    stride = 1 + instance.types * len(continuous_blocks(instance)) // _MOST_CELLS
     coarse_cuts = np.append(atoms_of(instance)[1], instance.values[::stride])
     steps = 2.0 ** -np.arange(1, 44)
     for _ in range(4):

@@ -23,7 +23,7 @@ from adversary.dual.brackets import checked_bracket
 from simulate.arrivals.playing import play
 from simulate.exact.benchmarks import benchmark_coverage
 from simulate.instances.instance import Instance, assemble
-from simulate.instances.price_intervals import atoms_of, cut_at, laws_of, prices_at
+from simulate.instances.price_intervals import atoms_of, continuous_blocks, cut_at, prices_at
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
@@ -60,7 +60,7 @@ def on_continuous_distributions(
     The `prices` that a rule posts are always among the cuts, so that it is played exactly.
     """
     distributions = instance.distributions
-    continuous = laws_of(instance)
+    continuous = continuous_blocks(instance)
     total = float(distributions.demand.sum())
     slots = distributions.capacity
     # A cut is named by its demand level: the expected number of agents above it. The first cuts

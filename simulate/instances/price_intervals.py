@@ -31,7 +31,7 @@ class PriceIntervals(NamedTuple):
     worths: Floats  # by entry: its probability times its mean value
 
 
-def laws_of(instance: Instance) -> dict[Continuous, list[int]]:
+def continuous_blocks(instance: Instance) -> dict[Continuous, list[int]]:
     """Each continuous distribution, and the blocks that have it."""
     found: dict[Continuous, list[int]] = {}
     for block, source in enumerate(instance.sources or ()):
@@ -43,7 +43,7 @@ def laws_of(instance: Instance) -> dict[Continuous, list[int]]:
 def atoms_of(instance: Instance) -> tuple[Ints, Floats, Floats]:
     """The block, value and probability of every atom. A continuous block may have one at 0."""
     given = instance.distributions
-    continuous = laws_of(instance)
+    continuous = continuous_blocks(instance)
     smooth = np.array([block for blocks in continuous.values() for block in blocks], np.int64)
     at_zero = [1 - source.survival(np.zeros(1)) for source in continuous]
     zeros = np.repeat(at_zero, [len(blocks) for blocks in continuous.values()])
@@ -63,7 +63,7 @@ def cut_at(instance: Instance, prices: Floats) -> PriceIntervals:
     types = 2 * (len(rising) - 1 - below) + (rising[below] == values)
     parts = [(blocks, types, mass, mass * values)]
     between = 2 * np.arange(len(rising))[::-1]
-    for source, owners in laws_of(instance).items():
+    for source, owners in continuous_blocks(instance).items():
         mass, means = source.cut(rising)
         parts += [(np.full(len(mass), block), between, mass, mass * means) for block in owners]
     blocks, types, mass, worths = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -79,7 +79,7 @@ def lumped_at(instance: Instance, prices: Floats, rows: Ints | None = None) -> I
     `rows`, block b meets only the prices from row ``rows[b]`` up to row ``rows[b + 1]``.
     """
     parts = [atoms_of(instance)]
-    for source, blocks in laws_of(instance).items():
+    for source, blocks in continuous_blocks(instance).items():
         for sharing in [blocks] if rows is None else [[block] for block in blocks]:
             own = prices if rows is None else prices[rows[sharing[0]] : rows[sharing[0] + 1]]
             mass, means = source.cut(_from_zero(own))
@@ -106,7 +106,9 @@ def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tu
     from scipy.optimize.elementwise import find_root
 
     continuous = {
-        source: w for source, own in laws_of(instance).items() if (w := weights[own].sum())
+        source: w
+        for source, own in continuous_blocks(instance).items()
+        if (w := weights[own].sum())
     }
 
     def smooth(points: Floats) -> Floats:

@@ -32,14 +32,16 @@ Sparse = tuple[Ints, Ints, Ints, Floats]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TypeDistributions:
-    """All that an oblivious policy may know. Get one from ``Instance.distributions``.
+    """An instance without its values: all that an oblivious policy may know.
+
+    Get one from ``Instance.distributions``. Consecutive agents with one distribution form a block.
 
     Attributes
     ----------
     slots : int
-        k.
+        k, the number of agents that may be accepted.
     types : int
-        m.
+        m, the number of types. They are numbered from 0, best first.
     counts : array of int
         The number of agents in each block, in order of arrival.
     starts, entry_types, entry_probabilities : arrays
@@ -49,6 +51,13 @@ class TypeDistributions:
         The mean of each block that is a stream, and NaN for the others.
     order : str
         ``"given"``, ``"random"`` or ``"chosen"``.
+
+    Examples
+    --------
+    >>> import tightness
+    >>> distributions = tightness.Instance(1, [10, 1], [0.25, 0.75], counts=4).distributions
+    >>> distributions.agents, distributions.blocks, distributions.demand.tolist()
+    (4, 1, [1.0, 3.0])
     """
 
     slots: int
@@ -84,7 +93,7 @@ class TypeDistributions:
 
     @cached_property
     def agents(self) -> int:
-        """n, in which a stream counts once."""
+        """n, the number of agents. A Poisson stream counts once."""
         return int(self.counts.sum())
 
     @cached_property
@@ -164,7 +173,7 @@ class TypeDistributions:
 
     @cached_property
     def sparse(self) -> Sparse:
-        """The four arrays that kernels take, in their order."""
+        """`counts`, `starts`, `entry_types` and `entry_probabilities`, as kernels take them."""
         return self.counts, self.starts, self.entry_types, self.entry_probabilities
 
     @cached_property
@@ -200,7 +209,22 @@ class TypeDistributions:
         )
 
     def with_slots(self, slots: int) -> TypeDistributions:
-        """The same agents with another number of slots."""
+        """Make the same agents with another number of slots.
+
+        Parameters
+        ----------
+        slots : int
+
+        Returns
+        -------
+        TypeDistributions
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.Instance(1, [1], [1], counts=4).distributions.with_slots(9).capacity
+        4
+        """
         return replace(self, slots=slots)
 
     def _check_dense(self, rows: int) -> None:

@@ -100,8 +100,3 @@ def priced_table(values: Floats, prices: Floats, ties: bool) -> Table:
         cutoffs[part] = np.searchsorted(-values, -prices[part], "right" if ties else "left")
     cutoffs -= ties
     return MarginalValueTable(cutoffs, float(ties), frozen(prices))
-
-
-def thresholds_of(instance: Instance, rule: Rule) -> PriceTable:
-    """Use `Rule.price_table`."""
-    return rule.price_table(instance)

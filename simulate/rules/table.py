@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simulate.instances.instance import Instance
-from simulate.instances.price_intervals import laws_of, prices_at
+from simulate.instances.price_intervals import continuous_blocks, prices_at
 from simulate.instances.type_distributions import Sparse, TypeDistributions
 from simulate.rules.conversion import prices_of_ranks, ranks_of_prices
 from simulate.rules.interface import Rule, become
@@ -106,7 +106,9 @@ class Table(Rule):
         given = instance.distributions
         prices = np.append(instance.values, 0.0)[self.cutoffs]
         ties = np.where(self.cutoffs == instance.types, 1.0, self.tie_breaks)
-        for blocks in laws_of(instance).values():  # the blocks that share one distribution
+        for blocks in continuous_blocks(
+            instance
+        ).values():  # the blocks that share one distribution
             entries = slice(*given.starts[blocks[0] : blocks[0] + 2])
             mass = np.zeros(instance.types + 1)
             mass[given.entry_types[entries]] = given.entry_probabilities[entries]

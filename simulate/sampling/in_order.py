@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulate.instances.instance import Instance
-from simulate.instances.price_intervals import laws_of
+from simulate.instances.price_intervals import continuous_blocks
 from simulate.instances.type_distributions import Sparse
 from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback, play_paths
@@ -36,7 +36,7 @@ class InOrder(SlotPlayers):
     def __init__(self, instance: Instance, plans: Sequence[Plan]) -> None:
         super().__init__(instance, plans)
         self._positive = np.full(instance.distributions.blocks, np.nan)  # P(X > 0), if continuous
-        for distribution, blocks in laws_of(instance).items():
+        for distribution, blocks in continuous_blocks(instance).items():
             self._positive[blocks] = distribution.survival(np.zeros(1))[0]
         self._rules = self._tabulate_rules()
 
