@@ -1,4 +1,4 @@
-"""Ctrl-C ends a command promptly, even inside a solver or the compiler.
+"""Making Ctrl-C end a command promptly, even inside a solver or the compiler.
 
 Python raises KeyboardInterrupt only between bytecodes. A watcher thread hears the signal at once
 through a wake-up socket, gives the command a moment to wind up, and then ends the process. Files
@@ -28,7 +28,8 @@ def prompt_interrupts() -> Iterator[None]:
         return
     reader, writer = socket.socketpair()
     writer.setblocking(False)
-    interrupted, finished = threading.Event(), threading.Event()
+    interrupted = threading.Event()
+    finished = threading.Event()
     winding_up.clear()
 
     def watch() -> None:
@@ -45,7 +46,8 @@ def prompt_interrupts() -> Iterator[None]:
 
     previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, daemon=True).start()
-    # The compiler's callbacks cannot pass an interrupt on, and it may then fail in another way.
+    # A KeyboardInterrupt inside the compiler's C callbacks cannot propagate. Python would print it,
+    # and the compiler may then raise some other error, so both are silenced after a Ctrl-C.
     report = sys.unraisablehook
     sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
     handler = signal.getsignal(signal.SIGINT)

@@ -14,16 +14,19 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_SECONDS = 1.0  # work that is quicker than this shows nothing
-_LOG_SECONDS = 5.0
+_LOG_SECONDS = 5.0  # between lines, where there is no terminal
 
 
 class _Display:
+    """A listener for `simulate.support.progress`. `cleanup` removes its bar when the work ends."""
+
     def __init__(self, cleanup: ExitStack, say: Callable[[str], None]) -> None:
-        self._cleanup, self._say = cleanup, say
-        self._due = time.monotonic() + _QUIET_SECONDS
+        self._cleanup = cleanup
+        self._say = say
+        self._due = time.monotonic() + _QUIET_SECONDS  # when something may next be shown
         self._bar: Progress | None = None
         self._task = ""
-        self._began: dict[str, float] = {}  # a log keeps its lines, so only long tasks get one
+        self._began: dict[str, float] = {}  # by task: in a log, only a long task gets a line
         self._compiled = False
 
     def __call__(self, task: str, done: float, total: float | None, detail: str) -> None:

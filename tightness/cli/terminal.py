@@ -24,7 +24,7 @@ _MOST_SHOWN_ENTRIES = 400  # as many as a search uses; more would scroll the err
 
 
 def say(message: str) -> None:
-    """Print to standard error, where all but the result goes."""
+    """Print to standard error, where everything but the result goes."""
     from tightness.views.display import printable
 
     _print(f"{printable(message)}\n", sys.stderr)
@@ -45,7 +45,7 @@ def write(text: str) -> None:
 
 
 def _print(text: str, stream: TextIO | None) -> OSError | None:
-    """A stream that fails is led nowhere from then on, and the failure is returned."""
+    """Print, and return any error. A stream that fails is redirected to the null device."""
     try:
         if stream is not None:
             print(text, end="", file=stream, flush=True)
@@ -96,7 +96,7 @@ def running() -> Iterator[None]:
     except InputError as error:
         say(f"Error: {error}")
         if (instance := getattr(error, "instance", None)) is not None:
-            _show_cause(instance)
+            _show_failing_instance(instance)
         sys.exit(2)
     except MemoryError:
         say("Error: out of memory. Use fewer agents, slots or types.")
@@ -106,7 +106,7 @@ def running() -> Iterator[None]:
         sys.exit(1)
 
 
-def _show_cause(instance: Instance) -> None:
+def _show_failing_instance(instance: Instance) -> None:
     """The instance on which a user's policy failed, ready to be saved and tried again."""
     from tightness.formats.instance_json import to_text
     from tightness.views.display import instance_line

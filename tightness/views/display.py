@@ -1,4 +1,4 @@
-"""How results show themselves: as text in a terminal, and as HTML in a notebook or a report.
+"""How results show themselves: as text in a terminal, as HTML, and as a data frame.
 
 A result lists its content once, as paragraphs and grids of plain text. Both renderers treat all
 of it as text, so nothing in a user's file can become markup or a terminal command.
@@ -224,7 +224,7 @@ def _grid_html(grid: Grid) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         pairs = zip(cells, grid.sides(), strict=True)
         inner = "".join(
-            f'<{tag} style="text-align:{side}">{_escaped(_held(cell, side))}</{tag}>'
+            f'<{tag} style="text-align:{side}">{_escaped(_with_figure_spaces(cell, side))}</{tag}>'
             for cell, side in pairs
         )
         return f"<tr>{inner}</tr>"
@@ -234,8 +234,8 @@ def _grid_html(grid: Grid) -> str:
     return f"<table>{caption}<thead>{line('th', grid.header)}</thead><tbody>{body}</tbody></table>"
 
 
-def _held(cell: str, side: str) -> str:
-    """HTML drops the spaces that line figures up, but keeps those as wide as a digit."""
+def _with_figure_spaces(cell: str, side: str) -> str:
+    """HTML collapses the spaces that line up a column of figures. Replace them by ones it keeps."""
     return re.sub("(?<= ) ", "\u2007", cell).replace("/ ", "/\xa0") if side == "right" else cell
 
 
