@@ -9,6 +9,12 @@ def third_of_prophet(instance):
     return tightness.posted_price(instance, price)
 
 
+def share_of_prophet(instance, share=0.5):
+    """The same with a parameter. Set it as ``share_of_prophet(share=0.4)``, or tune it."""
+    price = share * tightness.expected_value(instance, "prophet") / max(instance.slots, 1)
+    return tightness.posted_price(instance, price)
+
+
 @tightness.oblivious
 def top_half(distributions):
     """Accept the better half of the types. It sees no values, so it has a guarantee too."""
@@ -16,7 +22,7 @@ def top_half(distributions):
 
 
 class BeatTheSample:
-    """Watch the first third, then accept whatever beats them. Simulated."""
+    """Watch the first third, then accept whatever beats them. Exact on small instances."""
 
     def accept(self, offer):
         sample = offer.history[: offer.instance.agents // 3]

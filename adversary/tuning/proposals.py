@@ -1,8 +1,12 @@
 """Optuna's part in tuning: suggesting a batch of parameters from the trials so far.
 
-A worst case usually peaks at a kink, which Optuna's TPE sampler finds quickly but pins down
-slowly. So after the first batches, most suggestions are confined to a box around the best trials.
-The box shrinks as those draw together, and the other suggestions still cover the whole ranges.
+A worst case is a minimum over instances, so it usually peaks at a kink, and is often flat at 0 over
+much of its range. The first batches are therefore drawn at random, until some choices do better
+than others. What follows depends on the number of parameters:
+
+- One parameter is drawn mostly from a bracket around the best trial, which narrows with every
+  batch. The other draws still cover the whole range.
+- Several are moved together by CMA-ES, which can follow a ridge. One batch is one generation.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,51 +22,66 @@ Parameters = dict[str, float]
 Scored = tuple[Parameters, float]
 
 BATCH = 8
-_ANYWHERE = 2  # suggestions in each batch that ignore the box
-_REMEMBERED = 128  # trials shown to the sampler, so that its time stays flat
+_RANDOM_BATCHES = 2
+_ANYWHERE = 2  # draws in each batch that ignore the bracket
+_FLAT = 1e-6  # worst ratios that differ by less give no direction
 
 
-def leaders(ranges: Mapping[str, Range]) -> int:
-    """How many of the best trials the box is drawn around."""
-    return 2 + 2 * len(ranges)
+class Proposer:
+    """Suggests batches. They depend only on the seed and on the scores that it is shown."""
+
+    def __init__(self, ranges: Mapping[str, Range], seed: int) -> None:
+        self._ranges = ranges
+        self._rng = np.random.default_rng(seed)
+        self._batches = 0
+        self._evolution: optuna.Study | None = None
+        self._generation: list[optuna.Trial] = []  # those that CMA-ES has yet to hear about
+
+    def suggest(self, ranked: Sequence[Scored]) -> list[Parameters]:
+        """The next batch. `ranked` has all earlier choices and their worst ratios, best first."""
+        self._batches += 1
+        exploring = self._batches <= _RANDOM_BATCHES or ranked[0][1] - ranked[-1][1] < _FLAT
+        with quiet_optuna():
+            if exploring and self._evolution is None:
+                return self._random(self._ranges, BATCH)
+            if len(self._ranges) > 1:
+                return self._next_generation(ranked)
+            ((name, allowed),) = self._ranges.items()
+            tried = [parameters[name] for parameters, _ in ranked]
+            near = self._random({name: allowed.bracket(tried[0], tried)}, BATCH - _ANYWHERE)
+            return near + self._random(self._ranges, _ANYWHERE)
+
+    def _random(self, ranges: Mapping[str, Range], count: int) -> list[Parameters]:
+        study = optuna.create_study(sampler=optuna.samplers.RandomSampler(self._new_seed()))
+        return [study.ask(_space(ranges)).params for _ in range(count)]
+
+    def _next_generation(self, ranked: Sequence[Scored]) -> list[Parameters]:
+        space = _space(self._ranges)
+        if self._evolution is None:
+            past = [
+                optuna.trial.create_trial(params=parameters, distributions=space, value=-ratio)
+                for parameters, ratio in ranked
+            ]
+            # It starts from the best tenth of these, so each is given twice in case they are few.
+            sampler = optuna.samplers.CmaEsSampler(
+                seed=self._new_seed(), popsize=BATCH, source_trials=past * 2
+            )
+            self._evolution = optuna.create_study(sampler=sampler)
+            self._evolution.add_trial(past[0])  # the sampler learns the space from a finished trial
+        for trial in self._generation:
+            ratio = next(ratio for parameters, ratio in ranked if parameters == trial.params)
+            self._evolution.tell(trial, -ratio)
+        self._generation = [self._evolution.ask(space) for _ in range(BATCH)]
+        return [trial.params for trial in self._generation]
+
+    def _new_seed(self) -> int:
+        return int(self._rng.integers(2**31))
 
 
-def suggest(
-    ranges: Mapping[str, Range], ranked: Sequence[Scored], seed: list[int]
-) -> list[Parameters]:
-    """One batch. `ranked` holds the earlier trials and their worst ratios, best first."""
-    wide_seed, narrow_seed = np.random.SeedSequence(seed).generate_state(2).tolist()
-    if len(ranked) < 2 * leaders(ranges) + BATCH:
-        return _ask(ranges, ranked, BATCH, wide_seed)
-    best = [parameters for parameters, _ in ranked[: leaders(ranges)]]
-    box = {name: whole.around([each[name] for each in best]) for name, whole in ranges.items()}
-    near = _ask(box, ranked, BATCH - _ANYWHERE, narrow_seed)
-    return near + _ask(ranges, [], _ANYWHERE, wide_seed)
-
-
-def _ask(
-    ranges: Mapping[str, Range], ranked: Sequence[Scored], count: int, seed: int
-) -> list[Parameters]:
-    """`count` suggestions from a new sampler, which is shown the trials inside `ranges`."""
-    space = {name: _distribution(each) for name, each in ranges.items()}
-    inside = [
-        (parameters, ratio)
-        for parameters, ratio in ranked
-        if all(each.low <= parameters[name] <= each.high for name, each in ranges.items())
-    ]
-    with quiet_optuna():
-        sampler = optuna.samplers.TPESampler(
-            seed=seed, n_startup_trials=BATCH, multivariate=True, constant_liar=True
-        )
-        study = optuna.create_study(sampler=sampler, direction="maximize")
-        study.add_trials(
-            optuna.trial.create_trial(params=parameters, distributions=space, value=ratio)
-            for parameters, ratio in inside[:_REMEMBERED]
-        )
-        return [study.ask(space).params for _ in range(count)]
-
-
-def _distribution(each: Range) -> BaseDistribution:
-    if each.whole:
-        return IntDistribution(int(each.low), int(each.high), log=each.logarithmic)
-    return FloatDistribution(each.low, each.high, log=each.logarithmic)
+def _space(ranges: Mapping[str, Range]) -> dict[str, BaseDistribution]:
+    return {
+        name: IntDistribution(int(each.low), int(each.high), log=each.logarithmic)
+        if each.whole
+        else FloatDistribution(each.low, each.high, log=each.logarithmic)
+        for name, each in ranges.items()
+    }

@@ -39,13 +39,11 @@ class Range:
         scale: Callable[[float], float] = math.log if self.logarithmic else float
         return (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low) or 1)
 
-    def around(self, values: Sequence[float]) -> Range:
-        """The part of this range that holds `values`, with half their spread on each side."""
-        spread = max(values) - min(values)
-        margin = math.ceil(spread / 2 or 1) if self.whole else spread / 2
-        return replace(
-            self, low=max(min(values) - margin, self.low), high=min(max(values) + margin, self.high)
-        )
+    def bracket(self, best: float, tried: Sequence[float]) -> Range:
+        """From the next value tried below `best` to the next above. A single peak lies inside."""
+        low = max((value for value in tried if value < best), default=self.low)
+        high = min((value for value in tried if value > best), default=self.high)
+        return replace(self, low=low, high=high)
 
 
 def checked_ends(vary: object) -> dict[str, tuple[float, float]]:

@@ -23,18 +23,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from adversary.dual.brackets import Answer
+from adversary.dual.quantile_ratios import quantile_ratio
 from adversary.search.coordinator import attack
 from adversary.search.problem import Task
 from adversary.search.slots.candidate import Candidate
 from adversary.search.slots.slot_problem import SlotProblem
 from adversary.search.workers import workers
-from adversary.tuning.proposals import BATCH, Parameters, leaders, suggest
+from adversary.tuning.proposals import BATCH, Parameters, Proposer
 from adversary.tuning.ranges import Range
 from policies.protocols import Contender
 from simulate.support.errors import InputError
 from simulate.support.progress import quietly, report
 
 _ATTACK_TRIALS = 8
+_KEPT_CURRENT = 4  # the best trials, which meet each new instance in the pool
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,26 @@ class TuningProblem:
         """The policies that a worker must load."""
         return self.base.contenders
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the worst case can be computed, and need not be searched for."""
+        base = self.base
+        return base.iid and base.policy.is_quantile_policy and isinstance(base.benchmark, str)
+
+    def exact_worst_case(self, parameters: Parameters) -> Answer:
+        """The tight ratio of a quantile policy with these parameters."""
+        base = self.base
+        policy = base.policy.with_keywords(parameters)
+        return quantile_ratio(policy, base.slots, base.agents, base.benchmark_name)
+
     def at(self, parameters: Parameters) -> SlotProblem:
         """The search problem for the policy with these parameters."""
         return replace(self.base, policy=self.base.policy.with_keywords(parameters))
 
-    def descend(self, task: Task[Any], rng: Generator) -> tuple[float, Candidate]:
+    def descend(self, task: Task[Any], rng: Generator) -> tuple[float, Candidate | None]:
         """Attack `task.parameters`, starting from the pool in `task.parent`."""
+        if self.is_exact:
+            return self.exact_worst_case(task.parameters).lower, None
         problem = self.at(task.parameters)
         found = attack(problem, task.parent or (), _ATTACK_TRIALS, int(rng.integers(2**62)))
         if not found:
@@ -70,13 +87,13 @@ class TuningTrial:
 
     parameters: Parameters
     ratio: float
-    candidate: Candidate
+    candidate: Candidate | None  # None if the ratio is exact
     pool_seen: int  # how many of the pool's instances `ratio` takes into account
 
 
 @dataclass
 class Tuner:
-    """The state of the game. Call `run_batch` until the budget is spent, and read `leader`."""
+    """The state of the game. Call `run_batch` until the budget is spent, and read `ranked`."""
 
     problem: TuningProblem
     ranges: Mapping[str, Range]
@@ -87,6 +104,9 @@ class Tuner:
     trials: list[TuningTrial] = field(default_factory=list)
     pool: list[Candidate] = field(default_factory=list)
     suggested: int = 0  # this counts repeats, which are not attacked again
+
+    def __post_init__(self) -> None:
+        self._proposer = Proposer(self.ranges, self.seed)
 
     @property
     def done(self) -> bool:
@@ -99,7 +119,7 @@ class Tuner:
     def run_batch(self) -> None:
         """Have Optuna suggest one batch, and attack each suggestion."""
         scored = [(trial.parameters, trial.ratio) for trial in self.ranked()]
-        batch = suggest(self.ranges, scored, [self.seed, self.suggested])
+        batch = self._proposer.suggest(scored)
         tried = [trial.parameters for trial in self.trials]
         pool = tuple(self.pool)
         tasks: list[Task[Any]] = []
@@ -116,7 +136,8 @@ class Tuner:
                     raise outcome
                 found = TuningTrial(outcome.parameters, outcome.ratio, outcome.candidate, len(pool))
                 self.trials.append(found)
-                self.pool.append(found.candidate)
+                if found.candidate is not None:
+                    self.pool.append(found.candidate)
                 self._report(outcome.number + 1)
                 if time.monotonic() >= self.deadline:
                     break
@@ -125,7 +146,7 @@ class Tuner:
         """The trials, best first. Those at the top have met every instance in the pool."""
         while True:
             ranked = sorted(self.trials, key=lambda trial: -trial.ratio)
-            top = ranked[: leaders(self.ranges)]
+            top = ranked[:_KEPT_CURRENT]
             stale = [trial for trial in top if trial.pool_seen < len(self.pool)]
             if not stale:
                 return ranked

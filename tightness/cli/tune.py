@@ -19,7 +19,7 @@ def command(
     iid: o.Iid = False,
     order: o.Order = None,
     benchmark: Annotated[str, o.text("B", "prophet, ex-ante, or a policy.")] = "prophet",
-    trials: Annotated[int | None, o.text("T", "Choices to try; else 64 for each keyword.")] = None,
+    trials: Annotated[int | None, o.text("T", "How many choices to try.")] = None,
     seconds: Annotated[float | None, o.text("S", "Stop after about this long.")] = None,
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Processes. The answer does not depend on them.")] = 1,
