@@ -6,21 +6,18 @@ from typing import Any
 from adversary.contenders import resolve
 from policies.forms import Form
 from policies.protocols import Contender, PolicyLike
+from policies.resource_policies import RULES
 from simulate.instances.resource_instance import ResourceInstance
 from simulate.probing.audit import MOST_QUESTIONS, audited_totals, unaudited_totals
-from simulate.resources.decomposition import DecomposedRule
 from simulate.resources.exact_values import prophet_value, rule_value
 from simulate.resources.market import ResourceMarket
-from simulate.resources.optimum import OptimalRule, values_to_go
-from simulate.resources.programs import BidPriceRule, ex_ante_value
-from simulate.resources.resource_rule import FirstComeRule, ResourceRule
+from simulate.resources.optimum import values_to_go
+from simulate.resources.programs import ex_ante_value
+from simulate.resources.resource_rule import ResourceRule
 from simulate.sampling.callbacks import Callback
 from simulate.support.errors import InputError
 
 Plan = ResourceRule | Callback
-RULES: dict[str, Callable[[ResourceInstance], ResourceRule]] = {
-    rule.name: rule for rule in (OptimalRule, DecomposedRule, BidPriceRule, FirstComeRule)
-}
 # Each is exact, or raises `NotExactError`.
 BENCHMARKS: dict[str, Callable[[ResourceInstance], float]] = {
     "prophet": prophet_value,

@@ -58,7 +58,6 @@ class Parts(NamedTuple):
 class DecomposedRule(ResourceRule):
     """The rule of the best split found. `ceiling` is that split's bound."""
 
-    name = "decomposed"
     summary = "an offer worth at least the sum of its units' prices, from a DP for each resource"
 
     def __init__(self, instance: ResourceInstance, steps: int = STEPS) -> None:

@@ -34,7 +34,6 @@ def values_to_go(instance: ResourceInstance) -> list[Floats]:
 class OptimalRule(ResourceRule):
     """A bundle's price is what selling it would cost in expected value later."""
 
-    name = "dp"
     summary = "an offer worth at least what its units are expected to earn later"
 
     def __init__(self, instance: ResourceInstance) -> None:

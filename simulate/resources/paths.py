@@ -58,10 +58,10 @@ class ResourcePlayers(Players):
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
         instance = self._instance
         uniforms = rng.random((instance.agents, paths))
-        forced = self._rare.force(rng, paths)
-        within_block = rng.integers(instance.counts[forced.blocks])
-        agents = np.cumsum(instance.counts)[forced.blocks] - 1 - within_block
-        uniforms[agents, forced.paths] = forced.quantiles
+        first_agents = np.append(0, np.cumsum(instance.counts))
+        agents, quantiles = self._rare.force_agents(rng, paths, first_agents)
+        forced = np.flatnonzero(agents >= 0)
+        uniforms[agents[forced], forced] = quantiles[forced]
         offers = self._intervals.offers_at(uniforms)
         coins = int(rng.integers(2**63))
 

@@ -89,7 +89,6 @@ def ex_ante_value(instance: ResourceInstance) -> float:
 class BidPriceRule(ResourceRule):
     """A bundle's price is the sum of the ex-ante LP's duals, found again as each fifth begins."""
 
-    name = "bid-price"
     summary = f"an offer worth at least its units' bid prices, from an LP solved {_SOLVES} times"
 
     def __init__(self, instance: ResourceInstance) -> None:

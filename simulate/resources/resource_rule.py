@@ -22,7 +22,6 @@ PriceRow = tuple[int, int, int, float]  # agent, resource, units left, the price
 class ResourceRule(ABC):
     """A rule for one instance. In every array of units, the last axis is the resource."""
 
-    name: str  # of the policy
     summary: str  # what it accepts, in words
     reviews: tuple[int, ...] = ()  # the agents before which `review` is called
 
@@ -67,7 +66,6 @@ class ResourceRule(ABC):
 class FirstComeRule(ResourceRule):
     """Every bundle is free."""
 
-    name = "first-come"
     summary = "every offer that fits"
 
     def prices(self, agent: int, uses: Ints, left: Ints, plan: Floats) -> Floats:

@@ -18,7 +18,8 @@ LAYERS = ["simulate", "policies", "adversary", "tightness"]
 # A name may be added here, and never removed.
 RELEASED = """
     Backtest CheckError Comparison FittedRule Guarantee InputError InputWarning Instance
-    LiveRule Mixture Offer PolicyError Quote RatioTable SearchResult Simulation Table Threshold
+    LiveRule Mixture Offer PolicyError Quote RatioTable ResourceInstance SearchResult Simulation
+    Table Threshold
     TightRatio TuningResult TypeDistributions Validation Verification backtest by_demand certify
     compare expected_value fit from_agents guarantee live_rule load load_history monte_carlo
     oblivious ocrs online posted_price quantiles quote ratio_table reduce_instance save search

@@ -42,7 +42,7 @@ def totals_chart(found: Findings) -> Chart:
         policy = found.policies.get(name)
         marks.append(Bar(place, value, place if policy else "pale"))
         share = policy and policy.ratios["prophet"]
-        about = "≈" if policy and policy.kind != "exact" else ""
+        about = "≈" if name in found._estimated else ""
         figures = f"{about}{write(value)}" + (f" ({percent(share)})" if share else "")
         separator = "\n" if len(values) < 9 else ": "
         labels.append(f"{short(name, 20)}{separator}{figures}")

@@ -131,9 +131,8 @@ class ResourceComparison(Comparison):
             yield from self._detail_grids()
         yield from self._cautions()
 
-    def _rules(self) -> dict[str, LiveResourceRule]:
-        rules = {label: result.rule for label, result in self.policies.items() if result.rule}
-        return cast(dict[str, LiveResourceRule], rules)
+    def _rules(self) -> list[LiveResourceRule]:
+        return [cast(LiveResourceRule, each.rule) for each in self.policies.values() if each.rule]
 
     def _opening(self) -> str:
         instance = self.instance
@@ -184,7 +183,7 @@ class ResourceComparison(Comparison):
         return f"about {ratio(share, 3)}" if estimated else ratio(share)
 
     def _rules_grid(self) -> Iterator[Grid]:
-        if rows := [[label, rule.to_dict()["accepts"]] for label, rule in self._rules().items()]:
+        if rows := [[rule.policy, rule.to_dict()["accepts"]] for rule in self._rules()]:
             yield Grid(["Rule", "accepts"], rows, align="ll")
 
     def _detail_grids(self) -> list[Grid]:
@@ -210,20 +209,18 @@ class ResourceComparison(Comparison):
     def _charts(self) -> list[Chart]:
         from tightness.jobs.compare.charts import totals_chart
 
-        prices = (self._price_chart(label, rule) for label, rule in self._rules().items())
-        return [totals_chart(self), *filter(None, prices)]
+        decomposed = [rule for rule in self._rules() if rule.policy == "decomposed"]
+        return [totals_chart(self), *map(self._price_chart, decomposed)]
 
-    def _price_chart(self, label: str, rule: LiveResourceRule) -> Chart | None:
+    def _price_chart(self, rule: LiveResourceRule) -> Chart:
         """The price of one unit of each resource as time passes, with half of its units left."""
-        if rule.to_dict()["kind"] != "decomposed":
-            return None
         instance = self.instance
         left = instance.by_name((instance.capacities + 1) // 2)
         agents = np.unique(np.linspace(0, instance.agents - 1, 60).round().astype(int))
         names = [name for name, units in left.items() if units][:_MOST_DRAWN]
         prices = [[rule.threshold(at, left, {name: 1})[0] for at in agents] for name in names]
         return Chart(
-            title=f"Price of a unit, under {short(label)}",
+            title=f"Price of a unit, under {rule.policy}",
             caption="Each line is one resource, with half of its units left. An offer is accepted "
             "if it is worth the sum of the prices of all that it uses.",
             marks=[

@@ -10,7 +10,6 @@ from typing import TypeVar
 from adversary.contenders import Policies, resolve_all
 from adversary.resource_contenders import (
     BENCHMARKS,
-    RULES,
     Plan,
     exact_value,
     plan_for,
@@ -18,6 +17,7 @@ from adversary.resource_contenders import (
 )
 from policies.declaration import CLASSES
 from policies.protocols import PolicyLike
+from policies.resource_policies import RULES
 from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.decomposition import DecomposedRule
 from simulate.resources.states import OutOfReachError
@@ -62,7 +62,7 @@ def live_rule(
     plan = _naming(contender.name, partial(plan_for, contender, instance))
     if isinstance(plan, Callback):
         raise InputError(f"{contender.name} decides online, so it has no rule. Call it yourself.")
-    return LiveResourceRule(plan)
+    return LiveResourceRule(contender.name, plan)
 
 
 def compare(
@@ -111,7 +111,7 @@ def compare(
             value=values[label],
             kind="exact" if label in exact else "estimated",
             ratios={name: values[label] / of if of else None for name, of in totals.items()},
-            rule=None if isinstance(plan, Callback) else LiveResourceRule(plan),  # type: ignore[arg-type]
+            rule=None if isinstance(plan, Callback) else LiveResourceRule(label, plan),  # type: ignore[arg-type]
             filled=None,
             sellout=None,
             simulated=simulation[label] if simulation else None,

@@ -29,7 +29,8 @@ class LiveResourceRule(Result):
     prices for the rest of that fifth. So ask it about the offers in the order in which they come.
     """
 
-    def __init__(self, rule: ResourceRule) -> None:
+    def __init__(self, policy: str, rule: ResourceRule) -> None:
+        self.policy = policy
         self.instance = rule.instance
         self._rule = rule
         self._plan = np.zeros((1, len(rule.instance.resources)))
@@ -94,7 +95,7 @@ class LiveResourceRule(Result):
 
     def export(self, path: PathLike) -> None:
         """Write the price of each resource's next unit, by agent and units left."""
-        export_prices(path, {self._rule.name: self})
+        export_prices(path, [self])
 
     def unit_prices(self) -> list[tuple[int, str, str, int, float]]:
         """Rows of the agent from 1, its name, a resource, its units left and the unit price."""
@@ -109,7 +110,7 @@ class LiveResourceRule(Result):
         return rows
 
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": self._rule.name, "accepts": self._rule.summary}
+        return {"kind": "prices", "accepts": self._rule.summary}
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Accept {self._rule.summary}."
@@ -131,9 +132,9 @@ class LiveResourceRule(Result):
         return self._plan
 
 
-def export_prices(path: PathLike, rules: Mapping[str, LiveResourceRule]) -> None:
+def export_prices(path: PathLike, rules: Iterable[LiveResourceRule]) -> None:
     """Write the prices of those rules that have a price for each resource."""
-    rows = [(label, *row) for label, rule in rules.items() for row in rule.unit_prices()]
+    rows = [(rule.policy, *row) for rule in rules for row in rule.unit_prices()]
     if not rows:
         raise InputError(
             "None of these policies has a price for each resource. Export decomposed or bid-price."
