@@ -51,10 +51,10 @@ def write_table(
     if Path(path).suffix.lower() == ".xlsx":
         write_file(path, _workbook(header, rows, money, notes))
     else:
-        write_file(path, csv_file(map(csv_line, chain([header], rows))), "csv")
+        write_file(path, _csv_file(map(_csv_line, chain([header], rows))), "csv")
 
 
-def csv_line(cells: Iterable[Cell]) -> str:
+def _csv_line(cells: Iterable[Cell]) -> str:
     """One line of CSV, without its line break."""
     return ",".join(
         [
@@ -64,7 +64,7 @@ def csv_line(cells: Iterable[Cell]) -> str:
     )
 
 
-def csv_file(lines: Iterable[str]) -> str:
+def _csv_file(lines: Iterable[str]) -> str:
     """The content of a CSV file. Without a byte order mark, Excel garbles all but ASCII."""
     text = "\n".join([*lines, ""])
     return text if text.isascii() else f"\ufeff{text}"

@@ -88,7 +88,7 @@ def test_a_request_is_answered_on_the_command_line(cli):
 
 def test_the_sheet_fits_a_screen_and_says_how_to_use_it(sheet, history):
     lines = str(sheet).splitlines()
-    assert len(lines) <= 25 and max(map(len, lines)) <= 100
+    assert len(lines) <= 26 and max(map(len, lines)) <= 100
     assert "worth taking if its value beats the sum of its nights' thresholds" in str(sheet)
     assert "is above the threshold" in str(sheet) and "season" not in str(sheet)
     posted = str(tightness.quote(history, 12, "price(at=80)"))

@@ -62,6 +62,9 @@ def test_a_mistyped_price_is_named_with_its_place(cli, tmp_path):
     path.write_text("\n".join(lines))
     out = cli("backtest", path, *flags).out
     assert "Check row 47 " in out and "6,400.00, which is 83% of hindsight" in out
+    lines[2] = "2025-03-01,4,6400"  # on a night that is only fitted on
+    path.write_text("\n".join(lines))
+    assert "Check row 2 " in cli("backtest", path, *flags).out
 
 
 def test_too_little_data_is_said_and_gives_no_advice():

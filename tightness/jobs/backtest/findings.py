@@ -24,7 +24,7 @@ _MANY = 0.2  # of the offers
 def findings(record: BacktestRecord) -> Iterator[str]:
     """The sentences, most urgent first. Those that start with a dash explain the one before."""
     words, replayed = record._words, record._replayed
-    yield from large_rows(replayed, record._in_hindsight, record.hindsight, "hindsight")
+    yield from _large_rows(record)
     if record.hindsight and record._in_hindsight[replayed.payments > 0].all():
         yield (
             f"Every {words.offer} fits into {words.slots(record.slots)}, so there was nothing to "
@@ -38,6 +38,15 @@ def findings(record: BacktestRecord) -> Iterator[str]:
         yield f"In its {fit}, {label} {words.reword(remark)}."
 
 
+def _large_rows(record: BacktestRecord) -> Iterator[str]:
+    """Those that were replayed sway the scores, and the others sway the fits."""
+    history, replayed = record._history, record._replayed
+    yield from large_rows(replayed, record._in_hindsight, record.hindsight, "hindsight")
+    scored = set(replayed.labels)
+    others = np.repeat([label not in scored for label in history.labels], history.sizes)
+    yield from large_rows(history, others, history.payments.sum(), "the file's total")
+
+
 def _broken_promise(record: BacktestRecord) -> Iterator[str]:
     broken = {
         label: score.promised
@@ -48,7 +57,7 @@ def _broken_promise(record: BacktestRecord) -> Iterator[str]:
     if broken:
         label = max(broken, key=broken.__getitem__)
         yield (
-            f"The model fits badly: {label} promised {percent(broken[label])} and earned "
+            f"The model of demand fits badly: {label} promised {percent(broken[label])} and earned "
             f"{percent(record.policies[label].share)}."
         )
         yield from list(_causes(record)) or [

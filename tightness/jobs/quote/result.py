@@ -27,9 +27,8 @@ MOST_DAYS_AHEAD = 3660
 _TERMS = {
     "Held": "The {slot}s that the {offer}s so far take up. A stay counts on each of its {season}s, "
     "and a cancelled {offer} on none.",
-    "Threshold": "What the policy expects one more {slot} to be worth if you keep it for later. A "
-    "threshold near 0 means that the {season} is not expected to fill. Your own costs are not in "
-    "it.",
+    "Threshold": "What the policy expects one more {slot} to be worth if you keep it for later. "
+    "Your own costs, such as cleaning or commission, are not in it.",
     "Sold out": "Once a past {season} was full, the file shows nothing of the demand for it. The "
     "fit counts that time as unobserved, not as time without demand.",
 }

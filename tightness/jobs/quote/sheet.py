@@ -21,6 +21,7 @@ from tightness.views.large_rows import large_rows
 from tightness.views.vocabulary import Vocabulary
 
 _LINES_ON_SCREEN = 14  # two columns of two weeks, so that a line has one day of the week
+_NEAR_ZERO = 0.05  # of the usual value
 _ROUNDING_DOWN = Context(prec=700, rounding=ROUND_FLOOR)  # enough digits for any float
 
 Season = dict[str, Any]  # its `season`, `held`, `slots_left` and `threshold`
@@ -43,10 +44,14 @@ class RateSheet:
         return Vocabulary.of(self._history)
 
     @cached_property
+    def _usual_value(self) -> float:
+        values = self._history.values[self._history.values > 0]
+        return float(np.median(values)) if len(values) else 1.0
+
+    @property
     def _places(self) -> int:
         """The decimals of an amount: cents, unless the usual value needs more for three digits."""
-        values = self._history.values[self._history.values > 0]
-        return max(2, 2 - math.floor(math.log10(np.median(values)))) if len(values) else 2
+        return max(2, 2 - math.floor(math.log10(self._usual_value)))
 
     def _rounded(self, threshold: float) -> Decimal:
         """Rounded down, so that a price in cents beats the result just when it beats the exact."""
@@ -89,9 +94,10 @@ class RateSheet:
                 "A stay is worth taking if its value beats the sum of its {season}s' thresholds."
             )
         if (self._history.units > 1).any():
-            lines.append(
-                "A second {slot} on one {season} may need more. Check a request with --ask."
-            )
+            lines.append("Each threshold is for one more {slot}. For several, use --ask.")
+        thresholds = (each["threshold"] for each in self.seasons if each["threshold"] is not None)
+        if min(thresholds, default=math.inf) < _NEAR_ZERO * self._usual_value:
+            lines.append("A threshold near 0 means that no {slot} needs to be kept for later.")
         return self._words.fill("\n".join(lines))
 
     def _takes_ties(self) -> bool:
