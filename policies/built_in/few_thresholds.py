@@ -11,7 +11,7 @@ Perez-Salazar, Singh and Toriello (arXiv 2210.05634) study such policies for one
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
-from itertools import product
+from itertools import cycle, permutations
 
 import numpy as np
 
@@ -22,9 +22,11 @@ from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats, frozen
 from simulate.support.errors import whole_number, within_limit
+from simulate.support.progress import report
 
 MOST_THRESHOLDS = 20
 MOST_SLOTS = 10_000
+_FEW = 6  # with more windows than this, agents move only between neighbours
 _GAIN = 1e-10  # a smaller rise in the ratio is no improvement
 
 
@@ -44,25 +46,33 @@ def _quantiles(slots: int, agents: float, count: int = 2) -> QuantilePolicy:
 
 @lru_cache(maxsize=256)
 def _best(slots: int, agents: float, count: int) -> QuantilePolicy:
-    """Round the limit's windows to whole agents. Then move their edges while that helps."""
+    """Round the limit's windows to whole agents. Then move agents between them while that helps."""
     shares, levels = _best_in_limit(slots, count)
     if math.isinf(agents):
         return _policy(slots, agents, shares, levels)
     lengths = 1 + np.diff(np.round(np.cumsum(shares) * (agents - count)), prepend=0.0)
     ratio, levels = _best_levels(slots, agents, lengths, levels)
-    improved = True
-    while improved:
-        improved = False
-        for edge, stride in product(range(count - 1), (-1, 1)):
-            while min(lengths[edge] + stride, lengths[edge + 1] - stride) >= 1:
-                moved = lengths.copy()
-                moved[edge : edge + 2] += stride, -stride
-                found, tuned = _best_levels(slots, agents, moved, levels)
-                if found <= ratio + _GAIN:
-                    break
-                ratio, lengths, levels = found, moved, tuned
-                improved = True
-                stride *= 2
+    moves = [
+        (source, to)
+        for source, to in permutations(range(count), 2)
+        if count <= _FEW or abs(source - to) == 1
+    ]
+    failures = 0  # moves in a row that did not help
+    for source, to in cycle(moves):
+        if failures == len(moves):
+            break
+        failures += 1
+        stride = 1
+        while lengths[source] > stride:
+            moved = lengths.copy()
+            moved[source] -= stride
+            moved[to] += stride
+            found, tuned = _best_levels(slots, agents, moved, levels)
+            if found <= ratio + _GAIN:
+                break
+            ratio, lengths, levels = found, moved, tuned
+            failures = 0
+            stride *= 2
     return _policy(slots, agents, lengths, levels)
 
 
@@ -96,14 +106,18 @@ def _policy(slots: int, agents: float, lengths: Floats, levels: Floats) -> Quant
 
 
 def _maximise(
-    policy_at: Callable[[Floats], QuantilePolicy], start: Floats, highest: float = 50.0
+    policy_at: Callable[[Floats], QuantilePolicy], start: Floats, highest: float = math.inf
 ) -> tuple[float, Floats]:
-    """Maximise θ by SLSQP, with θ at most the ratio on each side of the policy's polygon."""
+    """Maximise θ by SLSQP, with θ at most the ratio on each side of the policy's polygon.
+
+    No coordinate may pass `highest`. Returns the best ratio, and the point that has it.
+    """
     from scipy.optimize import minimize  # slow to import
 
     def ratios(point: Floats) -> Floats:
         return polygon_of(policy_at(point), merge=False).least_by_side()[0]
 
+    report("Tuning a few thresholds", 0)
     start = np.minimum(start, highest)
     before = float(ratios(start).min())
     found = minimize(

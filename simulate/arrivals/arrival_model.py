@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from simulate.arrivals.meetings import Meetings
+from simulate.arrivals.threshold_mixtures import forward_thresholds
 from simulate.exact.counting import Sweep
 from simulate.exact.static_thresholds import RankOracle
 from simulate.instances.instance import Instance
@@ -108,8 +109,13 @@ class ArrivalModel(ABC):
 
     def forward(self, rule: Rule) -> tuple[Floats, float]:
         """The expected number accepted of each type, and the chance of filling all that can be."""
+        parts = list(rule.components())
+        if len(parts) > 1 and not self.needs_visits:
+            thresholds = [(w, part.static_threshold) for w, part in parts if part.static_threshold]
+            if len(thresholds) == len(parts):
+                return forward_thresholds(self.distributions, self.sweep, thresholds)
         accepted, full = np.zeros(self.distributions.types), 0.0
-        for weight, part in rule.components():
+        for weight, part in parts:
             play = self.forward_static if part.static_threshold else self.forward_adaptive
             by_type, filled = play(part)
             accepted += weight * by_type

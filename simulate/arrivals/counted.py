@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulate.arrivals.arrival_model import ArrivalModel
+from simulate.arrivals.stream_paths import StreamPaths
 from simulate.exact.backward import step_back
 from simulate.exact.counting import MOST_WORK, Sweep, check_size, sweep
 from simulate.exact.forward import cutoff_coverage, play_table
@@ -18,6 +19,9 @@ from simulate.sampling.in_order import InOrder
 from simulate.sampling.monte_carlo import Players
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.errors import within_limit
+
+# `InOrder` is the faster sampler, but it plays every component of a mixture on every path.
+_FEW_COMPONENTS = 64
 
 
 class GivenOrder(ArrivalModel):
@@ -69,6 +73,9 @@ class GivenOrder(ArrivalModel):
         return from_quantiles(self.distributions, chances)
 
     def players(self, instance: Instance, plans: Sequence[Rule | Callback | None]) -> Players:
+        rules = (plan for plan in plans if plan is not None and not isinstance(plan, Callback))
+        if any(len(list(rule.components())) > _FEW_COMPONENTS for rule in rules):
+            return StreamPaths(instance, plans)
         return InOrder(instance, plans)
 
     def _tables(self, values: Floats) -> tuple[NDArray[np.int32], Floats]:

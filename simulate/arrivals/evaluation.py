@@ -45,6 +45,9 @@ def evaluate(instance: Instance, rule: Rule, optimal: bool = False) -> Earnings:
             return on_grid
         truly = _on_true_distributions(instance, rule)
         return Earnings(value=on_grid.value, filled=truly.filled, sellout=truly.sellout)
+    rule = rule.priced(instance)
+    if rule.held_prices is not None:  # one cut serves all its prices, even if it is a mixture
+        return _on_true_distributions(instance, rule)
     parts = [(share, _on_true_distributions(instance, part)) for share, part in rule.components()]
     return Earnings(
         value=sum(share * part.value for share, part in parts),

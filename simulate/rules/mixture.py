@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import CompositeRule, Rule, Wording
-from simulate.support.arrays import normalised
+from simulate.rules.threshold import priced_together
+from simulate.support.arrays import Floats, normalised
 from simulate.support.errors import InputError
 
 
@@ -64,6 +66,22 @@ class Mixture(CompositeRule):
     @property
     def posts_prices(self) -> bool:
         return any(rule.posts_prices for rule in self.rules)
+
+    @property
+    def held_prices(self) -> Floats | None:
+        """The price of each rule, if every one is a static threshold that has a price."""
+        if not all(rule.static_threshold and rule.posts_prices for rule in self.rules):
+            return None
+        return np.array([rule.held_prices for rule in self.rules]).ravel()
+
+    def priced(self, instance: Instance) -> Rule:
+        """Finding many prices at once takes hardly longer than finding one."""
+        if not instance.sources or any(r.posts_prices or r.picks_agents for r in self.rules):
+            return super().priced(instance)
+        thresholds = [rule.static_threshold for rule in self.rules if rule.static_threshold]
+        if len(thresholds) < len(self.rules):
+            return super().priced(instance)
+        return Mixture(priced_together(instance, thresholds), self.weights)
 
     def in_words(self, instance: Instance, wording: Wording) -> str:
         count = len(list(self.components()))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from simulate.instances.instance import Instance
 from simulate.instances.price_intervals import prices_at
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.conversion import prices_of_ranks, ranks_of_prices
-from simulate.rules.interface import Rule, Wording, become, finite
+from simulate.rules.interface import Rule, StaticThreshold, Wording, become, finite
 from simulate.rules.quotes import PriceTable
 from simulate.support.arrays import Floats, frozen
 from simulate.support.errors import InputError, whole_number
@@ -105,13 +106,7 @@ class Threshold(Rule):
         check_cutoff(self.cutoff, distributions.types)
 
     def priced(self, instance: Instance) -> Threshold:
-        if not instance.sources:
-            return self
-        if self.cutoff == instance.types:
-            return Threshold(self.cutoff, self.tie_break, 0.0, 1.0)
-        demand = np.array([self.demand(instance.distributions)])
-        (price,), (at_price,) = prices_at(instance, demand, instance.distributions.arrivals)
-        return Threshold(self.cutoff, self.tie_break, price, at_price)
+        return priced_together(instance, [self])[0] if instance.sources else self
 
     def reranked(self, instance: Instance) -> Threshold:
         return self
@@ -205,6 +200,20 @@ class PricedThreshold(Threshold):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, price={self.price}, at_price={self.at_price})"
+
+
+def priced_together(instance: Instance, thresholds: Sequence[StaticThreshold]) -> list[Threshold]:
+    """Give each of these thresholds by rank the price that the same demand clears."""
+    distributions = instance.distributions
+    demands = np.array([threshold.demand(distributions) for threshold in thresholds])
+    prices, at_prices = prices_at(instance, demands, distributions.arrivals)
+    accepts_all = np.array([threshold.cutoff == instance.types for threshold in thresholds])
+    prices[accepts_all] = 0.0
+    at_prices[accepts_all] = 1.0
+    return [
+        Threshold(threshold.cutoff, threshold.tie_break, price, at_price)
+        for threshold, price, at_price in zip(thresholds, prices, at_prices, strict=True)
+    ]
 
 
 def check_cutoff(cutoff: int, types: int) -> None:

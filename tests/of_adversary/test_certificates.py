@@ -46,11 +46,11 @@ def test_the_guarantee_of_a_fixed_rule(path, six_agents, policy):
 
 
 @pytest.mark.parametrize("size", [(1, 5), (1, math.inf), (2, 12), (3, 2), (4, math.inf)])
-def test_every_cell(path, size):
-    for cell in product((True, False), CLASSES, BENCHMARKS):
-        if (*size, *cell) == (4, math.inf, True, "dp", "prophet"):
+def test_every_case(path, size):
+    for case in product((True, False), CLASSES, BENCHMARKS):
+        if (*size, *case) == (4, math.inf, True, "dp", "prophet"):
             continue  # its certificate is for the limit: see test_iid_limit.py
-        found = tight_ratio(*size, *cell)
+        found = tight_ratio(*size, *case)
         found.certify(path)
         assert encloses(path, found.lower, found.upper)
 

@@ -32,7 +32,7 @@ class Record:
 @pytest.mark.parametrize("slots", [1, 2, 7])
 @pytest.mark.parametrize(
     "policy",
-    [rising_prices, not_a_threshold, tightness.Threshold(1, 0.3), "magician", "few-thresholds"],
+    [rising_prices, not_a_threshold, tightness.Threshold(1, 0.3), "magician", "one-sample"],
 )
 def test_the_certificate_encloses_the_exact_ratio(tmp_path, policy, slots, benchmark):
     instance = random_instance(slots, slots, 3, 4, [2, 1, 2])

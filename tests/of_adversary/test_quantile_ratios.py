@@ -2,12 +2,14 @@
 
 import functools
 import math
+import runpy
+import sys
 from itertools import combinations
 
 import numpy as np
 import pytest
 from certifying import encloses, setting, tampered
-from oracles import BENCHMARKS, FIXTURES, random_instance
+from oracles import BENCHMARKS, EXAMPLES, FIXTURES, ROOT, random_instance
 from pytest import approx
 from scipy import optimize, stats
 
@@ -117,6 +119,24 @@ def test_few_thresholds_match_a_search_over_every_window():
 
         best = max(best, -optimize.minimize(loss, [0.4, 0.8], method="Nelder-Mead").fun)
     assert best - 1e-9 <= tight_ratio(k, n, True, "few-thresholds").lower <= best + 1e-3
+
+
+def test_few_thresholds_move_two_edges_at_once():
+    """Moving one edge at a time stops at windows of 2, 2 and 2, with 0.8414."""
+    found = tight_ratio(2, 6, True, "few-thresholds(count=3)")
+    assert np.unique(found.quantiles[:, 0], return_counts=True)[1].tolist() == [3, 2, 1]
+    assert found.lower == approx(least_on_grid(found.quantiles), abs=1e-6) and found.lower > 0.8435
+
+
+def test_the_table_of_few_thresholds_is_that_of_its_certificates(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs/new-results.md").read_text("utf-8")
+    for k in range(1, 11):
+        paths = [EXAMPLES / f"certificates/few_thresholds/k{k}_t{t}.json" for t in (1, 2, 3, 5)]
+        figures = [f"{math.floor(verify(path).lower * 1e6) / 1e6:.6f}" for path in paths]
+        assert f"| {k} | {' | '.join(figures)} |" in page
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path), "1"])
+    runpy.run_path(EXAMPLES / "rebuild_few_thresholds.py")
+    assert capsys.readouterr().out.strip() in page
 
 
 def test_with_one_slot_a_threshold_for_each_agent_is_as_good_as_the_dp():

@@ -1,4 +1,4 @@
-"""Tight ratios in each order, and tables with cells that cannot be given."""
+"""Tight ratios in each order, and tables with cases that cannot be given."""
 
 import csv
 import io
@@ -73,7 +73,7 @@ def test_the_command_saves_an_instance_in_its_order(cli, tmp_path):
     assert "Did you mean 'random'" in cli(*asked, "randon").err
 
 
-def test_a_table_gives_the_cells_that_it_can(cli, tmp_path):
+def test_a_table_gives_the_cases_that_it_can(cli, tmp_path):
     asked, why = ("ratio", "--slots", "1000000,1", "--agents", "inf"), "above the limit of 1,000"
     table = cli(*asked, "--json").json
     assert [row["slots"] for row in table["ratios"]] == [10**6] * 2 + [1] * 3
@@ -97,6 +97,6 @@ def test_a_request_that_gets_nothing_is_an_error(cli, tmp_path):
 
 
 @pytest.mark.parametrize("wrong", [{"method": "x"}, {"method": "discretised", "epsilon": 2}])
-def test_a_wrong_setting_is_not_a_missing_cell(wrong):
+def test_a_wrong_setting_is_not_a_missing_case(wrong):
     with pytest.raises(tightness.InputError):
         ratio_table(2, 5, True, **wrong)

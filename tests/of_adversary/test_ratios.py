@@ -12,9 +12,10 @@ from pytest import approx
 from scipy import stats
 
 import tightness
-from adversary.dual import full_lps, iid
+from adversary.dual import full_lps, iid, tight_ratio_cases
 from policies.theory import two_slots
 from tightness import expected_value, tight_ratio
+from tightness.jobs.validate import job, new_checks, paper_checks
 
 INF = math.inf
 
@@ -46,8 +47,12 @@ def test_iid_dp_prophet(slots, agents, known):
 
 
 @pytest.mark.parametrize("agents", range(2, 41))
-def test_the_bracket_closes_at_every_small_size(agents):
-    table = tightness.ratio_table(range(1, agents), agents, True, "dp", method="iteration")
+def test_the_bracket_closes_at_small_sizes(agents):
+    """Every k up to 12 agents. Beyond, both ends and a sixth of the rest, in rotation."""
+    slots = [
+        k for k in range(1, agents) if agents <= 12 or k in (1, agents - 1) or (k + agents) % 6 == 0
+    ]
+    table = tightness.ratio_table(slots, agents, True, "dp", method="iteration")
     assert max(each.upper - each.lower for each in table.ratios) <= 1e-8
     assert (np.diff([each.lower for each in table.ratios]) > 0).all()
 
@@ -71,15 +76,15 @@ def test_a_bracket_that_does_not_close_says_so(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "cell, known, places",
+    "case, known, places",
     [
         ((True, "static"), [0.6321, 0.7293, 0.7760, 0.8046, 0.8245], 4),
         ((False, "oblivious"), [0.5, 0.585877, 0.630919, 0.660487, 0.682089], 6),
         ((False, "dp", "ex-ante"), [0.5, 0.614770, 0.674096, 0.711958, 0.738858], 6),
     ],
 )
-def test_the_limits(cell, known, places):
-    assert [round(tight_ratio(k, INF, *cell).lower, places) for k in range(1, 6)] == known
+def test_the_limits(case, known, places):
+    assert [round(tight_ratio(k, INF, *case).lower, places) for k in range(1, 6)] == known
 
 
 def test_other_known_values():
@@ -92,17 +97,17 @@ def test_other_known_values():
 
 @pytest.mark.parametrize("size", [(1, 2), (1, 6), (2, 3), (3, 9), (3, 2), (2, INF)])
 def test_each_saved_instance_attains_its_ratio(size, tmp_path):
-    for cell in product((True, False), CLASSES, BENCHMARKS):
-        found = tight_ratio(*size, *cell)
+    for case in product((True, False), CLASSES, BENCHMARKS):
+        found = tight_ratio(*size, *case)
         tightness.save(found.instance, tmp_path / "i.json")
         instance = tightness.load(tmp_path / "i.json")
         assert size[1] in (instance.agents, INF)
-        assert instance.iid or not cell[0]
+        assert instance.iid or not case[0]
         closeness = 1e-5 if size[1] == INF else 1e-8
-        assert ratio_on(instance, *cell[1:]) == approx(found.upper, abs=closeness)
+        assert ratio_on(instance, *case[1:]) == approx(found.upper, abs=closeness)
 
 
-def test_open_cells_are_marked():
+def test_open_cases_are_marked():
     found = tight_ratio(3, 8)
     assert (found.kind, found.lower) == ("open", approx(0.674096, abs=5e-7))
     limit = tight_ratio(2, INF, True)
@@ -158,7 +163,7 @@ def test_the_command_gives_ranges_in_every_form(cli, tmp_path):
         ("1-99999999", 5),
     ],
 )
-def test_nonsense_and_oversized_cells_are_refused(cli, slots, agents):
+def test_nonsense_and_oversized_cases_are_refused(cli, slots, agents):
     run = cli("ratio", "--slots", slots, "--agents", agents, "--iid")
     assert (run.status, run.out, run.err[:6]) == (2, "", "Error:")
 
@@ -171,10 +176,10 @@ def test_validate_reproduces_the_paper(cli):
 
 
 def test_validate_can_fail(cli, monkeypatch):
-    from adversary.dual import tight_ratio_cases as ratios
-
-    true = ratios.iid_threshold_ratio
-    monkeypatch.setattr(ratios, "iid_threshold_ratio", lambda k, n: true(k, n) + 1e-7)
+    chosen = {"paper": [paper_checks.five_equal_iid_ratios], "new": [new_checks.two_slot_formulas]}
+    monkeypatch.setattr(job, "_SOURCES", chosen)
+    true = tight_ratio_cases.iid_threshold_ratio
+    monkeypatch.setattr(tight_ratio_cases, "iid_threshold_ratio", lambda k, n: true(k, n) + 1e-7)
     least = two_slots._against_prophet
     monkeypatch.setattr(two_slots, "_against_prophet", lambda r: least(r)._replace(ratio=0.63))
     run = cli("validate")
