@@ -6,6 +6,8 @@ import numpy as np
 from scipy import signal, stats
 
 import tightness
+from simulate.histories.history import History
+from simulate.histories.timeline import Timeline
 from tightness.jobs.backtest.intervals import ANY_SHARE, lead_interval, share_interval
 
 NAMES = ("dp", "static", "prophet")
@@ -88,6 +90,7 @@ def measured(interval, totals, hindsight, seasons, trials):
     The truth is the share over all seasons. The ideal width is that of the middle 90% of estimates.
     """
     truth = totals.sum() / hindsight.sum()
+    trials = min(trials, len(totals) // seasons)
     totals, hindsight = (
         a[: trials * seasons].reshape(trials, seasons) for a in (totals, hindsight)
     )
@@ -98,20 +101,58 @@ def measured(interval, totals, hindsight, seasons, trials):
     return covered.mean(), np.median(widths) / ideal, np.mean(widths >= np.ptp(ANY_SHARE))
 
 
+def replayed_stays(nights, rng, slots=6, arrivals=4, mean_nights=3):
+    """By night, the hindsight and what each of `PRICES` earns on stays, a fifth cancelled."""
+    fitted, ends = 20, 20  # nights: to fit on, and to drop at each end of the replay
+    count = fitted + nights + 2 * ends
+    seasons = np.repeat(np.arange(count), rng.poisson(arrivals, count))
+    size = len(seasons)
+    history = History.of(
+        seasons,
+        times=-rng.exponential(20, size),
+        values=rng.lognormal(0, 0.5, size),
+        labels=range(count),
+        timeline=Timeline("lead"),
+        dates=np.datetime64("2000-01-01") + np.arange(count),
+        nights=rng.geometric(1 / mean_nights, size),
+        cancelled=rng.random(size) < 0.2,
+    )
+    policies = [f"price(at={price})" for price in PRICES]
+    found = tightness.backtest(history[:fitted], slots, history[fitted:], policies=policies)
+    sales = [found._hindsight_sales, *(score.sales for score in found.policies.values())]
+    return [each.revenue[ends : ends + nights] for each in sales]
+
+
 def backtest_coverage(trials=2000, lengths=(10, 20, 40, 80, 200)):
     print("Backtest intervals: coverage, median width over ideal, and share with no interval")
-    print(" " * 26 + "".join(f"{f'{seasons} seasons':>20}" for seasons in lengths))
+    print(_heading(lengths))
     for name, kind in SEASONS.items():
-        rng = np.random.default_rng(0)
-        hindsight, (first_come, posted) = simulated_totals(kind, trials * max(lengths), rng)
-        for label, interval, totals in (
-            ("first-come", share_interval, first_come),
-            ("price", share_interval, posted),
-            ("lead", lead_interval, posted - first_come),
-        ):
-            found = [measured(interval, totals, hindsight, n, trials) for n in lengths]
-            cells = ("{:9.1%}{:6.2f}{:5.0%}".format(*figures) for figures in found)
-            print(f"  {name:<13}{label:<11}" + "".join(cells), flush=True)
+        found = simulated_totals(kind, trials * max(lengths), np.random.default_rng(0))
+        _show_coverage(name, *found, trials, lengths)
 
 
-JOBS = (coverage_10, coverage_30, coverage_200, backtest_coverage)
+def stays_coverage(replays=60, nights=1000, lengths=(20, 40, 80, 200)):
+    print("With stays of 3 nights on average, for runs of nights cut out of longer replays")
+    print(_heading(lengths))
+    rng = np.random.default_rng(0)
+    hindsight, *totals = np.hstack([replayed_stays(nights, rng) for _ in range(replays)])
+    _show_coverage("stays", hindsight, totals, 2000, lengths)
+
+
+def _heading(lengths):
+    return " " * 26 + "".join(f"{f'{seasons} seasons':>20}" for seasons in lengths)
+
+
+def _show_coverage(name, hindsight, totals, trials, lengths):
+    first_come, posted = totals
+    for label, interval, earned in (
+        ("first-come", share_interval, first_come),
+        ("price", share_interval, posted),
+        ("lead", lead_interval, posted - first_come),
+    ):
+        found = [measured(interval, earned, hindsight, n, trials) for n in lengths]
+        cells = ("{:9.1%}{:6.2f}{:5.0%}".format(*figures) for figures in found)
+        print(f"  {name:<13}{label:<11}" + "".join(cells), flush=True)
+
+
+JOBS = (coverage_10, coverage_30, coverage_200, backtest_coverage, stays_coverage)

@@ -1,4 +1,4 @@
-"""The best single threshold and tie-break.
+"""Set one minimum price throughout: the one that is expected to earn most.
 
 It is found by the branch and bound of `simulate.exact.branch_and_bound`.
 """

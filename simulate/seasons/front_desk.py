@@ -86,9 +86,20 @@ class FrontDesk:
         return self._seasons_until(last_day if ahead is None else self.as_of + ahead * DAY)
 
     def stay(self, moment: np.datetime64, nights: int) -> Dates:
-        """The dates of so many seasons in a row, from the one in which `moment` falls."""
+        """The dates of so many seasons in a row, from the one that `moment` names.
+
+        A day names the season that begins on it, or the week or month in which it falls. Any other
+        is returned as it is, and a question about it is refused.
+        """
         first = (moment.astype(self._first.dtype) - self._first) // self._spacing
-        return (self._first + (first + np.arange(nights)) * self._spacing).astype("datetime64[s]")
+        places = first + np.arange(nights + 1)
+        dates = (self._first + places * self._spacing).astype("datetime64[s]")
+        if self._sales.history.timeline.kind in ("week", "month"):
+            return dates[:-1]
+        same_day = dates[:2].astype("datetime64[D]") == moment.astype("datetime64[D]")
+        if not same_day.any():
+            return np.array([moment], "datetime64[s]")
+        return dates[:-1] if same_day[0] else dates[1:]
 
     def held(self, dates: Dates) -> Ints:
         """The slots that are sold on each night. A real export may hold more than there are."""

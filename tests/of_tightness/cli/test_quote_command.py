@@ -128,6 +128,19 @@ def test_a_callback_has_no_thresholds_but_answers(history, tmp_path):
     found.plot(tmp_path / "rates.svg")
 
 
+def test_a_date_names_its_own_departure_and_no_other(tmp_path):
+    mondays = np.datetime64("2025-01-06") + 7 * np.arange(12)
+    lines = [f"{day} 14:30,{lead},{90 - lead}" for day in mondays for lead in (0, 20, 40)]
+    (tmp_path / "seats.csv").write_text("\n".join(["departure,lead,fare", *lines]))
+    history = tightness.load_history(
+        tmp_path / "seats.csv", "fare", season="departure", lead="lead"
+    )
+    found = tightness.quote(history, 3, "first-come", as_of="2025-03-01")
+    assert [found.answer(1, f"2025-03-{day}").seasons[0]["held"] for day in (17, 24)] == [2, 1]
+    with pytest.raises(InputError, match="2025-03-18 is not a season"):
+        found.accepts(1, "2025-03-18")
+
+
 def test_a_sheet_may_be_empty(history, tmp_path):
     found = tightness.quote(history, 20, "first-come", ahead=0)
     assert found.seasons == [] and "no coming night" in str(found)

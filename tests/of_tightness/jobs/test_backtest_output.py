@@ -70,12 +70,22 @@ def test_a_mistyped_price_is_named_with_its_place(cli, tmp_path):
 def test_too_little_data_is_said_and_gives_no_advice():
     found = backtest(drawn(8), 3, policies=["first-come", "dp"])
     assert all((score.lower, score.upper) == (0, 1) for score in found.policies.values())
-    assert not found.lead.clear and str(found).count("too little data") == 3
+    assert not found.lead.clear and str(found).count("too little data") == 2
     assert "Run " not in str(found) and "This assumes" in str(found)
 
 
+def test_long_stays_need_more_nights_for_an_interval():
+    history = drawn(40)
+    stays = replace(history, nights=np.full(history.offers, 4))
+    for played, enough in ((history, True), (stays, False)):
+        found = backtest(played, 5, policies=POLICIES)
+        assert (found.policies["first-come"].lower > 0) == (found.lead.upper < 1) == enough
+    assert "it takes 24 " in str(found)
+
+
 def test_a_file_in_which_everything_fits_says_so():
-    assert "nothing to turn away" in str(backtest(drawn(8), 99, policies="first-come"))
+    roomy = str(backtest(drawn(20), 99, policies=POLICIES))
+    assert "nothing to turn away" in roomy and "more than noise" in roomy and "Run " not in roomy
     assert "nothing to turn away" not in str(backtest(drawn(8), 9, policies="first-come"))
 
 

@@ -23,13 +23,13 @@ _MANY = 0.2  # of the offers
 
 def findings(record: BacktestRecord) -> Iterator[str]:
     """The sentences, most urgent first. Those that start with a dash explain the one before."""
-    words, replayed = record._words, record._replayed
+    words = record._words
     yield from _large_rows(record)
-    if record.hindsight and record._in_hindsight[replayed.payments > 0].all():
+    if record._everything_fits:
         yield (
             f"Every {words.offer} fits into {words.slots(record.slots)}, so there was nothing to "
             "turn away.\nA file of sales lacks the requests that were refused. To compare "
-            "policies, replay it with fewer --slots."
+            "policies, use fewer --slots."
         )
     yield from _broken_promise(record)
     yield from _unhelpful_times(record)

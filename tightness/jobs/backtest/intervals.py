@@ -20,14 +20,22 @@ import math
 
 import numpy as np
 
+from simulate.histories.history import History
 from simulate.support.arrays import Floats
 
 ANY_SHARE = (0.0, 1.0)
 ANY_LEAD = (-1.0, 1.0)
 FEWEST_SEASONS = 8
+_FEWEST_STAYS_IN_A_ROW = 6  # nights that share a stay are alike, so long stays need more nights
 FEWEST_LOSSES = 3  # seasons in which the policy fell short; as many must have earned something
 FEWEST_DIFFERENCES = 5  # with fewer, equal policies win them all by chance over 10% of the time
 _ROUNDING = 1e-12  # relative: the same offers, summed in another order
+
+
+def fewest_seasons(history: History) -> int:
+    """How many seasons must be replayed for an interval, given the lengths of the stays."""
+    mean_stay = history.nights.mean() if history.offers else 1
+    return max(FEWEST_SEASONS, math.ceil(_FEWEST_STAYS_IN_A_ROW * mean_stay))
 
 
 def share_interval(totals: Floats, hindsight: Floats) -> tuple[float, float]:

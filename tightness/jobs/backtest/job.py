@@ -26,7 +26,7 @@ from simulate.support.errors import CheckError, InputError, whole_number
 from simulate.support.progress import quietly, report
 from tightness.formats.output import PathLike
 from tightness.jobs.backtest.findings import findings
-from tightness.jobs.backtest.intervals import share_interval
+from tightness.jobs.backtest.intervals import ANY_SHARE, fewest_seasons, share_interval
 from tightness.jobs.backtest.operations import Sales
 from tightness.jobs.backtest.plan import Plan
 from tightness.jobs.backtest.result import Backtest
@@ -223,7 +223,10 @@ def _score(
     total = float(totals.sum())
     if total > whole * (1 + _ROUNDING):
         raise CheckError(f"{label} earned {total!r}, which is more than hindsight, {whole!r}.")
-    lower, upper = share_interval(sales.revenue, best.revenue) if whole else (None, None)
+    interval = ANY_SHARE
+    if whole and len(replayed) >= fewest_seasons(replayed):
+        interval = share_interval(sales.revenue, best.revenue)
+    lower, upper = interval if whole else (None, None)
     return Score(
         total=total,
         share=min(total / whole, 1.0) if whole else None,

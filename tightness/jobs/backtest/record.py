@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from policies.protocols import Contender
 from simulate.histories.history import History, Mask
 from simulate.seasons.stays import Nights
 from simulate.support.arrays import Floats
+from tightness.jobs.backtest.intervals import ANY_LEAD, fewest_seasons
 from tightness.jobs.backtest.operations import Sales, largest_differences
 from tightness.jobs.backtest.scores import Lead, Score, Stage
 from tightness.views.vocabulary import Vocabulary
@@ -59,7 +60,10 @@ class BacktestRecord:
     @cached_property
     def lead(self) -> Lead | None:
         """The lead of `best`: `over` whom, its `share`, `lower`, `upper`, and if it is `clear`."""
-        return Lead.of(self.best, self.policies, self._hindsight_sales.revenue)
+        lead = Lead.of(self.best, self.policies, self._hindsight_sales.revenue)
+        if lead and self.seasons < fewest_seasons(self._replayed):
+            return replace(lead, lower=ANY_LEAD[0], upper=ANY_LEAD[1])
+        return lead
 
     @property
     def by_season(self) -> list[dict[str, Any]]:
@@ -105,6 +109,11 @@ class BacktestRecord:
         equals = self._equals_of_best
         others = ((label, s.sales) for label, s in self.policies.items() if label not in equals)
         return next(others, ("hindsight", self._hindsight_sales))
+
+    @cached_property
+    def _everything_fits(self) -> bool:
+        """Whether hindsight takes every offer that pays, as on sales at the real capacity."""
+        return bool(self.hindsight and self._in_hindsight[self._replayed.payments > 0].all())
 
     @property
     def _has_promises(self) -> bool:

@@ -7,7 +7,7 @@ from tightness.jobs.backtest.intervals import (
     ANY_LEAD,
     FEWEST_DIFFERENCES,
     FEWEST_LOSSES,
-    FEWEST_SEASONS,
+    fewest_seasons,
 )
 from tightness.jobs.backtest.record import BacktestRecord
 from tightness.views.amounts import money_column, money_like, percent, spans
@@ -96,7 +96,7 @@ def table(record: BacktestRecord) -> Grid:
     columns = {
         "": [*record.policies, "hindsight"],
         "earned": [*(percent(score.share) for score in scores), ""],
-        "90% interval": [*(interval or "too little data" for interval in intervals), ""],
+        "90% interval": [*(interval or "none" for interval in intervals), ""],
         "promised": [*(percent(score.promised) for score in scores), ""],
         "total": money_column([*(score.total for score in scores), record.hindsight]),
         "occupancy": [percent(each.occupancy) for each in sales],
@@ -115,9 +115,10 @@ def key_to_table(record: BacktestRecord) -> str:
     if record._has_promises:
         lines.append("Promised is the share that the policy itself expected.")
     if record.hindsight and not all(score.interval for score in record.policies.values()):
+        fewest = fewest_seasons(record._replayed)
         lines.append(
-            f"An interval needs {FEWEST_SEASONS} {{season}}s that vary, with {FEWEST_LOSSES} or "
-            f"more below hindsight and {FEWEST_LOSSES} with sales."
+            f"No interval means too little data: it takes {fewest} {{season}}s that vary, "
+            f"with {FEWEST_LOSSES} that fall short of hindsight."
         )
     return record._words.fill("\n".join(lines))
 
@@ -140,7 +141,8 @@ def verdict(record: BacktestRecord) -> str:
     if gain := best.total - record.policies[baseline].total:
         earned += f", {money_like([best.total])(gain)} more than {baseline}"
     judged = (lead.lower, lead.upper) != ANY_LEAD
-    opening = f"Run {record.best}: it earned" if judged else f"{record.best} earned most:"
+    advised = judged and not record._everything_fits
+    opening = f"Run {record.best}: it earned" if advised else f"{record.best} earned most:"
     lines = [f"{opening} {earned}."]
     if same := [label for label in record._equals_of_best if label != record.best]:
         lines.append(f"{', '.join(same)} earned the same in every {record._words.season}.")
@@ -152,9 +154,10 @@ def verdict(record: BacktestRecord) -> str:
             f"Its lead over {lead.over}, {points} points (90%: {low} to {high}), {judgement}."
         )
     else:
+        fewest = record._words.seasons(fewest_seasons(record._replayed))
         lines.append(
             f"Its lead over {lead.over}, {points} points, could be noise: there is too little data."
-            f"\nTo tell, it takes {record._words.seasons(FEWEST_SEASONS)}, with "
+            f"\nTo tell, it takes {fewest}, with "
             f"{FEWEST_DIFFERENCES} or more in which the two differ."
         )
     return "\n".join(lines)
