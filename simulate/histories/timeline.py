@@ -20,7 +20,7 @@ from simulate.support.arrays import Floats
 from simulate.support.errors import InputError
 
 _DAY = dt.timedelta(days=1)
-_DAYS = {"day": 1, "week": 7, "month": 31}
+_LONGEST_SEASON = {"day": 1, "week": 7, "month": 31}  # in days
 _TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
 _A_MONDAY_THE_1ST = dt.datetime(2001, 1, 1)
 
@@ -34,7 +34,7 @@ class Timeline:
     """How a history tells the time.
 
     ======  ==========================================  ==========================================
-    kind    The user gives                              The rising time is
+    kind    The user gives                              Inside, a time is
     ======  ==========================================  ==========================================
     number  a number that rises                         that number
     lead    a number that falls                         its negative
@@ -45,7 +45,8 @@ class Timeline:
     month   a timestamp, cut into months                days from midnight on the 1st
     ======  ==========================================  ==========================================
 
-    Days are measured on the wall clock of `zone`, or of the timestamp itself where there is none.
+    A time of day with no date has the kind day too. Days are measured on the wall clock of `zone`,
+    or of the timestamp itself where there is none.
     """
 
     kind: Literal["number", "lead", "dated", "opened", "day", "week", "month"] = "number"
@@ -62,7 +63,7 @@ class Timeline:
     read_date: Callable[[Any], Any] | None = field(default=None, compare=False, repr=False)
 
     def keeps_time_with(self, hours_ahead: float | None) -> bool:
-        """Whether a clock that far ahead of UTC may be this one."""
+        """Whether a clock that is so many hours ahead of UTC may be this one, in another season."""
         return (
             hours_ahead is None
             or self.hours_ahead is None
@@ -81,7 +82,7 @@ class Timeline:
         }.get(self.kind, self.column)
 
     def own(self, times: Floats) -> Floats:
-        """Rising times as numbers in the user's terms."""
+        """Times that rise, as the user writes them: a lead falls."""
         return 0.0 - times if self.kind == "lead" else times
 
     def words(self, time: float) -> str:
@@ -95,7 +96,10 @@ class Timeline:
         return moment.strftime(forms[self.kind])
 
     def rising(self, time: Any, origin: Any = None) -> float:
-        """One time in the user's terms. `origin` is the season's date, or its first timestamp."""
+        """The rising number for a time that the user gives.
+
+        Where times count from the season's date, or from its first offer, that is the `origin`.
+        """
         if self.read_time:
             time = self.read_time(time)
         if isinstance(time, dt.timedelta | np.timedelta64):
@@ -103,7 +107,7 @@ class Timeline:
         if isinstance(time, numbers.Real) and not isinstance(time, bool):
             if math.isnan(time):
                 raise InputError("A time is NaN. Give the time at which the offer came.")
-            if self.kind in _DAYS and not 0 <= float(time) <= _DAYS[self.kind]:
+            if self.kind in _LONGEST_SEASON and not 0 <= float(time) <= _LONGEST_SEASON[self.kind]:
                 raise InputError(
                     f"A number counts {self.unit}, so {time} is outside the {self.kind}. Give a "
                     "timestamp, or text such as '2025-03-31 14:05'."
@@ -114,7 +118,8 @@ class Timeline:
                 f"A time must be a number, as in {self.column!r}, but it is {time!r:.60}."
             )
         if self.kind == "day" and _TIME_OF_DAY.fullmatch(str(time)):
-            time = f"2001-01-01 {'0' * (str(time)[1] == ':')}{time}"
+            hours, _, rest = str(time).partition(":")
+            time = f"2001-01-01 {hours.zfill(2)}:{rest}"
         moment = self._on_the_wall(time, self.unmarked_zone)
         midnight = dt.datetime.combine(moment.date(), dt.time())
         if self.kind == "day":

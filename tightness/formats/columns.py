@@ -1,22 +1,25 @@
-"""A table's named columns without its totals and footers, and the numbers in them."""
+"""The columns that the user named, with only their rows of data, and the numbers in them.
+
+`find_columns` finds the header, and drops totals, footers and the rows that ``--where`` excludes,
+with a warning for each kind. The `Columns` that it returns can name the place of any cell.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats, Ints
 from simulate.support.errors import InputError
 from tightness.formats import currencies
+from tightness.formats.column_numbers import ColumnNumbers
 from tightness.formats.filters import Condition, values_in
 from tightness.formats.grids.body import Body, read_body
 from tightness.formats.grids.headers import Header, find_header
 from tightness.formats.grids.sheets import Sheet
 from tightness.formats.negatives import without_negatives
-from tightness.formats.readings import Readings
 from tightness.formats.spreadsheet_cells import (
     Cells,
     Mask,
@@ -28,7 +31,7 @@ from tightness.formats.spreadsheet_cells import (
     warn,
 )
 from tightness.formats.summaries.finding import find_summaries
-from tightness.formats.summaries.layout import Layout
+from tightness.formats.summaries.surroundings import Surroundings
 from tightness.formats.table_options import TableOptions
 
 _LEADING = 10  # columns in which a total's caption is sought, beside those next to the values
@@ -41,9 +44,10 @@ class Columns:
     header: Header
     body: Body
     options: TableOptions
-    data: Ints  # the body's rows that are data
+    data: Ints  # the body's rows that are data, and that --where keeps
+    first: int  # the body's first row of data, whether it is kept or not
     cells: dict[str, Cells]
-    readings: dict[str, Readings]  # of the columns that are already read
+    parsed: dict[str, ColumnNumbers]  # of the columns that are already read
 
     @property
     def titles(self) -> dict[str, str]:
@@ -52,15 +56,16 @@ class Columns:
 
     @property
     def row_numbers(self) -> Ints:
-        """Each row's number among all those under the header, from 1. Blank ones do not count."""
-        return self.data + 1
+        """Each row's number, from 1 for the first row of data. Blank rows do not count."""
+        return self.data - self.first + 1
 
     def __len__(self) -> int:
         return len(self.data)
 
     def place(self, name: str, index: int) -> str:
         """Where a cell is, for a message."""
-        row, at = self.body.rows[self.data[index]], self.header.positions[name]
+        row = self.body.rows[self.data[index]]
+        at = self.header.positions[name]
         cell = f" (cell {_letters(at)}{row})" if self.header.sheet.name else ""
         return f"row {row}, column {self.titles[name]!r}{cell}"
 
@@ -76,15 +81,16 @@ class Columns:
             if is_error(self.cells[name][index]):
                 raise InputError(f"{self.quoted(name, index)} is an error. Correct the formula.")
 
-    def readings_of(self, name: str, indices: Ints) -> Readings:
+    def under_both_marks(self, name: str, indices: Ints) -> ColumnNumbers:
         """These rows of a column under both decimal marks."""
-        if name in self.readings:
-            return self.readings[name][indices]
-        return Readings.of(picked(self.cells[name], indices))
+        if name in self.parsed:
+            return self.parsed[name][indices]
+        return ColumnNumbers.of(picked(self.cells[name], indices))
 
     def numbers(self, name: str, indices: Ints, signed: bool = False) -> Floats:
         """The numbers in these rows of a column, with NaN for each missing one or error."""
-        cells, found = self.cells[name], self.readings_of(name, indices)
+        cells = self.cells[name]
+        found = self.under_both_marks(name, indices)
         for index in indices[~found.numeric & ~found.missing].tolist():
             if not is_error(cells[index]):
                 raise InputError(
@@ -93,13 +99,13 @@ class Columns:
                 )
         if found.units is not None:
             self._warn_of_currencies(name, set(found.units), "")
-        mark = self.options.decimal_mark or found.mark(
+        mark = self.options.decimal_mark or found.decimal_mark(
             lambda at: cells[indices[at]],
             lambda at: self.place(name, indices[at]),
             self.body.glimpse,
             self.header.sheet.delimiter,
         )
-        numbers = found.both[".,".index(mark)]
+        numbers = found.under(mark)
         wrong = found.numeric & ~((np.abs(numbers) <= LARGEST_NUMBER) & (signed | (numbers >= 0)))
         if wrong.any():
             where = self.quoted(name, indices[at := int(np.argmax(wrong))])
@@ -110,7 +116,8 @@ class Columns:
 
     def samples(self, name: str, indices: Ints) -> Floats:
         """The samples in these rows, with NaN for each that a warning says is left out."""
-        samples, cells = self.numbers(name, indices, signed=True), self.cells[name]
+        samples = self.numbers(name, indices, signed=True)
+        cells = self.cells[name]
         absent = indices[np.isnan(samples)]
         errors = np.array([is_error(cells[index]) for index in absent.tolist()], bool)
         for rows, what in ((absent[~errors], "are missing"), (absent[errors], "are errors")):
@@ -133,7 +140,8 @@ class Columns:
 
     def check_currencies(self, name: str, indices: Ints) -> None:
         """Warn if another column, or the cells' formats, give these rows several currencies."""
-        rows, position = self.data[indices], self.header.positions[name]
+        rows = self.data[indices]
+        position = self.header.positions[name]
         if formats := self.header.sheet.currencies and self.header.sheet.currencies(position):
             self._warn_of_currencies(name, set(map(formats.get, self.body.rows[rows].tolist())), "")
         if currencies.in_one_currency(self.titles[name]):
@@ -143,12 +151,12 @@ class Columns:
             cells = self.body.column(at)
             some = [cells[row] for row in rows[:50].tolist()]
             some = [cell for cell in some if isinstance(cell, str) and cell.strip()]
-            titled = currencies.names_currency(title) and not Readings.of(some).numeric.any()
+            titled = currencies.names_currency(title) and not ColumnNumbers.of(some).numeric.any()
             if some and (titled or all(map(currencies.is_currency, some))):
                 found = distinct(picked(cells, rows))[0]
                 self._warn_of_currencies(name, found, f", as column {title!r} shows")
 
-    def _warn_of_currencies(self, name: str, cells: Any, source: str) -> None:
+    def _warn_of_currencies(self, name: str, cells: Iterable[object], source: str) -> None:
         if len(found := currencies.different(cells)) > 1:
             listed = " and ".join(found[:6]) + (" and more" if found[6:] else "")
             warn(f"Column {self.titles[name]!r} mixes {listed}{source}. No currency was converted.")
@@ -162,7 +170,8 @@ def find_columns(
     A table with `optional` columns is one of distributions, in which no total is guessed at.
     """
     header = find_header(sheets, required + [each.column for each in options.where], optional)
-    sheet, titles, position = header.sheet, header.titles, header.positions[key]
+    sheet, titles = header.sheet, header.titles
+    position = header.positions[key]
     wanted = list(dict.fromkeys([position, *header.positions.values()]))
     kept = [
         at
@@ -175,9 +184,9 @@ def find_columns(
     body = read_body(sheet, header.number, titles, wanted, kept)
     if not len(body.rows):
         raise InputError(f"There are no rows under the header in row {header.number}. Add some.")
-    readings = Readings.of(body.column(position))
-    layout = Layout(body, titles, position, wanted)
-    data = np.flatnonzero(~_left_out(layout, readings, options, guess=not optional))
+    parsed = ColumnNumbers.of(body.column(position))
+    around = Surroundings(body, titles, position, wanted)
+    data = np.flatnonzero(~_left_out(around, parsed, options, guess=not optional))
     if not len(data):
         raise InputError("Its rows are all totals or footers. To read them, use --totals keep.")
     if body.overlong[data].any():
@@ -186,9 +195,10 @@ def find_columns(
             f"more cells than the header. Put quotation marks around a cell that holds "
             f"{sheet.delimiter!r}."
         )
+    first = int(data[0])
     data = _chosen_rows(header, body, options.where, data)
     cells = {name: picked(body.column(at), data) for name, at in header.positions.items()}
-    table = Columns(header, body, options, data, cells, {key: readings[data]})
+    table = Columns(header, body, options, data, first, cells, {key: parsed[data]})
     for name, column in cells.items() if sheet.name else ():
         if isinstance(column, list) and Uncomputed in (types := list(map(type, column))):
             raise InputError(
@@ -215,60 +225,55 @@ def _chosen_rows(header: Header, body: Body, where: Sequence[Condition], data: I
     return data[chosen]
 
 
-def _left_out(layout: Layout, readings: Readings, options: TableOptions, guess: bool) -> Mask:
-    """The rows that are no data, each counted in a warning."""
-    point, comma = readings.both
-    choices = [
-        readings.both[".,".index(options.decimal_mark)]
-        if options.decimal_mark
-        else readings.likeliest()
-    ]
-    undecided = not options.decimal_mark and (np.isnan(point) == np.isnan(comma)).all()
-    if undecided and not np.array_equal(point, comma, equal_nan=True):
+def _left_out(
+    around: Surroundings, numbers: ColumnNumbers, options: TableOptions, guess: bool
+) -> Mask:
+    """The rows that are totals or footers. Each kind is counted in a warning."""
+    point, comma = numbers.both
+    if options.decimal_mark:
+        choices = [numbers.under(options.decimal_mark)]
+    elif (np.isnan(point) == np.isnan(comma)).all() and not np.array_equal(point, comma, True):
         choices = [point, comma]  # 1,200 may be the sum of 500 and 700
-    totals, notes, doubt = max(
-        (find_summaries(layout, values, guess) for values in choices),
-        key=lambda found: (found[0].sum(), found[2].sum()),
+    else:
+        choices = [numbers.likeliest()]
+    totals, notes, doubtful = max(
+        (find_summaries(around, values, guess) for values in choices),
+        key=lambda found: (found.totals.sum(), found.doubtful.sum()),
     )
     if options.totals == "keep":
-        totals, notes, doubt = totals & ~readings.numeric, notes & ~readings.numeric, doubt & False
+        totals &= ~numbers.numeric
+        notes &= ~numbers.numeric
     elif options.totals == "skip":
-        totals, doubt = totals | doubt, doubt & False
-    for rows, one, several, remedy in (
-        (
-            totals,
-            "looks like a total, and was left out",
-            "look like totals, and were left out",
-            "keep",
-        ),
-        (
-            notes,
-            "looks like a note or a footer, and was left out",
-            "look like notes or footers, and were left out",
-            "",
-        ),
-        (
-            doubt,
-            "may be a total, but was read as data",
-            "may be totals, but were read as data",
-            "skip",
-        ),
-    ):
-        if numbers := layout.body.rows[rows].tolist():
-            listed = ", ".join(map(str, numbers[:8])) + (", ..." if numbers[8:] else "")
-            said = (
-                f"{len(numbers):,} rows ({listed}) {several}"
-                if numbers[1:]
-                else f"Row {listed} {one}"
-            )
-            hint = (
-                f" If that is wrong, use --totals {remedy}."
-                if remedy and not options.totals
-                else ""
-            )
-            warn(f"{said}.{hint}")
+        totals |= doubtful
+    rows = around.body.rows
+    hint = "" if options.totals else " If that is wrong, use --totals keep."
+    _report(
+        rows[totals],
+        f"looks like a total, and was left out.{hint}",
+        f"look like totals, and were left out.{hint}",
+    )
+    _report(
+        rows[notes],
+        "looks like a note or a footer, and was left out.",
+        "look like notes or footers, and were left out.",
+    )
+    if not options.totals:
+        _report(
+            rows[doubtful],
+            "may be a total, but was read as data. If that is wrong, use --totals skip.",
+            "may be totals, but were read as data. If that is wrong, use --totals skip.",
+        )
     return totals | notes
 
 
+def _report(rows: Ints, of_one: str, of_several: str) -> None:
+    listed = ", ".join(map(str, rows[:8])) + (", ..." if len(rows) > 8 else "")
+    if len(rows) == 1:
+        warn(f"Row {listed} {of_one}")
+    elif len(rows):
+        warn(f"{len(rows):,} rows ({listed}) {of_several}")
+
+
 def _letters(at: int) -> str:
+    """A spreadsheet's name for the column at this position: A, B, ..., AA."""
     return (_letters(at // 26 - 1) if at >= 26 else "") + chr(65 + at % 26)

@@ -22,11 +22,11 @@ from tightness.formats.calendars.zones import time_zone
 from tightness.formats.columns import Columns, find_columns
 from tightness.formats.filters import Condition, Conditions, parse_conditions
 from tightness.formats.grids.sources import opened
-from tightness.formats.history_columns import order_checks, schedules, stays
+from tightness.formats.history_columns import offer_times, order_checks, stay_columns
 from tightness.formats.history_columns.date_columns import DateColumn, DateReader
 from tightness.formats.history_columns.fields import Field, joined_timestamp
-from tightness.formats.history_columns.schedules import DAYS_IN_LEAD_UNIT, Schedule
-from tightness.formats.history_columns.seasons import PERIODS
+from tightness.formats.history_columns.offer_times import DAYS_IN_LEAD_UNIT, OfferTimes
+from tightness.formats.history_columns.season_labels import PERIODS
 from tightness.formats.output import PathLike
 from tightness.formats.spreadsheet_cells import Mask, missing_cells, picked, warn
 from tightness.formats.table_options import TableOptions
@@ -237,31 +237,33 @@ def _names(keyword: str, given: Names) -> list[str]:
 def _read(table: Columns, roles: _Roles, reader: DateReader) -> History:
     values = table.samples(roles.value[0], np.arange(len(table)))
     rows = _complete_rows(table, roles, values)
-    cancellations = stays.Cancellations(table, roles.cancelled, roles.cancelled_if, rows)
+    cancellations = stay_columns.Cancellations(table, roles.cancelled, roles.cancelled_if, rows)
     leaving = None
     if roles.until:
         until = Field.read(table, roles.until[0], rows)
         leaving = DateColumn.required(until, "--until", "For a count, use --nights.")
     reader.columns += [column for column in (leaving, cancellations.column) if column]
-    schedule = _schedule(table, roles, rows, reader)
+    timing = _timing(table, roles, rows, reader)
 
     columns: dict[str, np.ndarray] = {
         "rows": table.row_numbers[rows],
         "file_rows": table.body.rows[table.data[rows]],
     }
     if leaving:
-        columns["nights"] = stays.nights_until(leaving, schedule, reader)
+        columns["nights"] = stay_columns.nights_until(leaving, timing, reader)
     elif roles.nights:
-        columns["nights"] = stays.read_counts(table, roles.nights, rows, "nights")
+        columns["nights"] = stay_columns.read_counts(table, roles.nights, rows, "nights")
     if roles.units:
-        columns["units"] = stays.read_counts(table, roles.units, rows, "units")
+        columns["units"] = stay_columns.read_counts(table, roles.units, rows, "units")
     if "nights" in columns and columns["nights"].max() > 1:
-        stays.check_one_season_a_night(schedule)
+        stay_columns.check_one_season_a_night(timing)
     kept = np.ones(len(rows), bool)
     values = values[rows]
     for what, names in (("nights", roles.nights + roles.until), ("units", roles.units)):
         if names:
-            kept[kept] = stays.having_some(columns[what][kept], table, names[0], rows[kept], what)
+            kept[kept] = stay_columns.having_some(
+                columns[what][kept], table, names[0], rows[kept], what
+            )
             if roles.value_is == "total":
                 values = values / np.maximum(columns[what], 1)
     if cancellations.cancelled.any():
@@ -269,11 +271,11 @@ def _read(table: Columns, roles: _Roles, reader: DateReader) -> History:
         columns["cancelled_on"] = cancellations.days(reader)
 
     timeline = replace(
-        schedule.timeline,
+        timing.timeline,
         season_column=" ".join(table.titles[name] for name in roles.season),
         date_order=reader.settled_order(),
     )
-    history = _assembled(replace(schedule, timeline=timeline), values, columns, kept)
+    history = _assembled(replace(timing, timeline=timeline), values, columns, kept)
     cancellations.check(history)
     order_checks.check_overlap(history)
     order_checks.check_direction(history)
@@ -297,41 +299,41 @@ def _complete_rows(table: Columns, roles: _Roles, values: Floats) -> Ints:
     return rows
 
 
-def _schedule(table: Columns, roles: _Roles, rows: Ints, reader: DateReader) -> Schedule:
+def _timing(table: Columns, roles: _Roles, rows: Ints, reader: DateReader) -> OfferTimes:
     times = joined_timestamp([Field.read(table, name, rows) for name in roles.time + roles.lead])
     if not roles.season:
-        return schedules.by_period(times, roles.every, reader)
+        return offer_times.by_period(times, roles.every, reader)
     seasons = [Field.read(table, name, rows) for name in roles.season]
     whole_days = roles.every is not None
     if roles.lead:
-        schedule = schedules.by_lead(seasons, whole_days, times, roles.lead_unit, reader)
+        timing = offer_times.by_lead(seasons, whole_days, times, roles.lead_unit, reader)
     else:
-        schedule = schedules.by_time(seasons, whole_days, times, reader)
-    if schedule.seasons.doubt:
-        warn(schedule.seasons.doubt)
-    return schedule
+        timing = offer_times.by_time(seasons, whole_days, times, reader)
+    if timing.seasons.doubt:
+        warn(timing.seasons.doubt)
+    return timing
 
 
 def _assembled(
-    schedule: Schedule, values: Floats, columns: dict[str, np.ndarray], kept: Mask
+    timing: OfferTimes, values: Floats, columns: dict[str, np.ndarray], kept: Mask
 ) -> History:
     """The history of the `kept` rows. `columns` are further keywords of `History.of`, by row."""
-    seasons, origins = schedule.seasons, schedule.origins
+    seasons, origins = timing.seasons, timing.origins
     rows = np.flatnonzero(kept)
-    if not schedule.periodic and not kept.all():  # a season may have lost its only rows
+    if not timing.periodic and not kept.all():  # a season may have lost its only rows
         held = np.unique(seasons.which[rows])
         seasons = seasons.reordered(held)
         origins = None if origins is None else origins[held]
-    if schedule.instants is not None:
-        rows = rows[np.argsort(schedule.instants[rows], kind="stable")]
+    if timing.instants is not None:
+        rows = rows[np.argsort(timing.instants[rows], kind="stable")]
     return History.of(
         seasons.which[rows],
-        schedule.times[rows],
+        timing.times[rows],
         values[rows],
         seasons.labels,
-        schedule.timeline,
+        timing.timeline,
         seasons.dates,
-        lead_unit=schedule.lead_unit,
+        lead_unit=timing.lead_unit,
         origins=origins,
         **{name: column[rows] for name, column in columns.items()},
     )

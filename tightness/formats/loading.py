@@ -29,7 +29,7 @@ from tightness.formats.output import PathLike, write_file
 from tightness.formats.table_options import TableOptions
 from tightness.formats.tables import (
     Arrivals,
-    Plan,
+    GroupSizes,
     demand,
     parse_arrivals,
     read_distributions,
@@ -311,7 +311,7 @@ def _plan(
     group: str | None,
     arrivals: Arrivals | None,
     poisson: bool,
-) -> Plan:
+) -> GroupSizes:
     """The groups of samples in order of arrival, with the empty name for all of them."""
     if value is not None and agents is not None and group is None and arrivals is None:
         return [("", demand("agents", agents, poisson, 1))]

@@ -1,4 +1,4 @@
-"""What becomes of negative samples, such as refunds."""
+"""What becomes of negative samples, such as refunds: they are refused, left out or made 0."""
 
 import warnings
 from collections.abc import Callable
@@ -22,7 +22,8 @@ def without_negatives(samples: Floats, negative: str | None, place: Callable[[in
     below = (samples < 0) & np.isfinite(samples)
     if not below.any():
         return samples
-    counted, first = f"{below.sum():,} of {len(samples):,} samples", place(int(np.argmax(below)))
+    counted = f"{below.sum():,} of {len(samples):,} samples"
+    first = place(int(np.argmax(below)))
     if negative is None:
         raise InputError(
             f"{first} is negative ({counted} are). Leave such rows out with --negative skip, or "

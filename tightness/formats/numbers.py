@@ -18,7 +18,8 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 _EXPONENT = r"(?:[eE][-+]?\d{1,4})?"
 _PLAIN = re.compile(rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}", re.ASCII)
-_DRESSED = re.compile(
+# A number with a sign, a currency or a percent sign around its digits.
+_DECORATED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{PREFIX})? ?(?P<inner>[-+]?)"
     rf"(?P<digits>[\d.,](?:[\d.,' /]*[\d.,])?{_EXPONENT})(?:(?<=[.,])[-–])? ?"
     rf"(?P<after>%|{SIGN})?(?P<trailing>-?)"
@@ -36,7 +37,7 @@ _BY_MARK = {
 }
 
 
-class Reading(NamedTuple):
+class CellNumber(NamedTuple):
     """A cell's value under each decimal mark; None where it is no number under that mark."""
 
     point: float | None
@@ -50,11 +51,11 @@ def plain_number(item: Any) -> float | None:
         return float(item.strip())
     if isinstance(item, str) and _PERIOD.fullmatch(item.strip()):  # where no date can stand
         return _digits(item.strip(), ".", 1)
-    point, comma, _ = read(item)
+    point, comma, _ = read_number(item)
     return point if point == comma else None
 
 
-def read(cell: Any) -> Reading:
+def read_number(cell: Any) -> CellNumber:
     """Both readings of one cell."""
     if not isinstance(cell, str):
         if (
@@ -62,30 +63,30 @@ def read(cell: Any) -> Reading:
             or not isinstance(cell, numbers.Number)
             or isinstance(cell, complex)
         ):
-            return Reading(None, None)
+            return CellNumber(None, None)
         try:
-            return Reading(float(cell), float(cell))  # type: ignore[arg-type]
+            return CellNumber(float(cell), float(cell))  # type: ignore[arg-type]
         except (OverflowError, ValueError):
-            return Reading(None, None)
+            return CellNumber(None, None)
     if len(cell) > 400:
-        return Reading(None, None)
+        return CellNumber(None, None)
     if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
-        return Reading(float(cell), None if "." in cell else float(cell))
+        return CellNumber(float(cell), None if "." in cell else float(cell))
     text = _tidied(cell)
     if _PERIOD.fullmatch(text):
-        return Reading(None, None)
+        return CellNumber(None, None)
     if dash := _ACCOUNTANTS_ZERO.fullmatch(text):
-        return Reading(0.0, 0.0, dash[1] or dash[2])
+        return CellNumber(0.0, 0.0, dash[1] or dash[2])
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus sign
-    if not (match := _DRESSED.fullmatch(text[1:-1] if bracketed else text)):
-        return Reading(None, None)
+    if not (match := _DECORATED.fullmatch(text[1:-1] if bracketed else text)):
+        return CellNumber(None, None)
     negative = bracketed or "-" in match["sign"] + match["inner"] + match["trailing"]
     divisor = (-1 if negative else 1) * (100 if match["after"] == "%" else 1)
     point, comma = (_digits(match["digits"], mark, divisor) for mark in ".,")
-    return Reading(point, comma, match["after"] or match["before"] or "")
+    return CellNumber(point, comma, match["after"] or match["before"] or "")
 
 
-def marks_allowed(readings: Iterable[Reading]) -> set[str]:
+def marks_allowed(readings: Iterable[CellNumber]) -> set[str]:
     """The decimal marks that some reading insists on."""
     return {
         "." if comma is None else ","
@@ -108,6 +109,7 @@ def _tidied(cell: str) -> str:
 
 
 def _digits(text: str, mark: str, divisor: int) -> float | None:
+    """The number under one decimal mark, over a `divisor` of ±1, or of ±100 for a percentage."""
     if fraction := _FRACTION.fullmatch(text):
         whole, above, below = (float(part or 0) for part in fraction.groups())
         return (whole + above / below) / divisor if below else None
@@ -117,4 +119,4 @@ def _digits(text: str, mark: str, divisor: int) -> float | None:
     digits = match["whole"].replace(match["group"] or " ", "")
     # Moving the exponent, rather than dividing, makes 12.3% the same number as 0.123.
     exponent = int(match["exponent"][1:] or 0) - 2 * (abs(divisor) == 100)
-    return float(f"{'-' * (divisor < 0)}{digits or 0}.{match['part'] or 0}e{exponent}")
+    return float(f"{'-' if divisor < 0 else ''}{digits or 0}.{match['part'] or 0}e{exponent}")

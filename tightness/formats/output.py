@@ -1,4 +1,4 @@
-"""Writing files so that none is ever left half written."""
+"""Writing files so that none is ever left half written, or holds another format than its name."""
 
 import os
 import secrets

@@ -1,4 +1,8 @@
-"""What a single cell may be, and how its text is compared."""
+"""What a table's cell may hold, and the operations on a column of cells that all readers share.
+
+A column is a NumPy array if it holds only numbers or only dates, a `PackedText` if it holds only
+short texts, and otherwise a list. The functions here take all three.
+"""
 
 import re
 import unicodedata

@@ -16,6 +16,7 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 def parse(data: bytes) -> Any:
     """Parse UTF-8 `data`. A key given twice is refused, since one of the two would be lost."""
     brackets = np.frombuffer(_STRINGS.sub(b"", data).translate(None, _NOT_BRACKETS), np.uint8)
+    # The bit of value 2 is set in [ and {, and clear in ] and }.
     depth = ((brackets & 2).astype(np.int8) - 1).cumsum(dtype=np.int32).max(initial=0)
     within_limit("The depth of nesting", int(depth), MOST_DEPTH, "See docs/formats.md.")
     try:

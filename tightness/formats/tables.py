@@ -1,4 +1,8 @@
-"""The two table forms: distributions by agent, and samples."""
+"""Instances from the two forms of table.
+
+A table of distributions has a row for each agent and value, with its probability. A table of
+samples has a row for each value that was seen, and each group of rows gives one distribution.
+"""
 
 import difflib
 import re
@@ -21,7 +25,8 @@ from tightness.formats.spreadsheet_cells import Cells, Mask, distinct, folded, l
 from tightness.formats.table_options import TableOptions
 
 Arrivals = str | Mapping[str, float] | Iterable[tuple[str, float]]
-Plan = list[tuple[str, int | float]]  # groups in order of arrival: an int counts, a float is a mean
+# Groups in order of arrival. An int counts a group's agents, and a float is the mean of a stream.
+GroupSizes = list[tuple[str, int | float]]
 _SIZES = ["count", "expected"]
 _ARRIVAL = re.compile(
     r"\s*(\S.*?)\s*=\s*((?:\d{1,18}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(?:,|$)", re.DOTALL
@@ -39,10 +44,11 @@ def demand(name: str, number: Any, poisson: bool, least: int = 0) -> int | float
     return whole_number(name, number, least, MOST_AGENTS)
 
 
-def parse_arrivals(arrivals: Arrivals, poisson: bool = False) -> Plan:
+def parse_arrivals(arrivals: Arrivals, poisson: bool = False) -> GroupSizes:
     """``'groups=30,direct=10'``, a dict or pairs, as pairs. A name may hold commas."""
     if isinstance(arrivals, str):
-        pairs, at = [], 0
+        pairs = []
+        at = 0
         while match := _ARRIVAL.match(arrivals, at):
             pairs.append((match[1], float(match[2])))
             at = match.end()
@@ -110,7 +116,7 @@ def read_samples(
     sheets: list[Sheet],
     value: str,
     group: str | None,
-    arrivals: Plan,
+    arrivals: GroupSizes,
     options: TableOptions,
 ) -> tuple[list[Arrival], int]:
     """An empirical distribution for each group, or the whole column; and the number of rows."""
@@ -140,7 +146,8 @@ def _checksums(table: Columns, numbers: dict[str, Floats]) -> Mask:
     since = 0.0
     for at in np.flatnonzero(found).tolist():
         adds_up = np.isclose([sums[at] - since, sums[at]], numbers["probability"][at]).any()
-        found[at], since = adds_up and not label(table.cells["agent"][at]), sums[at]
+        found[at] = adds_up and not label(table.cells["agent"][at])
+        since = sums[at]
     if found.any():
         where = table.place("probability", int(np.argmax(found)))
         warn(f"{found.sum():,} sums of probabilities were left out. The first is in {where}.")
@@ -186,7 +193,8 @@ def _groups(cells: Cells, title: str, names: list[str]) -> dict[str, Ints]:
     spellings = defaultdict(list)
     for spelling in by_label:
         spellings[loose(spelling)].append(spelling)
-    result, used = {}, set()
+    result = {}
+    used = set()
     wanted = dict.fromkeys(names)
     for name in wanted:
         found = spellings[loose(name)]

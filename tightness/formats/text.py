@@ -26,7 +26,8 @@ def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
     """The whole file, unless it is empty or larger than `limit`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, but got {path!r:.60}. Save it first.")
-    what, remedy = f"The size of {path} in bytes", "Keep only the rows and columns that matter."
+    what = f"The size of {path} in bytes"
+    remedy = "Keep only the rows and columns that matter."
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -74,6 +75,7 @@ def _without_strays(data: bytes) -> bytes:
 
 
 def _unicode_form(data: bytes) -> str | None:
+    """Which form of Unicode the bytes are in, or None if they are in a legacy code page."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -92,7 +94,7 @@ def _unicode_form(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
-    """A page that spells the expected names; else Western, unless that reads as noise."""
+    """The code page that spells the expected names; or else cp1252, unless that gives noise."""
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in data[: 2**22].splitlines() if not line.isascii())

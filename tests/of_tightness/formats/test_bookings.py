@@ -52,6 +52,20 @@ def test_only_the_marked_rows_were_cancelled_and_one_with_no_date_is_a_no_show(b
     assert np.isnat(bookings(cancelled_if="status=cancelled").cancelled_on).all()
 
 
+def test_rows_count_from_the_first_row_of_data_and_also_as_in_the_file(bookings):
+    with pytest.warns(InputWarning, match="Row 3 looks like a note"):
+        history = bookings(HEADER, f"Bookings\n{HEADER}\n,,,,,,EUR,,")
+    assert (history.rows.tolist(), history.file_rows.tolist()) == ([2, 1, 3], [5, 4, 6])
+
+
+def test_a_spreadsheets_numbers_are_dates_where_stays_need_dates():
+    table = {"in": [45821], "out": [45823], "lead": [3], "paid": [90]}
+    with pytest.warns(InputWarning, match="days since 1900"):
+        history = load_history(table, "paid", season="in", lead="lead", until="out")
+    assert (history.labels, history.nights.tolist()) == (("2025-06-13",), [2])
+    assert load_history(table, "paid", season="in", lead="lead").labels == (45821,)
+
+
 def test_bookings_with_no_nights_are_left_out_and_counted(bookings):
     for length in ({"nights": "week"}, {"until": "leaving"}):
         with pytest.warns(InputWarning, match="1 of 3 bookings have no nights.*row 4"):

@@ -54,7 +54,7 @@ _EAST_ASIAN_HALF = re.compile(
 )
 
 
-class Parts(NamedTuple):
+class CellParts(NamedTuple):
     """A cell, taken apart. A range of times stands for its start."""
 
     date: str  # empty if the cell is a time of day alone
@@ -62,12 +62,12 @@ class Parts(NamedTuple):
     zone: WrittenZone = None
 
 
-def split(cell: Any) -> Parts:
+def split(cell: Any) -> CellParts:
     """Take `cell` apart. A date alone has the clock 0."""
     if isinstance(cell, dt.datetime | dt.time):
         seconds = (cell.hour * 60 + cell.minute) * 60 + cell.second
         date = cell.date().isoformat() if isinstance(cell, dt.datetime) else ""
-        return Parts(date, seconds * SECOND + cell.microsecond, cell.utcoffset())
+        return CellParts(date, seconds * SECOND + cell.microsecond, cell.utcoffset())
     text = tidied(cell)
     if ":" not in text:
         text = _with_colons(text)
@@ -76,9 +76,9 @@ def split(cell: Any) -> Parts:
             return split(dt.datetime.fromisoformat(text))
     if not (start := CLOCK.search(text)):
         if half_day := re.fullmatch(r"(.*\d) ?([AaPp])\.?[Mm]\.?", text):
-            return Parts(half_day[1], 12 * HOUR if half_day[2] in "Pp" else 0)
+            return CellParts(half_day[1], 12 * HOUR if half_day[2] in "Pp" else 0)
         dates = _DATE_RANGE.fullmatch(text)
-        return Parts(dates[1] if dates else text, 0)
+        return CellParts(dates[1] if dates else text, 0)
     clock = _microseconds(start)
     zone, after = _zone_after(start)
     if _UNTIL.match(after) and (end := CLOCK.search(after)):
@@ -87,7 +87,7 @@ def split(cell: Any) -> Parts:
         if end["am_pm"] and not start["am_pm"] and clock is not None:  # 1:00 - 2:00 PM
             end_clock = _microseconds(end) or 0
             clock = (end_clock - (end_clock - clock) % (12 * HOUR)) % DAY
-    return Parts(date_around(text[: start.start()], after), clock, zone)
+    return CellParts(date_around(text[: start.start()], after), clock, zone)
 
 
 def tidied(cell: Any) -> str:

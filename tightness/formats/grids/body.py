@@ -12,8 +12,8 @@ import numpy as np
 from simulate.support.arrays import Ints
 from simulate.support.errors import within_limit
 from simulate.support.progress import report
-from tightness.formats.grids.sheets import MOST_ROWS, Block, Sheet
-from tightness.formats.numbers import read
+from tightness.formats.grids.sheets import MOST_ROWS, RowBlock, Sheet
+from tightness.formats.numbers import read_number
 from tightness.formats.packed_text import PackedText, concatenated, packed
 from tightness.formats.spreadsheet_cells import Cells, Mask, is_blank, label, picked, warn
 
@@ -93,9 +93,9 @@ class _OddRows:
         self._check_width = check_width
         self._title = header[wanted[0]]
         # A column may be called 0, or 2025, and hold that number too.
-        self._compared = wanted if read(self._title).point is None else range(len(header))
+        self._compared = wanted if read_number(self._title).point is None else range(len(header))
 
-    def look_at(self, block: Block, values: Sequence[Any]) -> None:
+    def look_at(self, block: RowBlock, values: Sequence[Any]) -> None:
         """Note the odd rows of a block, whose column of `values` shows where to look."""
         width = len(self._header)
         for index in self._unsure(values):

@@ -18,7 +18,7 @@ import numpy as np
 
 from simulate.support.arrays import Ints
 from simulate.support.errors import InputError
-from tightness.formats.grids.sheets import BLOCK_ROWS, Block, Sheet
+from tightness.formats.grids.sheets import BLOCK_ROWS, RowBlock, Sheet
 from tightness.formats.packed_text import LONGEST, PackedText
 
 STRETCH = 2**18  # bytes
@@ -43,7 +43,7 @@ def text_sheets(data: bytes) -> list[Sheet]:
     ]
 
 
-def _blocks(data: bytes, delimiter: str) -> Iterator[Block]:
+def _blocks(data: bytes, delimiter: str) -> Iterator[RowBlock]:
     file = io.BytesIO(data)
     line = 1
     while (start := file.tell()) < len(data):
@@ -62,7 +62,7 @@ def _blocks(data: bytes, delimiter: str) -> Iterator[Block]:
         line += reader.line_num
 
 
-def _read_some(reader: Any, first_line: int, longest_cell: int) -> Iterator[Block]:
+def _read_some(reader: Any, first_line: int, longest_cell: int) -> Iterator[RowBlock]:
     """The next rows of a CSV reader, which began at `first_line`."""
     first = first_line + reader.line_num
     usual_limit = csv.field_size_limit(longest_cell + 1)  # the whole process shares this limit
@@ -75,16 +75,16 @@ def _read_some(reader: Any, first_line: int, longest_cell: int) -> Iterator[Bloc
         heights = [1 + "".join(row).count("\n") for row in rows[:-1]]
         numbers = np.cumsum([first, *heights])
     if not (rows[-1] and rows[-1][-1].endswith(_END)):
-        yield Block(numbers, rows)
+        yield RowBlock(numbers, rows)
         return
-    yield Block(numbers[:-1], rows[:-1])
+    yield RowBlock(numbers[:-1], rows[:-1])
     if rows[-1] != [_END]:
         raise InputError(
             f"row {numbers[-1]}: a quotation mark is never closed. Check its quotation marks."
         )
 
 
-class _RegularBlock(Block):
+class _RegularBlock(RowBlock):
     """Lines of equal width, in which cell j of line i is ``text[starts[i, j]:ends[i, j]]``."""
 
     def __init__(self, first_line: int, text: bytes, starts: Ints, ends: Ints) -> None:

@@ -11,7 +11,7 @@ from simulate.support.errors import InputError, within_limit
 from tightness.formats.grids.sheets import (
     MOST_ROWS,
     MOST_UNPACKED_BYTES,
-    Block,
+    RowBlock,
     Rows,
     Sheet,
     in_blocks,
@@ -66,8 +66,8 @@ def parquet_sheet(data: bytes) -> Sheet:
     groups = attempt(lambda: [file.metadata.row_group(i) for i in range(file.num_row_groups)])
     length = sum(group.num_rows for group in groups)
     within_limit("The number of rows", length, MOST_ROWS, _REMEDY)
-    limit = "The unpacked size in bytes", MOST_UNPACKED_BYTES
-    within_limit(limit[0], sum(group.total_byte_size for group in groups), limit[1], _REMEDY)
+    size = sum(group.total_byte_size for group in groups)
+    within_limit("The unpacked size in bytes", size, MOST_UNPACKED_BYTES, _REMEDY)
     # A long text is stored once, however many rows hold it, and must stay so.
     file = attempt(lambda: parquet.ParquetFile(io.BytesIO(data), read_dictionary=_texts(file)))
 
@@ -91,9 +91,9 @@ def _sheet(names: Sequence[Any], column: Callable[[int], Cells]) -> Sheet:
         for number, row in enumerate(zip(*map(column, range(len(names))), strict=True), 1):
             yield number, [None if _is_null(cell) else cell for cell in row]
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[RowBlock]:
         # The names come alone, so that no column is unpacked in the search for them.
-        yield Block(np.array([0]), [[str(name) for name in names]])
+        yield RowBlock(np.array([0]), [[str(name) for name in names]])
         yield from in_blocks(rows())
 
     return Sheet(blocks, column=column)

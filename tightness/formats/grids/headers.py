@@ -1,12 +1,13 @@
 """Finding the row that names the columns, under whatever stands above it."""
 
 import re
+from collections.abc import Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simulate.support.errors import InputError, unknown
 from tightness.formats.grids.sheets import Sheet
-from tightness.formats.numbers import read
+from tightness.formats.numbers import read_number
 from tightness.formats.spreadsheet_cells import folded, label, warn
 
 _HEADER_WITHIN = 200  # rows
@@ -22,31 +23,46 @@ class Header(NamedTuple):
     positions: dict[str, int]
 
 
+class _Candidate(NamedTuple):
+    """A row that may be the header. Of two rows, the one with the higher `score` is."""
+
+    sheet: Sheet
+    number: int
+    titles: list[str]
+    complete: bool  # whether it has all the required names
+    score: tuple[int, int]
+
+    @classmethod
+    def of(cls, sheet: Sheet, number: int, row: Sequence[Any], required: list[str]) -> "_Candidate":
+        titles = [label(cell) for cell in row[:2000]]
+        matched = sum(bool(_matches(name, titles)) for name in required)
+        complete = matched == len(required)
+        words = sum(bool(title) and read_number(title) == (None, None, "") for title in titles)
+        # Among the ways to split a text file, the right one gives the header the most cells.
+        size = len(titles) if complete and not sheet.name else words
+        return cls(sheet, number, titles, complete, (matched, size))
+
+
 def find_header(sheets: list[Sheet], required: list[str], optional: list[str]) -> Header:
     """The sheet, and the row, that has all the `required` names."""
-    best: tuple[tuple[int, int], Sheet, int, list[str]] | None = None
+    best: _Candidate | None = None
     failure = None
     for sheet in sheets:
         try:
             for number, row in islice(sheet.rows(), _HEADER_WITHIN):
-                header = [label(cell) for cell in row[:2000]]
-                matched = sum(bool(_matches(name, header)) for name in required)
-                words = sum(bool(cell) and read(cell) == (None, None, "") for cell in header)
-                score = (matched, len(header) if matched == len(required) else words)
-                if sheet.name and matched == len(required):
-                    score = (matched, words)
-                if any(header) and (best is None or score > best[0]):
-                    best = score, sheet, number, header
-                if sheet.column and matched == len(required):
+                found = _Candidate.of(sheet, number, row, required)
+                if any(found.titles) and (best is None or found.score > best.score):
+                    best = found
+                if sheet.column and found.complete:
                     break
         except InputError as error:
             failure = error  # only a fault if no other way to split the file finds the header
-        if sheet.name and best and best[0][0] == len(required):
+        if sheet.name and best and best.complete:
             break
     if best is None:
         raise failure or InputError("There is no table in it. Give a header and rows under it.")
-    _, sheet, number, header = best
-    if failure and sheet.name and best[0][0] < len(required):
+    sheet, number, header = best.sheet, best.number, best.titles
+    if failure and sheet.name and not best.complete:
         raise failure
     positions = {}
     for name in required + optional:

@@ -20,7 +20,7 @@ BLOCK_ROWS = 600  # so few that the garbage collector seldom meets them
 Rows = Iterator[tuple[int, Sequence[Any]]]  # each with its number in the file
 
 
-class Block:
+class RowBlock:
     """Some rows that follow one another, with their `numbers` in the file."""
 
     def __init__(self, numbers: Ints, rows: Sequence[Sequence[Any]]) -> None:
@@ -47,7 +47,7 @@ class Block:
 class Sheet:
     """One way to see a file as a table. Each call of `blocks` goes through all its rows."""
 
-    blocks: Callable[[], Iterator[Block]]
+    blocks: Callable[[], Iterator[RowBlock]]
     name: str = ""  # of a worksheet
     delimiter: str = ""  # of a text file
     length: int | None = None  # roughly how many rows there are, if that is known
@@ -62,7 +62,7 @@ class Sheet:
                 yield number, block.row(index)
 
 
-def in_blocks(rows: Rows) -> Iterator[Block]:
+def in_blocks(rows: Rows) -> Iterator[RowBlock]:
     """Gather rows that come one by one."""
     while some := list(islice(rows, BLOCK_ROWS)):
-        yield Block(np.array([number for number, _ in some]), [row for _, row in some])
+        yield RowBlock(np.array([number for number, _ in some]), [row for _, row in some])

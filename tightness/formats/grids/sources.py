@@ -1,4 +1,4 @@
-"""From a path or a data frame to the sheets in it, or to JSON text."""
+"""Opening a path or a data frame, to give the sheets in it or else its JSON text."""
 
 import os
 import re

@@ -14,7 +14,7 @@ from tightness.formats.grids.archives import readable
 from tightness.formats.grids.sheets import (
     MOST_CELLS,
     MOST_UNPACKED_BYTES,
-    Block,
+    RowBlock,
     Rows,
     Sheet,
     in_blocks,
@@ -35,7 +35,8 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
         size = sum(member.file_size for member in archive.infolist())
         within_limit("The unpacked size in bytes", size, MOST_UNPACKED_BYTES, REMEDY)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        parts, money = _parts(archive), _currencies(archive)
+        parts = _parts(archive)
+        money = _currencies(archive)
         stale = any(
             each.get("fullCalcOnLoad") in ("1", "true")
             for each in _elements(archive, "workbook.xml", "calcPr")
@@ -57,7 +58,7 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
     def currencies(title: str, at: int) -> dict[int, str]:
         return loaded(title)[1].currencies.get(at, {})
 
-    def blocks(title: str) -> Iterator[Block]:
+    def blocks(title: str) -> Iterator[RowBlock]:
         return in_blocks(_rows(*loaded(title)))
 
     return [

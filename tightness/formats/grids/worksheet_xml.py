@@ -19,7 +19,7 @@ from tightness.formats.spreadsheet_cells import Aggregate, Uncomputed
 REMEDY = "Delete what lies outside the table, or save the sheet as CSV."
 _NAMED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"')
 _ANY_CELL = re.compile(rb"<c[\s/>]")
-_NOTABLE = (rb"<f[\s/>]", rb"<!D", rb":c[\s/>]", rb"\0", rb'"e"', rb"'e'")  # each apart is quicker
+_NOTABLE = (rb"<f[\s/>]", rb"<!D", rb":c[\s/>]", rb"\0", rb'"e"', rb"'e'")  # quicker one by one
 _SUMMING = r"\b(?:SUM|SUBTOTAL|AGGREGATE|AVERAGEA?|MEDIAN|MAX|MIN|COUNTA?|STDEV[.\w]*)(?:IFS?)?\("
 _RANGE = re.compile(r"(?<![!\w$])\$?([A-Z]{1,3})\$?(\d*):\$?\1\$?(\d*)\b")
 
@@ -32,7 +32,8 @@ class Survey:
         self.currencies: dict[int, dict[int, str]] = defaultdict(dict)  # by column, then row
         self.zeros: list[tuple[int, int, str]] | None = []  # the formulas, while all give 0
         self._money = money
-        self._row, self._column, self._height, self._width = 0, -1, 1, 1
+        self._row, self._column = 0, -1
+        self._height = self._width = 1
         self._cell: dict[str, str] = {}
         self._texts: dict[str, str] = {}
         self._inside = ""
@@ -64,13 +65,15 @@ class Survey:
         self._inside = ""
         if not self._texts or tag.rpartition(":")[2] != "c":
             return
-        row, at, value = self._row, self._column, self._texts.get("v", "").strip()
+        row, at = self._row, self._column
+        value = self._texts.get("v", "").strip()
         if row > self._height or at >= self._width:
             self._height, self._width = max(self._height, row), max(self._width, at + 1)
             _check_size(self._height, self._width)
         if sign := self._money.get(self._cell.get("s", "")):
             self.currencies[at][row] = sign
-        kind, formula = self._cell.get("t", "n"), self._texts.get("f")
+        kind = self._cell.get("t", "n")  # n for a number, e for an error
+        formula = self._texts.get("f")
         if formula is not None and self._sums_up(formula) and (kind in ("n", "e") or not value):
             self.notes[row][at] = Aggregate(value if value and kind == "n" else math.nan)
         elif kind == "e":

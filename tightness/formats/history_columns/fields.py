@@ -18,7 +18,7 @@ from tightness.formats.calendars.dates import looks_like_a_date
 from tightness.formats.calendars.durations import DateCount, date_count, length_in_days
 from tightness.formats.calendars.timestamps import Timestamps
 from tightness.formats.columns import Columns
-from tightness.formats.numbers import read
+from tightness.formats.numbers import read_number
 from tightness.formats.packed_text import packed
 from tightness.formats.spreadsheet_cells import (
     Cells,
@@ -126,7 +126,7 @@ class Field:
         """The rows as timestamps and the way of counting, if their numbers may stand for some."""
         if len(self.names) > 1 or not all(map(_is_number, self._sample)):
             return None
-        numbers = self.table.readings_of(self.names[0], self.rows).likeliest()
+        numbers = self.table.under_both_marks(self.names[0], self.rows).likeliest()
         if not (count := date_count(numbers, self.table.header.sheet.dates_from_1904)):
             return None
         times = count.since_1970(numbers)
@@ -190,5 +190,5 @@ def joined_timestamp(parts: Sequence[Field]) -> Field:
 
 def _is_number(cell: Any) -> bool:
     """Whether a cell is a bare number. Here 3/4 is no fraction, and MAR 4 is no money."""
-    point, comma, unit = read(cell)
+    point, comma, unit = read_number(cell)
     return (point, comma) != (None, None) and not unit and "/" not in str(cell)

@@ -8,7 +8,7 @@ from simulate.histories.history import History
 from simulate.support.arrays import Ints
 from tightness.formats.calendars.clocks import DAY, HOUR
 from tightness.formats.history_columns.fields import Field
-from tightness.formats.history_columns.seasons import Seasons
+from tightness.formats.history_columns.season_labels import Seasons
 from tightness.formats.spreadsheet_cells import warn
 
 _COUNTDOWN = re.compile(

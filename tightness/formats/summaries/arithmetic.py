@@ -1,4 +1,8 @@
-"""Whether a number is the sum, or the mean, of a run of rows above or below it."""
+"""Whether a number is the sum, or the mean, of a run of rows just above or below it.
+
+A run reaches to a *break*, such as a blank row or a subtotal, or to the table's end. Cumulative
+sums give any run's sum in constant time, so that a long table costs only a few passes.
+"""
 
 from dataclasses import dataclass
 
@@ -8,20 +12,20 @@ from simulate.support.arrays import Floats, Ints
 from tightness.formats.spreadsheet_cells import Mask
 
 LEVELS = 32  # how many subtotals a run may pass over, short of the table's end
-_WORK = 10**5  # runs tried; where captions are so many, they are names or plain subtotals
+_MOST_RUNS = 10**5  # more captions than this are names, or subtotals of the nearest run
 
 
 @dataclass
-class Fit:
-    """By row asked about: how many rows, zeros aside, make it up. 0 where none do."""
+class RunMatch:
+    """How some rows compare with the runs next to them. Each array has an entry for each row."""
 
-    summed: Ints
-    averaged: Ints
+    summed: Ints  # the nonzero rows in the longest run that it sums; 0 if there is none
+    averaged: Ints  # the same for a run of which it is the mean
     whole: Mask  # it is the sum of all the other rows
     near: Mask  # it has at least the size of a sum: as when rows were rounded or taken out
 
-    def widen(self, other: "Fit") -> None:
-        """Take in the exact fits that `other` found."""
+    def include(self, other: "RunMatch") -> None:
+        """Take in the exact matches that `other` found."""
         self.summed = np.maximum(self.summed, other.summed)
         self.averaged = np.maximum(self.averaged, other.averaged)
         self.whole = self.whole | other.whole
@@ -45,9 +49,9 @@ def same(a: Floats | float, b: Floats | float, slack: Floats | float = 0.0) -> M
     return np.abs(np.subtract(a, b)) <= 1e-9 * np.abs(b) + slack
 
 
-def fit(
+def match_runs(
     values: Floats, counted: Mask, rows: Ints, breaks: Mask, levels: int = LEVELS, side: int = 0
-) -> Fit:
+) -> RunMatch:
     """Compare each of `rows` with the runs of `counted` rows that end next to it.
 
     A run starts at a row in `breaks`, or at the table's end. A `side` of −1 looks only above, and
@@ -57,32 +61,39 @@ def fit(
     terms = np.where(counted, values, 0.0)
     sums, sizes, nonzero = (np.append(0, np.cumsum(each)) for each in (terms, counted, terms != 0))
     edges = np.unique(np.concatenate([[0, len(values)], np.flatnonzero(breaks)]))
-    own, unit, noise = values[rows], last_place(values[counted]), 1e-14 * np.abs(terms).sum()
+    own = values[rows]
+    unit = last_place(values[counted])
+    noise = 1e-14 * np.abs(terms).sum()  # of the cumulative sums
     places = last_places(own)
     none = np.zeros(len(rows), np.int64)
-    found = Fit(none, none, none > 0, none > 0)
-    for way in (side,) if side else (-1, 1):
-        beside = rows + (way > 0)
-        nearest = edges.searchsorted(beside, "right" if way > 0 else "left") - (way < 0)
-        for level in (*range(min(levels, len(edges), 1 + _WORK // len(rows))), len(edges)):
-            far = edges[(nearest + way * level).clip(0, len(edges) - 1)]
-            total, size, n = (way * (each[far] - each[beside]) for each in (sums, sizes, nonzero))
+    found = RunMatch(summed=none, averaged=none, whole=none > 0, near=none > 0)
+    for direction in (side,) if side else (-1, 1):
+        beside = rows + (direction > 0)
+        nearest = edges.searchsorted(beside, "right" if direction > 0 else "left") - (direction < 0)
+        for level in (*range(min(levels, len(edges), 1 + _MOST_RUNS // len(rows))), len(edges)):
+            far = edges[(nearest + direction * level).clip(0, len(edges) - 1)]
+            total, size, n = (
+                direction * (each[far] - each[beside]) for each in (sums, sizes, nonzero)
+            )
             # Each term may have been rounded, but small whole numbers must add up exactly.
             slack = np.minimum((unit * np.sqrt(size) + places) / 2, 1e-3 * np.abs(total))
-            summed = same(own, total, noise + slack) * n
+            summed = np.where(same(own, total, noise + slack), n, 0)
             mean = total / np.maximum(size, 1)
-            averaged = same(own, mean, np.minimum(0.501 * places, 0.02 * np.abs(mean))) * n
+            rounding = np.minimum(0.501 * places, 0.02 * np.abs(mean))
+            averaged = np.where(same(own, mean, rounding), n, 0)
             whole = (summed > 0) & (size == sizes[-1] - counted[rows])
-            found.widen(Fit(summed, averaged, whole, found.near))
+            found.include(RunMatch(summed, averaged, whole, found.near))
             if level == 0:
                 found.near = found.near | ((n > 1) & (own >= 0.9 * total) & (total > 0))
     return found
 
 
 def block_totals(values: Floats, rows: Ints) -> Ints:
-    """Those of `rows` that head blocks, or end them, if `rows` fall wholly into such blocks."""
+    """The subtotals, if `rows` fall wholly into blocks that each begin, or end, with their sum."""
     for ordered in (rows, rows[::-1]):
-        heads, left, scale = [], None, 0.0
+        heads = []
+        left = None  # of the current block's sum; None between blocks
+        scale = 0.0
         for row, value in zip(ordered.tolist(), values[ordered].tolist(), strict=True):
             if left is None:
                 heads.append(row)

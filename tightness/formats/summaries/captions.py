@@ -55,47 +55,52 @@ _RUNNING = re.compile(r"(?:(?:balance|total) )?(?:carried|brought) (?:forward|ov
 _WORD = re.compile(r"[^\W\d_]+")
 _LETTERS = bytes(code | 32 if bytes([code]).isalpha() else 32 for code in range(256))
 _JOINED = re.compile(r"\b(sub|grand|sous)[ -]?(totals?)\b")
-_TELLING = {*_KINDS, *_HINTS, *_FOOTING.split()} - {"n"}
-_CERTAINTIES, _GENERALITIES = set(_CERTAIN.split()), {*_GENERAL.split(), *_KINDS}
+_CAPTION_WORDS = {*_KINDS, *_HINTS, *_FOOTING.split()} - {"n"}
+_CERTAIN_WORDS = set(_CERTAIN.split())
+_GENERAL_WORDS = {*_GENERAL.split(), *_KINDS}
 
 
 class Caption(NamedTuple):
     """What a cell says of its row.
 
-    A `certain` caption means nothing else. A `bare` one is the word alone, or with general words.
-    A `marked` one sets a name apart, as ``Total: web`` does. A `loose` one may be a name itself.
+    The `form` says how surely the cell is a caption. From the surest down:
+
+    - certain: the word means nothing else, as ``Subtotal`` does;
+    - bare: the word stands alone, or with general words, as in ``Total sales``;
+    - marked: a name is set apart from the word, as in ``Total: web``;
+    - loose: the whole may be a name, as ``Total Fitness`` is.
     """
 
     kind: str  # sum, mean, statistic, addition (such as a tax) or footer
     form: Literal["certain", "bare", "marked", "loose"]
-    word: str
-    rest: str = ""
+    word: str  # the one that makes it a caption
+    rest: str = ""  # the other words
 
 
 def captions(cells: Cells, titles: Collection[str]) -> Iterator[tuple[int, Caption]]:
     """Each row that has a caption in this column, with it. `titles` are the words of the header."""
     if isinstance(cells, PackedText):
         shapes, which = cells.shapes()
-        rows = np.flatnonzero(np.isin(which, _telling(shapes))).tolist()
+        rows = np.flatnonzero(np.isin(which, _candidates(shapes))).tolist()
     else:
-        rows = [] if isinstance(cells, np.ndarray) else _telling(cells)
+        rows = [] if isinstance(cells, np.ndarray) else _candidates(cells)
     read = cache(partial(_caption, titles=titles))
     return ((row, caption) for row in rows if (caption := read(cells[row])))
 
 
-def _telling(cells: Sequence[Any]) -> list[int]:
+def _candidates(cells: Sequence[Any]) -> list[int]:
     """The places of the cells that have a word of a caption. Few do, so they are sought in runs."""
     found = []
     for start in range(0, len(cells), 200):
         run = enumerate(cells[start : start + 200], start)
         texts = {at: cell for at, cell in run if isinstance(cell, str)}
-        if _has_telling_word(" ".join(texts.values())):
-            found += [at for at, text in texts.items() if _has_telling_word(text)]
+        if _has_caption_word(" ".join(texts.values())):
+            found += [at for at, text in texts.items() if _has_caption_word(text)]
     return found
 
 
-def _has_telling_word(text: str) -> bool:
-    return "©" in text or not _TELLING.isdisjoint(words_of(text))
+def _has_caption_word(text: str) -> bool:
+    return "©" in text or not _CAPTION_WORDS.isdisjoint(words_of(text))
 
 
 def words_of(text: str) -> list[str]:
@@ -117,21 +122,21 @@ def _caption(cell: str, titles: Collection[str]) -> Caption | None:
         return Caption("sum", "certain", "carried")
     text = _JOINED.sub(lambda match: "grandtotal" if match[1] == "grand" else "subtotal", text)
     words = _WORD.findall(text)
-    if not words or _TELLING.isdisjoint(words):
+    if not words or _CAPTION_WORDS.isdisjoint(words):
         return None
-    general = all(word in _GENERALITIES or word in titles for word in words)
+    general = all(word in _GENERAL_WORDS or word in titles for word in words)
     for kind in ("mean", "sum", "statistic", "addition"):
         places = words if general else (words[0], words[-1])
         if word := next((word for word in places if _KINDS.get(word) == kind), None):
             before, _, after = text.partition(word)
             rest = re.sub(r"^(?:for|of|für|pour|de) ", "", (before + after).strip(" :-–=*()[]."))
-            if word in _CERTAINTIES and general:
+            if word in _CERTAIN_WORDS and general:
                 return Caption(kind, "certain", word, rest)
             if general and (not re.search(r"\d", text) or kind == "addition"):
                 return Caption(kind, "bare", word, rest)
             marked = (
                 general
-                or word in _CERTAINTIES
+                or word in _CERTAIN_WORDS
                 or re.match(r" ?[:(–=-]| (?:for|of|für|pour) ", after)
             )
             return Caption(kind, "marked" if marked else "loose", word, rest)

@@ -1,59 +1,72 @@
 """Telling a table's data from its totals and footers, by caption, arithmetic and shape."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simulate.support.arrays import Floats
 from tightness.formats.spreadsheet_cells import Aggregate, Mask
 from tightness.formats.summaries import unlabelled
 from tightness.formats.summaries.arithmetic import same
-from tightness.formats.summaries.footers import footers, furniture
+from tightness.formats.summaries.footers import footers, rules_and_units
 from tightness.formats.summaries.labelled import labelled
-from tightness.formats.summaries.layout import Layout, bounded
+from tightness.formats.summaries.surroundings import Surroundings, bounded
 
 
-def find_summaries(layout: Layout, values: Floats, guess: bool) -> tuple[Mask, Mask, Mask]:
-    """The rows that are totals, those that are footers, and those that may be totals.
+class Summaries(NamedTuple):
+    """By row, whether it is a total, a note or footer, or data that may be a total."""
+
+    totals: Mask
+    notes: Mask
+    doubtful: Mask
+
+
+def find_summaries(around: Surroundings, values: Floats, guess: bool) -> Summaries:
+    """Judge each row, given its value or NaN. Each step builds on what the earlier ones found.
 
     `guess` allows for totals that look like any other row, which a table of samples may have.
     """
-    values, cells = bounded(values), layout.column(layout.key)
+    values = bounded(values)
+    cells = around.column(around.key)
     totals = np.zeros(len(values), bool)
     if isinstance(cells, list) and Aggregate in set(map(type, cells)):
         totals = np.array([isinstance(cell, Aggregate) for cell in cells])
-    notes = furniture(layout, values)
-    notes |= footers(layout, values, totals | notes) & ~totals
+    notes = rules_and_units(around, values)
+    notes |= footers(around, values, totals | notes) & ~totals
     values = np.where(notes, np.nan, values)
     numeric = ~np.isnan(values)
 
     captioned = np.zeros(len(values), bool)
-    for row, (_, caption) in layout.captions.items():
+    for row, (_, caption) in around.captions.items():
         captioned[row] = caption.kind in ("sum", "mean") and caption.form != "loose"
     if guess:
-        totals |= unlabelled.subtotals(layout, values, numeric & ~totals & ~captioned)
-    named, doubt = labelled(layout, values, totals)
+        totals |= unlabelled.subtotals(around, values, numeric & ~totals & ~captioned)
+    named, doubt = labelled(around, values, totals)
     totals |= named
-    notes |= footers(layout, values, totals | notes) & ~totals
+    notes |= footers(around, values, totals | notes) & ~totals
     if guess:
         stated = values[totals | (doubt & captioned)]
         hidden = unlabelled.uncounted(
-            layout, values, numeric & ~totals & ~notes & ~captioned, stated
+            around, values, numeric & ~totals & ~notes & ~captioned, stated
         )
         if hidden.any():
-            named, doubt = labelled(layout, values, totals | hidden)
+            named, doubt = labelled(around, values, totals | hidden)
             totals |= hidden | named
     data = numeric & ~totals & ~notes
     # A total that already counts every row shows that none of them is a total.
     if not same(values[totals], values[data].sum()).any():
-        ends, unsure = unlabelled.at_the_ends(layout, values, data, guess)
-        totals, doubt = totals | ends, doubt | unsure
+        ends, unsure = unlabelled.at_the_ends(around, values, data, guess)
+        totals |= ends
+        doubt |= unsure
         if guess and not ends.any():
-            ends, unsure = unlabelled.by_arithmetic(layout, values, data)
-            totals, doubt = totals | ends, doubt | unsure
+            ends, unsure = unlabelled.by_arithmetic(around, values, data)
+            totals |= ends
+            doubt |= unsure
         if ends.any():
-            notes |= footers(layout, values, totals | notes) & ~totals
+            notes |= footers(around, values, totals | notes) & ~totals
     totals |= _stacked(values, totals, doubt, captioned, numeric & ~totals & ~notes & ~doubt)
     doubt |= _after_the_total(values, totals, numeric & ~totals & ~notes)
-    return totals, notes & ~totals, doubt & ~totals & ~notes
+    return Summaries(totals, notes & ~totals, doubt & ~totals & ~notes)
 
 
 def _stacked(values: Floats, totals: Mask, doubt: Mask, captioned: Mask, data: Mask) -> Mask:

@@ -1,4 +1,4 @@
-"""What stands beside each value: captions, empty cells and other numbers."""
+"""What stands beside each value in its row: a caption, empty cells and other numbers."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulate.support.arrays import LARGEST_NUMBER, Floats
+from tightness.formats.column_numbers import ColumnNumbers
 from tightness.formats.grids.body import Body
-from tightness.formats.readings import Readings
 from tightness.formats.spreadsheet_cells import Mask, distinct, is_missing, missing_cells
 from tightness.formats.summaries.captions import Caption, captions, words_of
 
 
-class Layout:
+class Surroundings:
     """A table's body, seen from its column of values, which is at position `key`."""
 
     def __init__(self, body: Body, header: list[str], key: int, wanted: list[int]) -> None:
-        self.body, self.key = body, key
+        self.body = body
+        self.key = key
         self.column = body.column
         self.empty: dict[int, Mask] = {}  # for each other column that holds anything
         self.captions: dict[int, tuple[int, Caption]] = {}  # by row: the first, with its column
@@ -40,11 +41,11 @@ class Layout:
         ):
             self.captions[row] = at, caption
 
-    def leads(self, row: int) -> bool:
+    def caption_is_first(self, row: int) -> bool:
         """Whether the row's caption is the first thing in it, values aside."""
         return bool(self.captions[row][0] <= self._first[row])
 
-    def hollow(self, ordinary: Mask) -> Mask:
+    def lacks_cells(self, ordinary: Mask) -> Mask:
         """The rows with nothing in a column that nearly all `ordinary` rows fill."""
         found = np.zeros(len(ordinary), bool)
         for empty in self.empty.values():
@@ -64,15 +65,19 @@ class Layout:
             isinstance(cells[row], str)
             and words_of(cells[row])
             and len(distinct(cells[:50])[0]) > 1
-            and not (is_missing(cells[row]) or Readings.of([cells[row]]).numeric[0])
+            and not (is_missing(cells[row]) or ColumnNumbers.of([cells[row]]).numeric[0])
             for cells in others
         )
 
     def other_numbers(self) -> Iterator[Floats]:
         """Each unused column of numbers, but for the first, which often counts the rows."""
         for at in self._spare:
-            if at and at in self.empty and Readings.of(self.column(at)[:50]).numeric.mean() > 0.5:
-                yield bounded(Readings.of(self.column(at)).likeliest())
+            if (
+                at
+                and at in self.empty
+                and ColumnNumbers.of(self.column(at)[:50]).numeric.mean() > 0.5
+            ):
+                yield bounded(ColumnNumbers.of(self.column(at)).likeliest())
 
     def sums_by_name(self, values: Floats) -> Iterator[dict[str, float]]:
         """For each other column, the sum of `values` in the rows that hold each text."""
@@ -88,6 +93,6 @@ def bounded(values: Floats) -> Floats:
 
 
 def _weight(caption: Caption) -> tuple[bool, int]:
-    return caption.kind in ("sum", "mean"), ["loose", "marked", "bare", "certain"].index(
-        caption.form
-    )
+    """Of a row's captions, a sum or a mean counts most, and then the surest form."""
+    sureness = ["loose", "marked", "bare", "certain"].index(caption.form)
+    return (caption.kind in ("sum", "mean"), sureness)

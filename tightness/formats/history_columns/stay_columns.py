@@ -14,7 +14,7 @@ from tightness.formats.columns import Columns
 from tightness.formats.filters import Condition
 from tightness.formats.history_columns.date_columns import DateColumn, DateReader
 from tightness.formats.history_columns.fields import Field
-from tightness.formats.history_columns.schedules import Schedule
+from tightness.formats.history_columns.offer_times import OfferTimes
 from tightness.formats.spreadsheet_cells import Mask, is_error, missing_cells, picked, warn
 
 _MOST = {"nights": MOST_NIGHTS, "units": MOST_UNITS}
@@ -38,10 +38,10 @@ def read_counts(table: Columns, names: Sequence[str], rows: Ints, what: str) -> 
     return total.astype(np.int64)
 
 
-def nights_until(leaving: DateColumn, schedule: Schedule, reader: DateReader) -> Ints:
+def nights_until(leaving: DateColumn, timing: OfferTimes, reader: DateReader) -> Ints:
     """The nights from each row's season up to the day of leaving."""
-    source, seasons = leaving.source, schedule.seasons
-    if seasons.dates is None or schedule.timeline.kind in ("week", "month"):
+    source, seasons = leaving.source, timing.seasons
+    if seasons.dates is None or timing.timeline.kind in ("week", "month"):
         raise InputError(
             "--until counts nights from the season's date, so the seasons must be days. Give the "
             "date of arrival as --season, or count the seasons with --nights."
@@ -57,9 +57,9 @@ def nights_until(leaving: DateColumn, schedule: Schedule, reader: DateReader) ->
     return nights
 
 
-def check_one_season_a_night(schedule: Schedule) -> None:
+def check_one_season_a_night(timing: OfferTimes) -> None:
     """A stay goes on in the next day's season, so there must be just one."""
-    dates = schedule.seasons.dates
+    dates = timing.seasons.dates
     if dates is not None and len(np.unique(dates.astype("datetime64[D]"))) < len(dates):
         raise InputError(
             "A stay needs one season for each night, but some days have several. Add --every day "

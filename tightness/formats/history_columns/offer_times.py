@@ -1,4 +1,8 @@
-"""From the columns of seasons and times to each offer's season, and its time within that season."""
+"""From the columns of seasons and times to each offer's season, and its time within that season.
+
+There is one function for each way in which a user can give them: `by_period` for ``--every``,
+`by_time` for ``--season`` with ``--time``, and `by_lead` for ``--season`` with ``--lead``.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ from tightness.formats.calendars.timestamps import WallTimes
 from tightness.formats.history_columns import order_checks
 from tightness.formats.history_columns.date_columns import DateColumn, DateReader
 from tightness.formats.history_columns.fields import Field, joined
-from tightness.formats.history_columns.seasons import (
+from tightness.formats.history_columns.season_labels import (
     Seasons,
     by_date,
     by_name,
@@ -31,7 +35,7 @@ DAYS_IN_LEAD_UNIT = {"days": 1.0, "hours": 1 / 24, "weeks": 7.0}
 
 
 @dataclass(frozen=True)
-class Schedule:
+class OfferTimes:
     """When the offers came, in the terms of `History`. The arrays go by row, but for `origins`."""
 
     seasons: Seasons
@@ -43,7 +47,7 @@ class Schedule:
     periodic: bool = False  # whether the seasons are all the periods, even those with no offer
 
 
-def by_period(times: Field, every: Any, reader: DateReader) -> Schedule:
+def by_period(times: Field, every: Any, reader: DateReader) -> OfferTimes:
     """Timestamps, cut into days, weeks or months."""
     column = DateColumn.required(times, "--every", "Use --season.")
     reader.columns.append(column)
@@ -51,12 +55,12 @@ def by_period(times: Field, every: Any, reader: DateReader) -> Schedule:
     seasons = cut_into_periods(clock.wall, every, times)
     timeline = _timeline(every, column, clock, reader)
     days = _days_since_date(seasons, clock)
-    return Schedule(seasons, days, timeline, clock.instants, periodic=True)
+    return OfferTimes(seasons, days, timeline, clock.instants, periodic=True)
 
 
 def by_time(
     columns: Sequence[Field], whole_days: bool, times: Field, reader: DateReader
-) -> Schedule:
+) -> OfferTimes:
     """Seasons in their own `columns`, and times that rise: numbers, timestamps or times of day."""
     dates = _season_dates(columns)
     column = None if times.holds_numbers() else DateColumn.of_text(times)
@@ -70,24 +74,24 @@ def by_time(
     if not column.stamps.dated:
         order_checks.check_midnight(clock.wall, times.title)
         timeline = _timeline("day", column, clock, reader)
-        return Schedule(seasons, clock.wall / DAY, timeline, clock.instants)
+        return OfferTimes(seasons, clock.wall / DAY, timeline, clock.instants)
     if seasons.dates is not None:
         timeline = _timeline("dated", column, clock, reader)
-        return Schedule(seasons, _days_since_date(seasons, clock), timeline, clock.instants)
+        return OfferTimes(seasons, _days_since_date(seasons, clock), timeline, clock.instants)
     # Names and numbers say nothing sure of time, so these seasons go by their last offers.
     seasons = seasons.reordered(np.lexsort(seasons.extremes(clock.instants)))
     origins, _ = seasons.extremes(clock.wall)
     days = (clock.wall - origins[seasons.which]) / DAY
-    return Schedule(
+    return OfferTimes(
         seasons, days, _timeline("opened", column, clock, reader), clock.instants, origins
     )
 
 
 def by_lead(
     columns: Sequence[Field], whole_days: bool, leads: Field, unit: str | None, reader: DateReader
-) -> Schedule:
+) -> OfferTimes:
     """Seasons in their own `columns`, and how long before its season each offer came."""
-    dates = _season_dates(columns) or _serial_dates(columns)
+    dates = _season_dates(columns) or _serial_dates(columns, needed=bool(reader.columns))
     reader.columns += [dates] if dates else []
     seasons = _seasons(columns, dates, whole_days, reader)
     numbers = leads.numbers()
@@ -96,8 +100,8 @@ def by_lead(
     if dates and other_unit and not unit and not leads.holds_lengths():
         warn(f"The leads in column {leads.title!r} were taken as days. If not, use --lead-unit.")
     if (numbers < 0).sum() <= (numbers > 0).sum():
-        schedule = _by_numbers(seasons, leads, -numbers, Timeline("lead"), reader)
-        return replace(schedule, lead_unit=days)
+        timing = _by_numbers(seasons, leads, -numbers, Timeline("lead"), reader)
+        return replace(timing, lead_unit=days)
     warn(
         f"Most leads in column {leads.title!r} are negative, so {numbers.min():g} was taken as "
         f"{-numbers.min():g} before the season, and as the earliest. If it is the latest, add a "
@@ -110,14 +114,14 @@ def by_lead(
 
 def _by_numbers(
     seasons: Seasons, times: Field, rising: Floats, timeline: Timeline, reader: DateReader
-) -> Schedule:
+) -> OfferTimes:
     timeline = replace(
         timeline,
         column=times.title,
         read_time=read_length if times.holds_lengths() else None,
         read_date=reader.form(None),
     )
-    return Schedule(seasons, rising, timeline)
+    return OfferTimes(seasons, rising, timeline)
 
 
 def _read_times(column: DateColumn, reader: DateReader) -> WallTimes:
@@ -152,9 +156,9 @@ def _season_dates(columns: Sequence[Field]) -> DateColumn | None:
     return next((DateColumn.of_text(each) for each in choices if each.holds_dates()), None)
 
 
-def _serial_dates(columns: Sequence[Field]) -> DateColumn | None:
-    """Seasons such as 45718 are a spreadsheet's dates, if their column's title says so."""
-    if len(columns) == 1 and re.search("date|night", columns[0].title, re.IGNORECASE):
+def _serial_dates(columns: Sequence[Field], needed: bool) -> DateColumn | None:
+    """Seasons such as 45718 are a spreadsheet's dates, if dates are `needed` or the title says."""
+    if len(columns) == 1 and (needed or re.search("date|night|arrival", columns[0].title.lower())):
         return DateColumn.of_numbers(columns[0])
     return None
 
