@@ -47,6 +47,8 @@ def quietly(columns, **options):
         ["2024-05-21 02:00:00-02:15:00", "2024-05-21 11:00 ~ 12:00", "21 May 2024 11pm-12am"],
         ["2024-05-21 2:00 - 3:00 AM", "2024-05-21 11:00 - 1:00 PM", "2024-05-21 11:00 - 1:00 AM"],
         ["2024-05-21 02 - 03", "2024-05-21 11-12", "2024-05-21 23\u00a0-\u00a000"],
+        ["21/05/2024 2-3 AM", "21/05/2024 11AM-1PM", "21/05/2024 23h-01h"],
+        ["21/05/2024 2", "2024-05-21 11", "21.05.2024 23h"],
         [f"21.05.2024 {hour}:00 - 22.05.2024 00:00" for hour in ("02", "11", "23")],
         [f"2024-05-21T{hour}:00/2024-05-22T00:00" for hour in ("02", "11", "23")],
     ],
@@ -61,6 +63,10 @@ def test_clocks_and_ranges_in_any_form_give_the_same_hours(cells, zone):
 def test_morning_ranges_are_told_from_offsets():
     ranges = read({"when": ["2024-05-21 07:00-08:00", "2024-05-21 09:00-10:00"]}, **DAILY)
     assert moments(ranges) == ["2024-05-21T07:00", "2024-05-21T09:00"]
+    blocks = read({"when": ["2024-05-21 00:00-06:00", "2024-05-21 06:00-12:00"]}, **DAILY)
+    assert moments(blocks) == ["2024-05-21T00:00", "2024-05-21T06:00"]
+    with pytest.warns(InputWarning, match="If it is a range"):
+        read({"when": ["2024-05-21 07:00-08:00"]}, timezone="UTC", **DAILY)
     offsets = ["2024-01-21 19:00-05:00", "2024-01-22 02:00-05:00"]
     assert moments(read({"when": offsets}, timezone="UTC", **DAILY))[0] == "2024-01-22T00:00"
 
@@ -96,6 +102,9 @@ def test_several_columns_make_one_timestamp(columns):
             True,
         ),
         ({"month": [10, 9, 9], "day": [1, 10, 9]}, ("9 9", "9 10", "10 1"), False),
+        ({"month": [3, 12], "year": [2025, 2024]}, ("12 2024", "3 2025"), False),
+        ({"on": ["2025-01-01"] * 2, "screen": [11, 2]}, ("2025-01-01 2", "2025-01-01 11"), True),
+        ({"month": ["01.2025", "12.2024"]}, ("12.2024", "01.2025"), False),
         ({"year": [2025, 2024], "week": [1, 52]}, ("2024 52", "2025 1"), False),
         (
             {"bus": ["A", "B"], "on": ["2025-02-01", "2025-01-01"]},
@@ -232,6 +241,8 @@ NEWEST_FIRST = [f"2024-05-{day}" for day in (24, 24, 23, 22, 22, 21)]
         ({"night": [1] * 5, "lead": [1, 1, 2, 5, 9]}, LEADS, "newest rows seem to come first"),
         ({"s": [1] * 4, "t": [9, 7, 4, 1]}, {"season": "s", "time": "t"}, "give it as --lead"),
         ({"s": [1] * 3, "LeadTime": [4, 9, 1]}, {"season": "s", "time": "LeadTime"}, "as --lead"),
+        ({"night": ["Week 1", "Week 10", "Week 2"], "lead": [1] * 3}, LEADS, "first rows"),
+        ({"night": [2, 1, 52, 51], "lead": [1] * 4}, LEADS, "though the rows begin at 2"),
         ({"night": [11, 12, 1, 2], "lead": [1] * 4}, LEADS, "though the rows begin at 11"),
         ({"night": ["01.07", "29.06", "30.06"], "lead": [1] * 3}, LEADS, "as numbers, not as days"),
         ({"when": [dt.date(2024, 12, 5), "13/05/2024"]}, DAILY | {"every": "month"}, "swapped"),

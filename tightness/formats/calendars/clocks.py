@@ -43,7 +43,8 @@ _ZONE = re.compile(
 )
 _UNTIL = re.compile(r" ?(?:[-~/]|to |bis )")
 _DATE_RANGE = re.compile(r"(.*\d{4}.*?) (?:[-~]|to|bis) .*\d{4}.*")
-_HOUR_RANGE = re.compile(r"(?:^|(?<=[\d.] ))([012]?\d)( - |-)([012]?\d)$")
+_HOUR_RANGE = re.compile(rf"(?:^|(?<=[\d.] ))([012]?\d)h?( - |-)([012]?\d)h?( ?{_AM_PM})?$")
+_HOUR_ALONE = re.compile(r"(\d+[-/.]\d\d?[-/.]\d+)[ T]([012]?\d)h?")
 _DOTTED_CLOCK = re.compile(
     rf"(?:(?<=\d\d )|^(?=.*[Mm]))(\d\d?)\.(\d\d)(?:\.(\d\d))?(?= ?(?:{_AM_PM})?$)"
 )
@@ -81,7 +82,7 @@ def split(cell: Any) -> CellParts:
         return CellParts(dates[1] if dates else text, 0)
     clock = _microseconds(start)
     zone, after = _zone_after(start)
-    if _UNTIL.match(after) and (end := CLOCK.search(after)):
+    if (until := _UNTIL.match(after)) and (end := CLOCK.search(after[until.end() :])):
         end_zone, after = _zone_after(end)
         zone = end_zone if zone is None else zone
         if end["am_pm"] and not start["am_pm"] and clock is not None:  # 1:00 - 2:00 PM
@@ -109,11 +110,16 @@ def date_around(before: str, after: str) -> str:
 
 
 def _with_colons(text: str) -> str:
-    """Rewrite a time of day that has no colon: 14.05, 20250331T1405, or the hours 14 - 15."""
+    """Rewrite a time of day that has no colon: 14.05, 20250331T1405, 14h, or the hours 14 - 15."""
     if hours := _HOUR_RANGE.search(text):
-        first, dash, last = hours.groups()
-        if dash == " - " or (int(last) - int(first)) % 24 == 1:  # 03-14 may be a day in March
-            return f"{text[: hours.start()]}{first}:00"
+        first, dash, last, am_pm = hours.groups("")
+        length = (int(last) - int(first)) % 24
+        # Alone, 03-14 may be a day in March. Blocks of hours divide the day evenly.
+        is_block = length and not 24 % length and not int(first) % length
+        if is_block or dash == " - " or am_pm or hours.start():
+            return f"{text[: hours.start()]}{first}:00 - {last}:00{am_pm}"
+    if hour := _HOUR_ALONE.fullmatch(text):
+        return f"{hour[1]} {hour[2]}:00"
     text = _DOTTED_CLOCK.sub(_as_clock, text)
     return _COMPACT_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
 

@@ -10,12 +10,15 @@ from tightness.formats.calendars.dates import month_number, read_date
 
 _MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})\.?[-/ ']+(\d\d?)")
 _YEAR_FIRST = re.compile(r"(?:fy ?)?((?:19|20)\d\d)[-/. ]*(?:q|h|w|wk|kw|week|(?<=\.)) ?(\d\d?)")
-_YEAR_LAST = re.compile(r"(?:q|h|w|wk|kw|week) ?(\d\d?)[-/., ]+(?:fy ?)?(\d\d(?:\d\d)?)")
+_YEAR_LAST = re.compile(
+    r"(?:q|h|w|wk|kw|week|(?=\d+\.\d{4})) ?(\d\d?)[-/., ]+(?:fy ?)?(\d\d(?:\d\d)?)"
+)
+_NUMBERED_PERIOD = re.compile(r"(?:q|w|wk|kw|week|day|night|month|period|round|season)\W*", re.I)
 _LEAP_YEAR = 2000  # in which every day and month is a date
 
 
 def in_time(labels: list[str]) -> list[str] | None:
-    """The labels, earliest first, if all are like ``Mar-25``, ``2025-Q1`` or ``W9 2025``."""
+    """The labels, earliest first, if all are like ``Mar-25``, ``2025-Q1`` or ``03.2025``."""
     keys: list[tuple[int, int]]
     if pairs := _matched(_YEAR_FIRST, labels):
         keys = [(int(year), int(part)) for year, part in pairs]
@@ -49,18 +52,26 @@ def in_the_year(labels: list[str]) -> list[str] | None:
     return [labels[at] for at in np.roll(order, -first)]
 
 
-def counts_down(labels: list[str]) -> bool:
-    """Whether the labels differ only in a number that falls, as in ``Week 9``, ``Week 8``."""
+def out_of_order(labels: list[str]) -> bool:
+    """Whether the labels differ only in a number, which suggests another order than theirs.
+
+    That is so if it counts down, or if it numbers periods, as in ``Week 10``, ``Week 2``.
+    """
     numbers = [re.findall(r"\d{1,9}", label) for label in labels]
-    if len({re.sub(r"\d+", "", label) for label in labels}) > 1 or {*map(len, numbers)} != {1}:
+    stems = {re.sub(r"\d+", "", label) for label in labels}
+    if len(stems) > 1 or {*map(len, numbers)} != {1}:
         return False
     counted = [int(number) for (number,) in numbers]
+    if _NUMBERED_PERIOD.fullmatch(stems.pop()):
+        return counted != sorted(counted)
     return len(counted) > 2 and counted == sorted(counted, reverse=True)
 
 
 def starts_again(ranks: Ints) -> bool:
-    """Whether `ranks` rise, drop once and rise again, as the months 11, 12, 1, 2 do."""
-    return bool(np.ptp(ranks) > 1 and (np.diff(ranks) < 0).sum() == 1 and ranks[-1] < ranks[0])
+    """Whether `ranks`, read down or up, drop once and rise again, as the months 11, 12, 1, 2 do."""
+    return bool(np.ptp(ranks) > 1) and any(
+        (np.diff(run) < 0).sum() == 1 and run[-1] < run[0] for run in (ranks, ranks[::-1])
+    )
 
 
 def _matched(form: re.Pattern[str], labels: list[str]) -> list[tuple[str, ...]]:

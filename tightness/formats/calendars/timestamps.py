@@ -143,8 +143,7 @@ class Timestamps:
     def _without_range_ends(self) -> Timestamps:
         """08:00-09:00 is a time with an offset in ISO 8601, but in most exports it is a range.
 
-        It is a range if some end is too large for an offset, or if each end comes soon after its
-        start and the ends vary.
+        It is a range if some end is too large for an offset, or if the ends move with the starts.
         """
         ends = {
             code: -zone // MICROSECOND
@@ -156,9 +155,14 @@ class Timestamps:
         lengths = np.concatenate(
             [(end - self.clocks[self.zone_codes == code]) % DAY for code, end in ends.items()]
         )
-        follow = lengths.max() <= 3 * HOUR and len(ends) > (2 if np.ptp(lengths) else 1)
-        if follow or max(ends.values()) > 12 * HOUR:
+        short = lengths.max() <= 3 * HOUR
+        if max(ends.values()) > 12 * HOUR or (len(ends) > 1 and (short or not np.ptp(lengths))):
             return replace(self, zones=[None], zone_codes=None, ranges=True)
+        if short and any(ends.values()):
+            warn(
+                f"{self.quoted(0)} was read as a time with its offset from UTC. If it is a range, "
+                "put spaces around the dash."
+            )
         return self
 
 

@@ -50,6 +50,8 @@ def find_header(sheets: list[Sheet], required: list[str], optional: list[str]) -
     for sheet in sheets:
         try:
             for number, row in islice(sheet.rows(), _HEADER_WITHIN):
+                if best and best.complete and len(row) <= best.score[1]:
+                    continue  # it cannot score higher
                 found = _Candidate.of(sheet, number, row, required)
                 if any(found.titles) and (best is None or found.score > best.score):
                     best = found

@@ -111,6 +111,8 @@ class Field:
         names = [label(cell) for cell in self.cells]
         if all(re.fullmatch(r"-?\d+", name) for name in names):
             return [int(name) for name in names]  # a float would merge long ones
+        if all(re.fullmatch(r"\d\d?\.(?:19|20)\d\d", name) for name in names):
+            return None  # 03.2025 is a month
         decimals = {name for name in names if re.fullmatch(r"\d+\.\d*[1-9]\d*", name)}
         if len({name.rstrip("0") for name in decimals}) < len(decimals):
             return None  # 2025.1 and 2025.10 are two weeks

@@ -151,8 +151,12 @@ def _days_since_date(seasons: Seasons, clock: WallTimes) -> Floats:
 
 def _season_dates(columns: Sequence[Field]) -> DateColumn | None:
     """The seasons' dates: all their columns joined, or else the first column that holds dates."""
-    has_year = any(column.holds_years() or column.holds_dates() for column in columns)
-    choices = [joined(columns), *columns] if len(columns) > 1 and has_year else columns
+    # Beside a whole date, a number is more likely a screen or a flight than an hour.
+    if any(column.holds_dates() for column in columns):
+        join = not any(column.holds_numbers() for column in columns)
+    else:
+        join = any(column.holds_years() for column in columns)
+    choices = [joined(columns), *columns] if join and len(columns) > 1 else columns
     return next((DateColumn.of_text(each) for each in choices if each.holds_dates()), None)
 
 
@@ -201,5 +205,5 @@ def _seasons(
             "--season COLUMN and --every day|week|month."
         )
     named = [each for each in columns if not dates or each.names[0] not in dates.source.names]
-    parts += map(by_name, named)
+    parts += map(by_name, sorted(named, key=lambda column: not column.holds_years()))
     return parts[0] if len(parts) == 1 else combined(parts, columns)

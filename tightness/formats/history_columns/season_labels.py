@@ -12,7 +12,7 @@ from simulate.histories.history import Dates
 from simulate.support.arrays import Ints
 from simulate.support.errors import within_limit
 from tightness.formats.calendars.clocks import DAY
-from tightness.formats.calendars.periods import counts_down, in_the_year, in_time, starts_again
+from tightness.formats.calendars.periods import in_the_year, in_time, out_of_order, starts_again
 from tightness.formats.history_columns.fields import Field, joined
 from tightness.formats.spreadsheet_cells import label, warn
 
@@ -85,7 +85,7 @@ def by_name(column: Field) -> Seasons:
         f"Named seasons go in the order of their first rows, so {first_rows[0]!r:.40} is taken to "
         f"come before {first_rows[-1]!r:.40}. If it is later, give numbers or dates."
     )
-    return _with_labels(first_rows, texts, column, doubt if counts_down(first_rows) else "")
+    return _with_labels(first_rows, texts, column, doubt if out_of_order(first_rows) else "")
 
 
 def combined(parts: Sequence[Seasons], columns: Sequence[Field]) -> Seasons:
