@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from simulate.histories.history import Mask
 from simulate.histories.timeline import Timeline
 from simulate.support.arrays import Floats, Ints
 from tightness.jobs.backtest.operations import replayed_nights
 from tightness.jobs.backtest.record import BacktestRecord
 from tightness.views.amounts import percent
-from tightness.views.chart_elements import Axis, Bar, Chart, Level, Line, Mark, Note, short
+from tightness.views.chart_elements import Axis, Bar, Chart, Colour, Level, Line, Mark, Note, short
 
 _MOST_POINTS = 1500
 
@@ -96,14 +97,18 @@ def _one_season(record: BacktestRecord) -> Chart:
     thresholds = best.prices[offers] / (season.nights * season.units)
     accepted = best.accepted[offers]
 
-    def points(chosen: Ints, label: str, colour: Any) -> Line:
-        return Line(times[chosen], season.values[chosen], label, colour, dash=None, marker="o")
+    full = np.isposinf(thresholds)
 
-    colour = list(record.policies).index(record.best)
+    def points(chosen: Mask, label: str, colour: Colour, marker: str = "o") -> Line:
+        shown = _thinned(np.flatnonzero(chosen))
+        return Line(times[shown], season.values[shown], label, colour, dash=None, marker=marker)
+
     marks = [
-        points(_thinned(np.flatnonzero(~accepted)), "turned away", "pale"),
-        points(_thinned(np.flatnonzero(accepted)), "accepted", colour),
+        points(accepted, "accepted", list(record.policies).index(record.best)),
+        points(~accepted & ~full, "refused", "pale"),
+        points(full, f"no {words.slot} left", "grey", "x"),
     ]
+    marks = [mark for mark in marks if len(mark.x)]
     caption = f"A middling {words.season}, with {words.offers(season.offers)}."
     if len(met := _thinned(np.flatnonzero(np.isfinite(thresholds)))):
         threshold = Line(times[met], thresholds[met], "threshold", "black")
@@ -112,8 +117,7 @@ def _one_season(record: BacktestRecord) -> Chart:
         else:
             threshold = threshold._replace(dash=None, marker="_")
             caption += words.fill(
-                " Each has its own threshold, the average over its {season}s and {slot}s. One with "
-                "no threshold found no room."
+                " Each has its own threshold, the average over its {season}s and {slot}s."
             )
         marks.append(threshold)
     return Chart(

@@ -173,7 +173,13 @@ class Backtest(BacktestRecord, PlottableResult):
 
         text = page(
             title,
-            summary=[summary.setting(self), *self._table(), *self._commentary()],
+            summary=[
+                summary.setting(self),
+                summary.table(self, summary.share_columns(self)),  # two tables, to fit a phone
+                summary.key_to_table(self),
+                summary.table(self, summary.sales_columns(self)),
+                *self._commentary(),
+            ],
             charts=self._charts(),
             details=self._how_to_run(),
             verdict=summary.verdict(self),
@@ -226,12 +232,10 @@ class Backtest(BacktestRecord, PlottableResult):
     def _blocks(self) -> Iterator[Block]:
         yield summary.setting(self)
         yield "\n".join(f"{label}: {line}" for label, line in summary.policy_lines(self).items())
-        yield from self._table()
+        yield summary.table(self, summary.share_columns(self) | summary.sales_columns(self))
+        yield summary.key_to_table(self)
         yield summary.verdict(self)
         yield from self._commentary()
-
-    def _table(self) -> list[Block]:
-        return [summary.table(self), summary.key_to_table(self)]
 
     def _commentary(self) -> Iterator[Block]:
         """A paragraph for each finding, with its causes under it; then the extreme seasons."""

@@ -1,6 +1,7 @@
 """A backtest's first screen, in the user's words: what was replayed, one table, and the verdict."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 from simulate.histories.history import History
 from tightness.jobs.backtest.intervals import (
@@ -13,6 +14,8 @@ from tightness.jobs.backtest.record import BacktestRecord
 from tightness.views.amounts import money_column, money_like, percent, spans
 from tightness.views.display import Grid
 from tightness.views.vocabulary import Vocabulary
+
+Columns = dict[str, list[str]]  # by heading
 
 _TERMS = {
     "Hindsight": "The most that anyone could have earned, knowing every {offer} in advance.",
@@ -88,23 +91,35 @@ def _fitting(record: BacktestRecord) -> Iterator[str]:
         )
 
 
-def table(record: BacktestRecord) -> Grid:
-    """A row for each policy, and one for hindsight."""
+def share_columns(record: BacktestRecord) -> Columns:
+    """What each policy earned as a share of hindsight."""
     scores = record.policies.values()
-    sales = [*(score.sales for score in scores), record._hindsight_sales]
     intervals = spans([score.interval for score in scores], percent)
     columns = {
-        "": [*record.policies, "hindsight"],
-        "earned": [*(percent(score.share) for score in scores), ""],
-        "90% interval": [*(interval or "none" for interval in intervals), ""],
-        "promised": [*(percent(score.promised) for score in scores), ""],
+        "earned": [percent(score.share) for score in scores],
+        "90% interval": [interval or "none" for interval in intervals],
+    }
+    if record._has_promises:
+        columns["promised"] = [percent(score.promised) for score in scores]
+    return columns
+
+
+def sales_columns(record: BacktestRecord) -> Columns:
+    """What each policy sold, and then what hindsight did."""
+    scores = record.policies.values()
+    sales = [*(score.sales for score in scores), record._hindsight_sales]
+    return {
         "total": money_column([*(score.total for score in scores), record.hindsight]),
         "occupancy": [percent(each.occupancy) for each in sales],
         "average rate": money_column(each.average_rate for each in sales),
     }
-    if not record._has_promises:
-        del columns["promised"]
-    return Grid(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def table(record: BacktestRecord, columns: Columns) -> Grid:
+    """A row for each policy, and one for hindsight if a column has a cell for it."""
+    rows = zip_longest(*columns.values(), fillvalue="")
+    labels = [*record.policies, "hindsight"]
+    return Grid(["", *columns], [[label, *row] for label, row in zip(labels, rows, strict=False)])
 
 
 def key_to_table(record: BacktestRecord) -> str:
