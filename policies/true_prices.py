@@ -5,13 +5,14 @@ benchmarks, but a threshold that can only sit on the grid would lose more than t
 So the functions here choose a true price, and evaluate it on the true distributions.
 """
 
+import heapq
 from collections.abc import Callable
 
 import numpy as np
 
 from policies.crossing import at_demand
 from simulate.arrivals.playing import arrival_model
-from simulate.exact.branch_and_bound import Flags, Intervals, Oracle, best_threshold
+from simulate.exact.branch_and_bound import Interval, Oracle, best_threshold
 from simulate.instances.instance import Instance
 from simulate.instances.price_intervals import atoms_of, continuous_blocks, cut_at, prices_at
 from simulate.instances.type_distributions import TypeDistributions
@@ -54,8 +55,8 @@ class _PriceOracle(Oracle):
         (price,), (tie,) = self._prices(np.array([point]))
         return Threshold(0, 0.0, price, tie)
 
-    def flips_no_coin(self, points: Floats) -> Flags:
-        return points % 2 == 1
+    def flips_no_coin(self, point: float) -> bool:
+        return point % 2 == 1
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         prices, ties = self._prices(points)
@@ -76,20 +77,23 @@ class _PriceOracle(Oracle):
         bounds = prices[1:] * filled[1:] + (at_strict_end * next_surplus)[:-1].sum(axis=1)
         return (available * worth).sum(axis=1), bounds
 
-    def choose(self, waiting: Intervals) -> Flags:
-        chosen = np.zeros(len(waiting.starts), bool)
+    def choose(self, waiting: list[Interval]) -> list[Interval]:
         self._rounds += 1
         if self._rounds > _ROUNDS:
-            return chosen
-        joined = waiting.ends[:-1] == waiting.starts[1:]
-        rises = waiting.end_values >= waiting.start_values
-        next_rises = np.append(joined & rises[1:], False)
-        follows_a_fall = np.append(False, joined & ~rises[:-1])
-        beside_peak = np.where(rises, ~next_rises, ~follows_a_fall)
-        heights = np.where(beside_peak, np.maximum(waiting.start_values, waiting.end_values), -1.0)
-        chosen[np.argsort(-heights, kind="stable")[: min(self._wanted, beside_peak.sum())]] = True
-        chosen[np.argsort(-waiting.bounds, kind="stable")[: self._wanted]] = True
-        return chosen
+            return []
+        rising = {each.start for each in waiting if each.end_value >= each.start_value}
+        falling = {each.end for each in waiting if each.end_value < each.start_value}
+        beside_peaks = [
+            each
+            for each in waiting
+            if (each.end not in rising if each.start in rising else each.start not in falling)
+        ]
+        return [
+            *heapq.nlargest(self._wanted, waiting, lambda each: each.bound),
+            *heapq.nlargest(
+                self._wanted, beside_peaks, lambda each: max(each.start_value, each.end_value)
+            ),
+        ]
 
     def _prices(self, points: Floats) -> tuple[Floats, Floats]:
         """The price and the tie-break at each point."""

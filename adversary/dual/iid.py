@@ -23,21 +23,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from adversary.dual.brackets import checked_bracket
 from adversary.dual.tangents import tangents
-from policies.built_in.dp import dp
 from policies.theory.quantile_polygon import state_chances
+from simulate.arrivals.counted import GivenOrder
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.table import Table
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
-from simulate.support.kernels import kernel
 from simulate.support.progress import report
 
 MOST_STATES = 2 * 10**6
@@ -217,8 +214,7 @@ class _AgentStates(States):
         return tangents(self.slots, self.agents, shares, rests)
 
     def marginal_values(self, instance: Instance) -> tuple[Floats, float]:
-        prices = cast(Table, dp(instance)).prices
-        assert prices is not None
+        _, prices = GivenOrder(instance.distributions).best_tables(instance.values)
         surplus = np.maximum(instance.values - prices[0, -1], 0.0)
         value = prices[0].sum() + surplus @ instance.distributions.entry_probabilities
         return prices[self._free], float(value)
@@ -242,27 +238,8 @@ class _Anderson:
         return (self._ends[-1] - blend @ np.diff(self._ends, axis=0)).reshape(point.shape)
 
 
-@kernel
 def _isotonic(values: Floats, weights: Floats) -> Floats:
-    """The nearest rising sequence in weighted least squares, by pooling adjacent violators.
+    """The rising sequence that is nearest to `values`, in weighted least squares."""
+    from scipy.optimize import isotonic_regression  # late, since `compare` seldom needs it
 
-    SciPy has this too, but importing `scipy.optimize` would slow every `compare` of IID agents.
-    """
-    means = np.empty(len(values))
-    mass = np.empty(len(values))
-    ends = np.zeros(len(values) + 1, np.int64)
-    pools = 0
-    for t in range(len(values)):
-        mean, total = values[t], weights[t]
-        while pools and means[pools - 1] > mean:
-            pools -= 1
-            mean = (mean * total + means[pools] * mass[pools]) / (total + mass[pools])
-            total += mass[pools]
-        means[pools] = mean
-        mass[pools] = total
-        ends[pools + 1] = t + 1
-        pools += 1
-    for pool in range(pools - 1, -1, -1):
-        for t in range(ends[pool + 1] - 1, ends[pool] - 1, -1):
-            means[t] = means[pool]
-    return means
+    return isotonic_regression(values, weights=weights).x

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulate.exact.availability import available_in_turn, by_falling_mean
-from simulate.exact.branch_and_bound import Candidate, Flags, Intervals
+from simulate.exact.branch_and_bound import Candidate, Interval
 from simulate.exact.counting import sweep
 from simulate.exact.static_thresholds import RankOracle
 from simulate.instances.type_distributions import TypeDistributions
@@ -67,14 +67,15 @@ class ChosenOrderOracle(RankOracle):
         values = [self._points[point].value for point in line]
         return np.array(values), np.array([self._bound(*ends) for ends in pairwise(line)])
 
-    def choose(self, waiting: Intervals) -> Flags:
-        return np.arange(len(waiting.bounds)) == waiting.bounds.argmax()
+    def choose(self, waiting: list[Interval]) -> list[Interval]:
+        return [max(waiting, key=lambda interval: interval.bound)]
 
-    def is_simple(self, starts: Floats, ends: Floats) -> Flags:
-        return np.array([self._visits(*each)[1] for each in zip(starts, ends, strict=True)])
+    def is_simple(self, interval: Interval) -> bool:
+        _, best_throughout = self._visits(interval.start, interval.end)
+        return best_throughout
 
-    def maximise(self, start: float, end: float, to_beat: float) -> Candidate | None:
-        visits, _ = self._visits(start, end)
+    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
+        visits, _ = self._visits(interval.start, interval.end)
         if visits.tobytes() in self._searched:
             return None
         self._searched.add(visits.tobytes())

@@ -45,11 +45,11 @@ class GivenOrder(ArrivalModel):
     def best_rule(self, values: Floats) -> Table:
         check_table_size(self.distributions)
         self.check_work()
-        cutoffs, prices = self._tables(values)
+        cutoffs, prices = self.best_tables(values)
         return MarginalValueTable(cutoffs, 0.0, frozen(prices))
 
     def best_coverage(self, values: Floats) -> Floats:
-        return cutoff_coverage(self.distributions, self._tables(values)[0])
+        return cutoff_coverage(self.distributions, self.best_tables(values)[0])
 
     def sweep(self, values: Floats, cutoffs: Ints, tie_breaks: Floats) -> Sweep:
         return sweep(self.distributions, values, cutoffs, tie_breaks)
@@ -78,7 +78,8 @@ class GivenOrder(ArrivalModel):
             return StreamPaths(instance, plans)
         return InOrder(instance, plans)
 
-    def _tables(self, values: Floats) -> tuple[NDArray[np.int32], Floats]:
+    def best_tables(self, values: Floats) -> tuple[NDArray[np.int32], Floats]:
+        """The cutoffs and prices of `best_rule`, for inner loops: no limit is checked."""
         shape = self.distributions.agents, self.distributions.capacity
         tables = np.empty(shape, np.int32), np.empty(shape)
         step_back(self.distributions, values, tables)

@@ -141,11 +141,14 @@ def _walk_lattice(
         for g in range(len(unseen) if len(picks) else 0):
             unseen[g] = first_members[g]
         for turn in range(len(members)):
-            offer = turn
             if len(picks):
-                offer = members[unseen[picks[state]]]
-                unseen[picks[state]] += 1
-            state -= strides[block_groups[np.int64(places[path, offer])]]
+                group = picks[state]
+                offer = members[unseen[group]]
+                unseen[group] += 1
+            else:
+                offer = turn
+                group = block_groups[np.uint32(places[path, turn])]
+            state -= strides[group]
             price = max(table[state] - (table[state - one_slot] if left > 1 else 0.0), 0.0)
             if judged[path, offer] > price:
                 total += values[path, offer]

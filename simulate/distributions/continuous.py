@@ -1,9 +1,13 @@
-"""A continuous law, integrated once and checked against its own mean.
+"""A continuous distribution, integrated once and checked against its own mean.
 
-Many of SciPy's families find the survival function S as 1 − cdf, which is noise below 1e-16 while
-a heavy tail may keep most of its mean out there. Where S is noisy or misses the mean, the tail is
-integrated from the density instead; and where that is noisy too, continued as the power law that
-keeps the mean. Whatever stays unexplained goes into the error bound.
+All that the project needs from a distribution is its survival function S(x) = P(X > x), and the
+integrals E (X − t)⁺ = ∫ S from t to infinity. Values below zero count as zero.
+
+Many of SciPy's families compute S as 1 − cdf, which is only noise below 1e-16, and a heavy tail may
+keep most of its mean out there. So if the integral of S is noisy or misses SciPy's mean, two
+repairs are tried. The tail is integrated from the density; or, if that is noisy too, it is
+continued as the power law that keeps the mean. What stays unexplained is added to the error bound,
+and a distribution is refused if that exceeds 0.1% of its mean.
 """
 
 from __future__ import annotations
@@ -18,12 +22,13 @@ from simulate.distributions.quadrature import Function, Integral
 from simulate.support.arrays import LARGEST_NUMBER, Floats
 from simulate.support.errors import InputError
 
+# The quantiles at which the body of a distribution is first cut into panels.
 _LEVELS = np.concatenate([1 - 10.0 ** -np.arange(9, 1, -1), np.arange(19, 0, -1) / 20, [0.01]])
-_MOST_DOUBT = 1e-3  # of the mean
+_MOST_ERROR = 1e-3  # of the mean
 
 
 class Curves(NamedTuple):
-    """A law's survival function S, the inverse of S, its density, and the ends of its support."""
+    """The survival function S, the inverse of S, its density, and the ends of its support."""
 
     survival: Function
     inverse: Function
@@ -33,7 +38,7 @@ class Curves(NamedTuple):
 
 
 class _Tail(NamedTuple):
-    """What stands in for S beyond `start`, and the doubt that it adds."""
+    """What stands in for S beyond `start`, and the error that this may add."""
 
     start: float
     survival: Function
@@ -45,62 +50,73 @@ def _power_law(start: float, chance: float, power: float, points: Floats) -> Flo
 
 
 class Continuous:
-    """The positive part of a distribution. Its `mean`, if known, is trusted to about `slack`.
+    """The positive part of a distribution.
+
+    `place` starts each error message. The `mean`, if it is known, is trusted to within `slack`.
 
     Attributes
     ----------
     scale : float
         E X⁺, less the lower end of the support.
-    doubt : float
+    error : float
         How far E (X − t)⁺ may be off, for any t.
     """
 
     def __init__(
         self, place: str, curves: Curves, mean: float | None = None, slack: float = 0.0
     ) -> None:
-        self._place, self._curves = place, curves
+        self._place = place
+        self._curves = curves
         self.low, self.high = max(curves.low, 0.0), curves.high
         self._tail: _Tail | None = None
-        inner = _quietly(curves.inverse, _LEVELS * self._chances(np.array([self.low]))[0])
+        inner = _nan_on_failure(curves.inverse, _LEVELS * self._chances(np.array([self.low]))[0])
         points = np.append(self.low, inner)
         body = np.unique(points[(points >= self.low) & (points < self.high)])
         if len(body) < 2 or body[-1] > LARGEST_NUMBER:
             raise InputError(f"{place} is too narrow or too large to work with. Rescale it.")
 
-        def missed(area: Integral, slack: float) -> float:
-            off = 0.0 if mean is None else max(abs(self.low + area.total - mean) - slack, 0.0)
-            return off + area.error if math.isfinite(off + area.error) else math.inf
-
-        self._area = direct = Integral(self._chances, body, self.high)
-        self.doubt, best = missed(direct, slack), None
-        for repair in (partial(self._tail_by_density, body), partial(self._tail_by_mean, mean)):
-            if mean is not None and self.doubt <= 1e-14 * mean:
-                break
-            self._tail = best
-            if (tail := repair()) is None:
-                continue
-            self._tail = tail
-            other = Integral(self._chances, body, self.high)
-            other.error += tail.error
-            if best is None and abs(other.total - direct.total) <= slack:
-                slack *= 100  # two routes agree, so it is the mean that is rough
-                self.doubt = missed(direct, slack)
-            if mean is None or missed(other, slack) < self.doubt:
-                self._area, self.doubt, best = other, missed(other, slack), tail
-        self._tail = best
+        self._integrate(body, mean, slack)
         self.scale = self._area.total
         if self.scale == math.inf:
             raise infinite_mean(place)
-        if not self.doubt <= _MOST_DOUBT * (self.low + self.scale):
+        if not self.error <= _MOST_ERROR * (self.low + self.scale):
             own = "" if mean is None else f", but its own mean comes to {mean:.7g}"
             raise InputError(
                 f"{place}: SciPy's figures for it cannot be relied on. Its values above zero "
                 f"integrate to {self.low + self.scale:.7g}{own}. Truncate it, or use samples."
             )
 
+    def _integrate(self, body: Floats, mean: float | None, slack: float) -> None:
+        """Integrate S, and keep whichever repair of its tail, if any, leaves the least error."""
+
+        def error_of(area: Integral) -> float:
+            missed = 0.0 if mean is None else max(abs(self.low + area.total - mean) - slack, 0.0)
+            return missed + area.error if math.isfinite(missed + area.error) else math.inf
+
+        self._area = direct = Integral(self._chances, body, self.high)
+        self.error = error_of(direct)
+        best = None
+        for repair in (partial(self._tail_by_density, body), partial(self._tail_by_mean, mean)):
+            if mean is not None and self.error <= 1e-14 * mean:
+                break
+            self._tail = best
+            if (tail := repair()) is None:
+                continue
+            self._tail = tail
+            repaired = Integral(self._chances, body, self.high)
+            repaired.error += tail.error
+            if best is None and abs(repaired.total - direct.total) <= slack:
+                slack *= 100  # two routes agree, so it is SciPy's mean that is rough
+                self.error = error_of(direct)
+            if mean is None or error_of(repaired) < self.error:
+                self._area = repaired
+                self.error = error_of(repaired)
+                best = tail
+        self._tail = best
+
     def value_at(self, quantiles: Floats) -> Floats:
         """The value that is exceeded with each of these probabilities."""
-        values = _quietly(self._curves.inverse, quantiles)
+        values = _nan_on_failure(self._curves.inverse, quantiles)
         # An inverse that works from 1 − q is lost in the far tail.
         lost = ~(values < math.inf)
         if (far := (quantiles < 1e-10) & ~lost).any():
@@ -141,9 +157,9 @@ class Continuous:
         ceilings = np.nextafter(np.append(points[1:], LARGEST_NUMBER), 0)
         return mass, np.maximum(np.minimum(means, ceilings), np.nextafter(points, math.inf))
 
-    def skeleton(self, gap: float) -> tuple[Floats, float]:
+    def coarse_grid(self, gap: float) -> tuple[Floats, float]:
         """A coarse grid out to a point T, and E (X − T)⁺, which is far below `gap` if it can be."""
-        edges = self._area.skeleton
+        edges = self._area.coarse_edges
         excess = self._area.above(edges)
         last = len(edges) - 1
         if self.high == math.inf:
@@ -151,18 +167,20 @@ class Continuous:
         return edges[: last + 1], float(excess[last])
 
     def _chances(self, points: Floats) -> Floats:
+        """S, with its tail repaired. It is NaN wherever SciPy fails."""
         if self._tail is None:
-            return _quietly(self._curves.survival, points).clip(0.0, 1.0)
-        chances, far = np.empty(points.shape), points > self._tail.start
-        chances[~far] = _quietly(self._curves.survival, points[~far])
+            return _nan_on_failure(self._curves.survival, points).clip(0.0, 1.0)
+        chances = np.empty(points.shape)
+        far = points > self._tail.start
+        chances[~far] = _nan_on_failure(self._curves.survival, points[~far])
         chances[far] = self._tail.survival(points[far])
         return chances.clip(0.0, 1.0)
 
     def _density(self, points: Floats) -> Floats:
-        return _quietly(self._curves.density, points)
+        return _nan_on_failure(self._curves.density, points)
 
     def _tail_by_density(self, body: Floats) -> _Tail | None:
-        """The density's integral, if that meets S where the tail starts."""
+        """The tail as the density's integral, if that agrees with S where the tail starts."""
         if len(body) < 3:
             return None
         tail = Integral(self._density, body[-2:], self.high, moment=1)
@@ -172,18 +190,20 @@ class Continuous:
         return _Tail(start=float(body[-2]), survival=tail.above, error=tail.error)
 
     def _tail_by_mean(self, mean: float | None) -> _Tail | None:
-        """A power law that holds the rest of the mean, from where its slope is the density's."""
-        if mean is None or self.high < math.inf or self.doubt < 1e-9 * mean:
+        """The tail as a power law with the rest of the mean, from where its slope fits best."""
+        if mean is None or self.high < math.inf or self.error < 1e-9 * mean:
             return None
-        edges = self._area.skeleton
+        edges = self._area.coarse_edges
         rests = mean - self.low - np.cumsum(self._area.between(edges))
-        edges, chances = edges[1:], _quietly(self._curves.survival, edges[1:])
+        edges = edges[1:]
+        chances = _nan_on_failure(self._curves.survival, edges)
+        # S(x) = c x^−(1 + decay) leaves x S(x) / decay of the mean beyond x.
         with np.errstate(all="ignore"):
             decays = chances * edges / rests
             errors = rests * np.abs((edges * self._density(edges) / chances - 1) / decays - 1)
         errors[~((decays > 0) & (chances < 1e-2) & (chances > 1e-9) & (errors >= 0))] = math.inf
         at = int(np.argmin(errors[np.minimum(np.arange(len(edges)) + 1, len(edges) - 1)] + errors))
-        if not (error := float(errors[at : at + 2].sum())) < self.doubt:
+        if not (error := float(errors[at : at + 2].sum())) < self.error:
             return None
         survival = partial(_power_law, edges[at], chances[at], 1 + decays[at])
         return _Tail(start=float(edges[at]), survival=survival, error=error)
@@ -197,8 +217,8 @@ def infinite_mean(place: str) -> InputError:
     )
 
 
-def _quietly(function: Function, points: Floats) -> Floats:
-    """NaN wherever SciPy fails, as it may in the far tail."""
+def _nan_on_failure(function: Function, points: Floats) -> Floats:
+    """`function` at `points`, with NaN wherever SciPy fails, as it may in the far tail."""
     if not points.size:
         return np.zeros(points.shape)
     with np.errstate(all="ignore"):
@@ -207,4 +227,4 @@ def _quietly(function: Function, points: Floats) -> Floats:
         except (ArithmeticError, ValueError, RuntimeError):
             if points.size == 1:
                 return np.full(points.shape, math.nan)
-    return np.concatenate([_quietly(function, half) for half in np.array_split(points, 2)])
+    return np.concatenate([_nan_on_failure(function, half) for half in np.array_split(points, 2)])

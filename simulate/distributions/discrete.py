@@ -1,4 +1,4 @@
-"""A law with finitely many values."""
+"""A distribution with finitely many values, which may stand for a continuous one."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ class Source(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """Finitely many values. `lumped` is (T, E (X − T)⁺) if all above T was gathered in one atom."""
+    """Finitely many values, and their probabilities."""
 
     values: Floats
     probabilities: Floats
     gap: float = 0.0  # the most that a grid moved E (X − t)⁺, for any t
-    lumped: tuple[float, float] = (1.0, 0.0)
-    source: Source | None = None
-    samples: int = 0  # how many it is the empirical distribution of
+    lumped: tuple[float, float] = (1.0, 0.0)  # T and E (X − T)⁺, if all above T became one atom
+    source: Source | None = None  # the continuous distribution that it stands for
+    samples: int = 0  # the number of samples, if it is an empirical distribution
 
     @classmethod
     def checked(cls, place: str, values: ArrayLike, probabilities: ArrayLike) -> Discrete:

@@ -1,10 +1,12 @@
-"""Discretising continuous distributions, with a bound on the error.
+"""Putting continuous distributions on a grid, with a bound on the error.
 
-All agents share one grid, and the mass in each cell is split between its two ends so as to keep
-its mean. Then E (X − t)⁺ is exact at the grid points, and off by at most mass × width / 4 inside a
-cell. A grid for each agent would not do: a static threshold would then meet the agents at slightly
-different values, which is an error of first order. For the same reason every atom and every end of
-a support gets a sliver of a cell on each side.
+The mass in each cell is split between the cell's two ends so as to keep its mean. Then E (X − t)⁺
+is exact at the grid points, and inside a cell it is off by at most mass × width / 4, which is
+called the *gap*. The DP and both benchmarks depend on an agent only through that function.
+
+All agents share one grid. With a grid for each, a static threshold would meet the agents at
+slightly different values, which is an error of first order. For the same reason, every atom and
+every end of a support gets a very thin cell on each side.
 """
 
 import numpy as np
@@ -19,18 +21,18 @@ _MOST_ENTRIES = 3 * 10**6  # the grid is coarsened to stay under this
 _SLIVER = 1e-10
 
 
-def rough(law: Continuous, gap: float) -> Discrete:
-    """The law on a grid of its own."""
-    edges, excess = law.skeleton(gap)
-    return _on_grid(law, _refine(law, edges, edges[-1], gap), edges[-1], excess)
+def on_own_grid(distribution: Continuous, gap: float) -> Discrete:
+    """The distribution on a grid of its own, within `gap`."""
+    edges, excess = distribution.coarse_grid(gap)
+    return _on_grid(distribution, _refine(distribution, edges, edges[-1], gap), edges[-1], excess)
 
 
-def _refine(law: Continuous, grid: Floats, top: float, gap: float) -> Floats:
+def _refine(distribution: Continuous, grid: Floats, top: float, gap: float) -> Floats:
     """Add points to `grid` until no cell below `top` leaves more than `gap`."""
     for _ in range(60):
-        own = grid[(grid >= law.low) & (grid <= top)]
+        own = grid[(grid >= distribution.low) & (grid <= top)]
         widths = np.diff(own)
-        gaps = -np.diff(law.survival(own)) * widths / 4
+        gaps = -np.diff(distribution.survival(own)) * widths / 4
         coarse = np.flatnonzero((gaps > gap) & (widths > 1e-14 * own[1:]))
         if not len(coarse):
             break
@@ -41,36 +43,40 @@ def _refine(law: Continuous, grid: Floats, top: float, gap: float) -> Floats:
     return grid
 
 
-def _on_grid(law: Continuous, grid: Floats, top: float, excess: float) -> Discrete:
+def _on_grid(distribution: Continuous, grid: Floats, top: float, excess: float) -> Discrete:
     """The mass split onto the points of `grid`, and one atom for the mean beyond `top`."""
-    own = grid[(grid >= law.low) & (grid <= top)]
-    at_points, widths = law.survival(own), np.diff(own)
+    own = grid[(grid >= distribution.low) & (grid <= top)]
+    at_points = distribution.survival(own)
+    widths = np.diff(own)
     beyond = at_points[-1] if excess > 0 else 0.0
-    averages = law.areas(own)[:-1] / widths
+    averages = distribution.areas(own)[:-1] / widths
     tails = np.minimum.accumulate(np.concatenate([[1.0], averages, [beyond, 0.0]]))
     far = min(top + excess / beyond, LARGEST_NUMBER) if beyond else top
-    gap = float((-np.diff(at_points) * widths).max() / 4) + law.doubt
-    return Discrete(np.append(own, far), -np.diff(tails), gap, (top, excess), law)
+    gap = float((-np.diff(at_points) * widths).max() / 4) + distribution.error
+    return Discrete(np.append(own, far), -np.diff(tails), gap, (top, excess), distribution)
 
 
 def on_shared_grid(
     distributions: list[Continuous], atoms: list[Floats], gap: float, blocks: int
 ) -> dict[Continuous, Discrete]:
-    """Each law on one grid that holds the `atoms`, within `gap`; `blocks` of agents share it."""
-    skeletons = [each.skeleton(gap) for each in distributions]
+    """Each distribution on one grid that holds the `atoms`, within `gap` if its size allows.
+
+    The grid is stored once for each of `blocks` blocks of agents, which is what limits its size.
+    """
+    coarse_grids = [each.coarse_grid(gap) for each in distributions]
     corners = np.concatenate([*atoms, *([each.low, each.high] for each in distributions)])
     corners = np.unique(corners[np.isfinite(corners)])
     if 3 * len(corners) * blocks <= _MOST_ENTRIES:  # with more, the corners are a fine grid already
         corners = np.outer(corners, [1 - _SLIVER, 1, 1 + _SLIVER]).ravel()
     # Tails end on powers of two, so that many distributions share these points.
-    tails = [2.0 ** np.arange(*np.ceil(np.log2(edges[[1, -1]]))) for edges, _ in skeletons]
-    start = np.unique(np.concatenate([corners, *tails, [edges[-1] for edges, _ in skeletons]]))
+    tails = [2.0 ** np.arange(*np.ceil(np.log2(edges[[1, -1]]))) for edges, _ in coarse_grids]
+    start = np.unique(np.concatenate([corners, *tails, [edges[-1] for edges, _ in coarse_grids]]))
     remedy = "Use fewer different distributions, or give some of them as samples."
     within_limit("The size of the coarsest grid", len(start) * blocks, 3 * _MOST_ENTRIES, remedy)
 
     def refined(allowed: float) -> Floats:
         grid = start
-        for done, (each, (edges, _)) in enumerate(zip(distributions, skeletons, strict=True)):
+        for done, (each, (edges, _)) in enumerate(zip(distributions, coarse_grids, strict=True)):
             grid = _refine(each, grid, edges[-1], allowed)
             report("Discretising", done, len(distributions))
         return grid
@@ -84,5 +90,5 @@ def on_shared_grid(
         allowed *= 2 * (len(grid) / room) ** 2
     return {
         each: _on_grid(each, grid, edges[-1], excess)
-        for each, (edges, excess) in zip(distributions, skeletons, strict=True)
+        for each, (edges, excess) in zip(distributions, coarse_grids, strict=True)
     }

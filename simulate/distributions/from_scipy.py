@@ -1,4 +1,9 @@
-"""SciPy's distributions, of the frozen and the newer kind, as ours. Values below 0 count as 0."""
+"""Converting SciPy's distributions into a `Discrete` or a `Continuous`. Values below 0 count as 0.
+
+SciPy has two kinds: *frozen* ones such as ``stats.norm(0, 1)``, with ``sf`` and ``isf``, and newer
+objects such as ``stats.Normal()``, with ``ccdf`` and ``iccdf``. Both are accepted. What SciPy says
+of a distribution is checked against its own mean before it is used.
+"""
 
 import math
 import warnings
@@ -73,7 +78,7 @@ def adapt(
 def _continuous(
     place: str, given: Any, low: float, high: float, mean: float
 ) -> tuple[Discrete | Continuous, float]:
-    """The law, and its mass below zero. The mean of what is above is the mean, plus that below."""
+    """The positive part, and the mass below zero. E X⁺ is found as E X + E X⁻."""
     frozen = hasattr(given, "sf")
     survival = given.sf if frozen else given.ccdf
     inverse = given.isf if frozen else partial(_inverted, given.iccdf, given.icdf)
@@ -89,7 +94,8 @@ def _continuous(
         cdf, pdf = (partial(_mirrored, function) for function in (given.cdf, given.pdf))
         try:
             left = Continuous(place, Curves(cdf, lambda q: -quantile(q), pdf, -high, -low))
-            mean, slack = mean + left.scale, slack + _MEAN_ROUNDING * left.scale + left.doubt
+            mean += left.scale
+            slack += _MEAN_ROUNDING * left.scale + left.error
         except InputError:
             mean = math.nan  # the lower tail, which counts for nothing, cannot be integrated
     known = (mean, slack) if math.isfinite(mean) else ()
@@ -97,7 +103,7 @@ def _continuous(
 
 
 def _inverted(inverse: Any, opposite: Any, chances: Any) -> Any:
-    """A law of the newer kind that has a formula for one inverse alone may fail in the other."""
+    """An inverse, or its opposite at 1 − p: a newer object may have a formula for only one."""
     try:
         return inverse(chances)
     except TypeError:
@@ -109,10 +115,11 @@ def _mirrored(function: Any, points: Any) -> Any:
 
 
 def _unshifted(given: Any) -> tuple[Any, float]:
-    """A frozen law without its `loc`, and that. Rounding would move x − loc off the lattice."""
+    """A distribution without its `loc`, and the `loc`. Rounding could make x − loc fractional."""
     if not hasattr(given, "dist"):
         return given, 0.0
-    shapes, named = len((given.dist.shapes or "").replace(",", " ").split()), dict(given.kwds)
+    shapes = len((given.dist.shapes or "").replace(",", " ").split())
+    named = dict(given.kwds)
     shift = named.pop("loc", given.args[shapes] if len(given.args) > shapes else 0.0)
     return (given.dist(*given.args[:shapes], **named), float(shift)) if shift else (given, 0.0)
 
@@ -121,7 +128,8 @@ def _lattice(place: str, given: Any, mean: float) -> tuple[Discrete, float]:
     """List a discrete distribution's points, and give its mass below zero."""
     family = getattr(given, "dist", given)
     given, shift = _unshifted(given)
-    lumped, gap = (1.0, 0.0), 0.0
+    lumped = (1.0, 0.0)
+    gap = 0.0
     if hasattr(family, "xk"):
         points, mass = np.array(family.xk, float), np.array(family.pk, float)
     else:
@@ -134,7 +142,8 @@ def _lattice(place: str, given: Any, mean: float) -> tuple[Discrete, float]:
         raise InputError(f"{place}: its probabilities sum to {mass.sum():g}. Check its parameters.")
     mass /= mass.sum()
     if not hasattr(family, "xk"):
-        listed, size = math.fsum(points * mass), float(np.abs(points) @ mass)
+        listed = math.fsum(points * mass)
+        size = float(np.abs(points) @ mass)
         if abs(listed - mean) > 1e-3 * size:
             raise InputError(
                 f"{place}: SciPy's figures for it cannot be relied on. Its points average "
@@ -146,7 +155,7 @@ def _lattice(place: str, given: Any, mean: float) -> tuple[Discrete, float]:
 
 
 def _listed(place: str, given: Any, mean: float) -> tuple[Floats, Floats, float]:
-    """Points and their mass. A long tail past T is one atom of its mean; E (X − T)⁺ is returned."""
+    """The points, their mass, and E (X − T)⁺ if a long tail past T was made one atom."""
     low, high = map(float, given.support())
     if mean - low > 1e4:
         low = max(low, _lower_end(given, mean))

@@ -1,8 +1,9 @@
-"""Integrating a law's survival function or density out to infinity, with an estimate of the error.
+"""Integrating a survival function or a density out to infinity, with an estimate of the error.
 
-Panels double in width along the tail, and are split until Gauss's rule and Lobatto's agree on
-each. Lobatto's rule sees both ends of a panel, so no step in a survival function slips between
-the nodes. What lies beyond floating point is continued as a power law.
+The range is cut into *panels*, which double in width along the tail. Each is split until the rules
+of Gauss and Lobatto agree on it. Lobatto's rule sees both ends of a panel, so no jump in a survival
+function slips between the nodes. What lies beyond the reach of floating point is continued as a
+power law.
 """
 
 import math
@@ -22,12 +23,12 @@ _MOST_PANELS = 50_000
 
 
 class Integral:
-    """∫ f from any point up to `high`. The panels start as `body`, which holds the lowest point.
+    """∫ f from any point up to `high`. `body` holds the first edges, from the lowest point on.
 
     Attributes
     ----------
-    skeleton : array
-        `body` and the doubling panels.
+    coarse_edges : array
+        The edges of `body` and of the doubling panels, before any is split.
     total : float
         The whole integral; infinite if the tail does not fall off.
     error : float
@@ -35,16 +36,18 @@ class Integral:
     """
 
     def __init__(self, f: Function, body: Floats, high: float, moment: int = 0) -> None:
-        self._f, self._moment = f, moment
-        self.skeleton, goes_on = self._walk(body, high)
-        self.edges, areas, errors = self._split(self.skeleton)
-        rest, self._power = 0.0, 0.0
-        if goes_on and len(self.skeleton) > 3:
-            last, rest, doubt = self._continued(areas, len(body))
-            self.skeleton = self.skeleton[: last + 1]
-            kept = self.edges.searchsorted(self.skeleton[-1])
+        self._f = f
+        self._moment = moment
+        self.coarse_edges, goes_on = self._double_panels(body, high)
+        self.edges, areas, errors = self._split(self.coarse_edges)
+        rest = 0.0  # the area beyond the last panel
+        self._power = 0.0  # of x, with which that area falls
+        if goes_on and len(self.coarse_edges) > 3:
+            last, rest, error = self._fit_power_law(areas, len(body))
+            self.coarse_edges = self.coarse_edges[: last + 1]
+            kept = self.edges.searchsorted(self.coarse_edges[-1])
             self.edges, areas, errors = self.edges[: kept + 1], areas[:kept], errors[:kept]
-            errors[-1] += doubt
+            errors[-1] += error
         self.error = float(errors.sum())
         self._above = np.append(np.cumsum(areas[::-1])[::-1], 0.0) + rest
         self.total = float(self._above[0])
@@ -74,36 +77,37 @@ class Integral:
         """f itself, at points past the last panel."""
         return self.above(points) * -self._power / points
 
-    def _continued(self, areas: Floats, first: int) -> tuple[int, float, float]:
-        """Where in the skeleton a power law is steadiest, the area beyond, and the doubt."""
-        panels = np.add.reduceat(areas, self.edges.searchsorted(self.skeleton[:-1]))
+    def _fit_power_law(self, areas: Floats, first: int) -> tuple[int, float, float]:
+        """The coarse edge at which a power law fits best, the area beyond it, and its error."""
+        panels = np.add.reduceat(areas, self.edges.searchsorted(self.coarse_edges[:-1]))
         with np.errstate(all="ignore"):
             decays = np.nan_to_num(panels[1:] / panels[:-1])
             rests = np.where(decays < 0.9999, panels[1:] * decays / (1 - decays), math.inf)
             shifts = np.abs(panels[2:] + rests[1:] - rests[:-1])
-            reach = self.skeleton[3:] ** self._moment / (1 - decays[1:] * 2**self._moment).clip(
-                1e-4
-            )
-            doubts = np.nan_to_num(
+            falls = (1 - decays[1:] * 2**self._moment).clip(1e-4)
+            reach = self.coarse_edges[3:] ** self._moment / falls
+            errors = np.nan_to_num(
                 (shifts + np.append(shifts[:1], shifts[:-1])) * reach, nan=math.inf
             )
         # Only the last stretch, which falls off at one rate but for noise, can be a power law.
-        at = len(doubts) - 1
+        at = len(errors) - 1
         start = max(first + 4, at - 50)
-        if start < at and doubts[at] > 1e-13 * panels.sum():
-            at = start + int(np.argmin(doubts[start:]))
+        if start < at and errors[at] > 1e-13 * panels.sum():
+            at = start + int(np.argmin(errors[start:]))
         self._power = math.log2(max(decays[at + 1], 1e-300))
-        return at + 3, float(rests[at + 1]), float(doubts[at])
+        return at + 3, float(rests[at + 1]), float(errors[at])
 
     def _areas(self, lows: Floats, highs: Floats, rule: tuple[Floats, Floats] = _GAUSS) -> Floats:
         if not len(lows):
             return np.zeros(0)
-        points = lows[:, None] + (highs - lows)[:, None] * ((rule[0] + 1) / 2)
-        return self._f(points.ravel()).reshape(points.shape) @ rule[1] * ((highs - lows) / 2)
+        nodes, weights = rule
+        points = lows[:, None] + (highs - lows)[:, None] * ((nodes + 1) / 2)
+        return self._f(points.ravel()).reshape(points.shape) @ weights * ((highs - lows) / 2)
 
-    def _walk(self, body: Floats, high: float) -> tuple[Floats, bool]:
-        """Double the panels until the rest is negligible or out of reach. Is there any rest?"""
-        edges, step = body.tolist(), float(body[-1] - body[-2])
+    def _double_panels(self, body: Floats, high: float) -> tuple[Floats, bool]:
+        """The edges until the tail is negligible or out of reach, and whether it goes on."""
+        edges = body.tolist()
+        step = float(body[-1] - body[-2])
         first = previous = float(self._f(body[-1:])[0])
         slow = 0  # a tail that falls slowly for long, and then vanishes, was lost to rounding
         while previous > 0:
@@ -116,7 +120,8 @@ class Integral:
                 if vanished or not height <= first * 1e3 or point > _FARTHEST:
                     return np.unique(edges), True
                 edges.append(point)
-                previous, slow = height, slow + 1 if height > previous / 100 else slow // 2
+                slow = slow + 1 if height > previous / 100 else slow // 2
+                previous = height
                 growth = (1 + self._moment) * (math.log(point) - math.log(body[-1]))
                 if math.log(height / first) + growth < -70:
                     return np.unique(edges), False
@@ -140,4 +145,5 @@ class Integral:
                 return np.append(lows[order], edges[-1]), areas[order], errors[order]
             worst = errors > max(enough, totals[-1] / 1000) / len(errors)
             quarters = np.linspace(lows[worst], highs[worst], 5)
-            kept, lows, highs = kept[:, ~worst], quarters[:-1].ravel(), quarters[1:].ravel()
+            kept = kept[:, ~worst]
+            lows, highs = quarters[:-1].ravel(), quarters[1:].ravel()

@@ -7,26 +7,26 @@ drops each whose bound is no better than the best value seen. An interval that h
 enough is left to the oracle, which finds its maximum outright.
 """
 
+import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
+from simulate.support.errors import CheckError
 
-Flags = NDArray[np.bool_]
 
+class Interval(NamedTuple):
+    """A part of the line. It runs between whole numbers, or lies within one unit."""
 
-class Intervals(NamedTuple):
-    """Parts of the line, in order. Each runs between whole numbers, or lies within one unit."""
-
-    starts: Floats
-    ends: Floats
-    bounds: Floats  # on V inside
-    start_values: Floats
-    end_values: Floats
+    start: float
+    end: float
+    bound: float  # on V inside
+    start_value: float
+    end_value: float
 
 
 class Candidate(NamedTuple):
@@ -52,19 +52,19 @@ class Oracle(ABC):
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """V at each of the rising `points`, and a bound on V between each and the next."""
 
-    def flips_no_coin(self, points: Floats) -> Flags:
-        """Which thresholds accept all their ties. Among equals, such a one is preferred."""
-        return points % 1 == 0
+    def flips_no_coin(self, point: float) -> bool:
+        """Whether the threshold accepts all its ties. Among equals, such a one is preferred."""
+        return point % 1 == 0
 
-    def choose(self, waiting: Intervals) -> Flags:
-        """Which intervals to work on next. Choosing none ends the search."""
-        return np.ones(len(waiting.starts), bool)
+    def choose(self, waiting: list[Interval]) -> list[Interval]:
+        """The intervals to work on next. Choosing none ends the search."""
+        return waiting
 
-    def is_simple(self, starts: Floats, ends: Floats) -> Flags:
-        """Which intervals are to be left to `maximise`."""
-        return np.zeros(len(starts), bool)
+    def is_simple(self, interval: Interval) -> bool:
+        """Whether the interval is to be left to `maximise`."""
+        return False
 
-    def maximise(self, start: float, end: float, to_beat: float) -> Candidate | None:
+    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
         """The best threshold inside a simple interval. None will do if it is below `to_beat`."""
         return None
 
@@ -77,43 +77,58 @@ def best_threshold(oracle: Oracle) -> Threshold:
     def to_beat() -> float:
         return best.value * (1 + oracle.rounding) + oracle.slack
 
-    simple: list[tuple[float, float, float]] = []  # each interval's bound, start and end
-    waiting = np.zeros((len(Intervals._fields), 0))
-    starts, ends = np.zeros(1), np.full(1, float(oracle.length))
-    branches = oracle.first_branches
+    pieces = _cut(0.0, oracle.length, oracle.first_branches)
+    waiting: list[Interval] = []
+    simple: list[Interval] = []
     while True:
-        if len(starts):
-            points = _cut(starts, ends, branches)
-            values, bounds = oracle.evaluate(points)
-            near = values * margin >= values.max()
-            preferred = near & oracle.flips_no_coin(points)
-            at = (preferred if preferred.any() else near).argmax()
-            if values[at] > best.value * margin:
-                best = Candidate(oracle.threshold(float(points[at])), float(values[at]))
-            pieces = np.array(Intervals(points[:-1], points[1:], bounds, values[:-1], values[1:]))
-            inside = points[:-1] < ends[starts.searchsorted(points[:-1], "right") - 1]
-            waiting = np.concatenate([waiting, pieces[:, inside]], axis=1)
-            intervals = Intervals(*waiting)
-            promising = (intervals.bounds > to_beat()).nonzero()[0]
-            waiting = waiting[:, promising[intervals.starts[promising].argsort()]]
-            branches = oracle.branches
-        if not waiting.size or not (chosen := oracle.choose(Intervals(*waiting))).any():
+        if pieces:
+            points = sorted({*pieces, *pieces.values()})
+            values, bounds = (each.tolist() for each in oracle.evaluate(np.array(points)))
+            _check_bounds(values, bounds, 100 * oracle.slack)
+            if (top := max(values)) > best.value * margin:
+                near = [at for at, value in enumerate(values) if value * margin >= top]
+                at = next((at for at in near if oracle.flips_no_coin(points[at])), near[0])
+                best = Candidate(oracle.threshold(points[at]), values[at])
+            least = to_beat()
+            waiting = [interval for interval in waiting if interval.bound > least]
+            waiting += [
+                Interval(start, pieces[start], bounds[at], values[at], values[at + 1])
+                for at, start in enumerate(points)
+                if start in pieces and bounds[at] > least
+            ]
+        chosen = (
+            {interval.start: interval for interval in oracle.choose(waiting)} if waiting else {}
+        )
+        if not chosen:
             break
-        starts, ends, bounds, *_ = waiting[:, chosen]
-        waiting = waiting[:, ~chosen]
-        done = oracle.is_simple(starts, ends) | (ends - starts < 1e-15 * ends)
-        simple += zip(*(each[done].tolist() for each in (bounds, starts, ends)), strict=True)
-        starts, ends = starts[~done], ends[~done]
+        waiting = [interval for interval in waiting if interval.start not in chosen]
+        pieces = {}
+        for interval in chosen.values():
+            if oracle.is_simple(interval) or interval.end - interval.start < 1e-15 * interval.end:
+                simple.append(interval)
+            else:
+                pieces |= _cut(interval.start, interval.end, oracle.branches)
 
-    for bound, start, end in sorted(simple, reverse=True):
-        found = oracle.maximise(start, end, to_beat()) if bound > to_beat() else None
+    for interval in sorted(simple, key=lambda interval: (-interval.bound, interval.start)):
+        found = oracle.maximise(interval, to_beat()) if interval.bound > to_beat() else None
         if found and found.value > best.value * margin:
             best = found
     return best.threshold
 
 
-def _cut(starts: Floats, ends: Floats, branches: int) -> Floats:
-    """The points that cut each interval into pieces: whole numbers, if it is wider than 1."""
-    widths = (ends - starts)[:, None]
-    points = starts[:, None] + widths * np.arange(branches) / branches
-    return np.union1d(np.where(widths > 1, np.floor(points), points), ends)
+def _check_bounds(values: list[float], bounds: list[float], slack: float) -> None:
+    """A bound holds at its interval's ends too. One that is too low would drop the optimum."""
+    for bound, ends in zip(bounds, pairwise(values), strict=True):
+        if not bound + slack >= max(ends) * (1 - 1e-5):
+            raise CheckError(
+                f"A threshold earns {max(ends):.9g}, above its bound of {bound:.9g}. "
+                "Please report this."
+            )
+
+
+def _cut(start: float, end: float, branches: int) -> dict[float, float]:
+    """The end of each piece of an interval, by its start. A wide one is cut at whole numbers."""
+    points = [start + (end - start) * piece / branches for piece in range(branches)]
+    if end - start > 1:
+        points = [float(math.floor(point)) for point in points]
+    return {low: high for low, high in pairwise([*points, float(end)]) if low < high}

@@ -19,7 +19,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from simulate.exact.branch_and_bound import Candidate, Flags, Oracle, best_threshold
+from simulate.exact.branch_and_bound import Candidate, Interval, Oracle, best_threshold
 from simulate.exact.counting import Sweep
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.threshold import Threshold
@@ -72,16 +72,16 @@ class RankOracle(Oracle):
             bounds[first : first + stride] = ceilings.sum(axis=1)
         return values, bounds
 
-    def is_simple(self, starts: Floats, ends: Floats) -> Flags:
-        demand = self.distributions.demand[self.useful[starts.astype(np.int64)]]
-        return (ends - starts) * np.maximum(demand, 1.0) <= 1
+    def is_simple(self, interval: Interval) -> bool:
+        demand = self.distributions.demand[self.useful[int(interval.start)]]
+        return bool((interval.end - interval.start) * max(demand, 1.0) <= 1)
 
-    def maximise(self, start: float, end: float, to_beat: float) -> Candidate | None:
-        rank = int(start)
+    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
+        rank = int(interval.start)
         cutoff = int(self.useful[rank])
         if self._holders[cutoff] <= 1:  # V is linear in ρ, and its ends have been seen
             return None
-        low, high = start - rank, end - rank
+        low, high = interval.start - rank, interval.end - rank
 
         def values_at(tie_breaks: Floats) -> Floats:
             swept = self._sweep(self.values, np.full(len(tie_breaks), cutoff), tie_breaks)

@@ -15,7 +15,7 @@ import numpy as np
 
 from simulate.distributions.continuous import Continuous
 from simulate.distributions.discrete import Discrete
-from simulate.distributions.discretisation import on_shared_grid, rough
+from simulate.distributions.discretisation import on_own_grid, on_shared_grid
 from simulate.instances.instance import Instance, altered, assemble, ex_ante_value
 from simulate.instances.samples import Samples
 from simulate.instances.type_distributions import MOST_AGENTS, TypeDistributions
@@ -163,7 +163,7 @@ def _discretise(arrivals: Sequence[Arrival], error: float | None) -> list[Arriva
         else:
             atoms.append(arrival.distribution.values)
     if error is None:
-        made = {each: rough(each, each.scale / count / 20) for each, count in counts.items()}
+        made = {each: on_own_grid(each, each.scale / count / 20) for each, count in counts.items()}
     else:
         blocks = sum(isinstance(arrival.distribution, Continuous) for arrival in arrivals)
         made = on_shared_grid(list(counts), atoms, error / sum(counts.values()), blocks)

@@ -119,8 +119,8 @@ def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tu
         )
 
     blocks, values, mass = atoms_of(instance)
-    skeletons = [source.skeleton(0.0)[0] for source in continuous]
-    marks = np.unique(np.concatenate([values, *skeletons]))[::-1]
+    coarse_grids = [source.coarse_grid(0.0)[0] for source in continuous]
+    marks = np.unique(np.concatenate([values, *coarse_grids]))[::-1]
     marks = np.union1d(values, marks[np.linspace(0, len(marks) - 1, 256).astype(int)])[::-1]
     atoms = np.bincount((-marks).searchsorted(-values), mass * weights[blocks], len(marks))
     atoms_above = np.append(0.0, np.cumsum(atoms)[:-1])

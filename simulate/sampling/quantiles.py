@@ -84,6 +84,7 @@ def search_cell(table: GuideTable, block: Index, cell: Index, quantile: float) -
 @in_place_kernel
 def look_up(table: GuideTable, places: Floats, quantiles: Floats, outcomes: Floats) -> None:
     """Write the outcome of each quantile. The whole part of its place is its block, or −1 for 0."""
+    in_cache = len(table.settled) <= 2**14  # or else reading `settled` costs more than it saves
     for i in range(len(places)):
         outcome = 0.0
         if places[i] >= 0:
@@ -91,7 +92,7 @@ def look_up(table: GuideTable, places: Floats, quantiles: Floats, outcomes: Floa
             first = table.cell_starts[block]
             cells = table.cell_starts[block + np.uint64(1)] - first
             cell = np.uint64(first + np.int64(quantiles[i] * cells))
-            outcome = table.settled[cell]
+            outcome = table.settled[cell] if in_cache else -1.0
             if outcome < 0:
                 outcome = search_cell(table, block, cell, quantiles[i])
         outcomes[i] = outcome

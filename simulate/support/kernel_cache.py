@@ -48,6 +48,7 @@ class HealingCache(FunctionCache):
         super().__init__(function)
         self._function = function
         self._file_name = self._impl.filename_base
+        self._index = os.path.join(self.cache_path, f"{self._file_name}.nbi")
         del self._cache_file  # numba's own gives way to the property below
 
     @cached_property
@@ -57,7 +58,7 @@ class HealingCache(FunctionCache):
 
     def holds_any(self) -> bool:
         """Whether the kernel was ever saved."""
-        return os.path.exists(os.path.join(self.cache_path, f"{self._file_name}.nbi"))
+        return os.path.exists(self._index)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

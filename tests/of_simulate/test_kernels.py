@@ -30,27 +30,53 @@ def fresh(tmp_path, monkeypatch):
     return load
 
 
-def test_editing_a_shared_step_or_constant_recompiles_its_users(tmp_path):
-    def answer(factor, offset):
+USER = """
+import shared_constant, shared_step
+from shared_constant import OFFSET, Pair
+from shared_step import scaled
+from simulate.support.kernels import kernel
+
+@kernel
+def by_name(pair: Pair):
+    return scaled(pair.x) + OFFSET
+
+@kernel
+def by_module(pair: shared_constant.Pair):
+    return shared_step.scaled(pair.x) + shared_constant.OFFSET
+"""
+
+
+@pytest.mark.parametrize("name", ["by_name", "by_module"])
+def test_editing_a_shared_step_constant_or_tuple_recompiles_its_users(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "kernel_user.py").write_text(USER)
+
+    def answer(factor, offset, fields="x y"):
+        """The kernel's result, and whether it came from the cache, as a new process would see."""
         (tmp_path / "shared_step.py").write_text(
             "from simulate.support.kernels import step\n"
             f"@step\ndef scaled(x):\n    return {factor} * x\n"
         )
-        (tmp_path / "shared_constant.py").write_text(f"OFFSET = {offset}\n")
-        script = "from user import run; print(run(10), sum(run.stats.cache_hits.values()))"
-        paths = os.pathsep.join([str(tmp_path), str(ROOT)])
-        environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+        (tmp_path / "shared_constant.py").write_text(
+            f"import collections\nOFFSET = {offset}\n"
+            f"Pair = collections.namedtuple('Pair', {fields!r})\n"
+        )
+        importlib.invalidate_caches()
+        try:
+            user = importlib.import_module("kernel_user")
+            run = getattr(user, name)
+            return run(user.Pair(x=10, y=0)), bool(run.stats.cache_hits)
+        finally:
+            for module in ("kernel_user", "shared_step", "shared_constant"):
+                del sys.modules[module]
 
-    (tmp_path / "user.py").write_text(
-        "from shared_constant import OFFSET\nfrom shared_step import scaled\n"
-        "from simulate.support.kernels import kernel\n"
-        "@kernel\ndef run(x):\n    return scaled(x) + OFFSET\n"
-    )
-    assert answer(2, 0) == [b"20", b"0"]
-    assert answer(2, 0) == [b"20", b"1"]  # from the cache
-    assert answer(3, 0) == [b"30", b"0"]
-    assert answer(3, 1) == [b"31", b"0"]
+    assert answer(2, 0) == (20, False)
+    assert answer(2, 0) == (20, True)
+    assert answer(3, 0) == (30, False)
+    assert answer(3, 1) == (31, False)
+    assert answer(3, 1, "y x") == (31, False)
 
 
 def flipped(data):
@@ -76,6 +102,55 @@ def test_a_cache_that_cannot_be_written_is_done_without(fresh, tmp_path, monkeyp
     monkeypatch.setattr(os, "replace", full)
     assert fresh()(4) == 8
     assert not [*tmp_path.rglob("*.nb*")]
+
+
+def rename_the_cache_class(patch):
+    patch.delattr("numba.core.caching.IndexDataCacheFile")
+    patch.delitem(sys.modules, "simulate.support.kernel_cache")
+
+
+def rename_what_the_cache_is_made_from(patch):
+    patch.delattr("numba.core.caching.CacheImpl.filename_base")
+
+
+def rename_what_the_cache_uses_later(patch):
+    patch.delattr("numba.core.caching.Cache._index_key")
+
+
+@pytest.mark.parametrize(
+    "rename",
+    [rename_the_cache_class, rename_what_the_cache_is_made_from, rename_what_the_cache_uses_later],
+)
+def test_kernels_run_if_numba_renames_a_private_name(fresh, monkeypatch, rename):
+    rename(monkeypatch)
+    twice = fresh()
+    assert kernels.interpret_or_compile(twice, 1)(3) == 6
+    assert twice(4) == 8 and twice.overloads
+
+
+def test_an_option_that_numba_has_dropped_is_left_out(monkeypatch):
+    assert kernels._if_known(_nrt=False, no_such_option=True) == {"_nrt": False}
+    monkeypatch.delattr("numba.core.cpu.CPUTargetOptions")
+    assert kernels._if_known(_nrt=False) == {}
+
+
+JOBS = """
+import tightness
+six = tightness.load("examples/six_agents.json")
+stream = tightness.from_agents(2, {1: 0.5, 3: 0.5}, expected=3)
+numbers = [tightness.guarantee(six).upper, tightness.tight_ratio(2, 4, iid=True).upper]
+for instance in (six, six.with_order("random"), six.with_order("chosen"), stream):
+    numbers += [tightness.expected_value(instance, name) for name in ("prophet", "dp", "static")]
+    numbers += [e.mean for e in tightness.monte_carlo(instance, ["dp", "static"], 50).values()]
+"""
+
+
+def test_the_same_numbers_come_with_numba_switched_off(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", f"{JOBS}print(*numbers)"]
+    plain = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    exec(JOBS, compiled := {})
+    assert list(map(float, plain.split())) == pytest.approx(compiled["numbers"], rel=1e-9)
 
 
 def test_only_small_work_on_a_kernel_never_compiled_is_left_uncompiled(fresh, monkeypatch):

@@ -1,4 +1,8 @@
-"""Charts as data. A result describes them, and `figures` draws them. All text is plain text."""
+"""Charts as plain data: a title, two axes and some marks.
+
+A result describes its charts with these classes, and `figures` draws them. So only that module
+needs matplotlib. No text here is read as markup.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +16,10 @@ Colour = int | float | Literal["black", "grey", "pale"]
 
 
 class Axis(NamedTuple):
-    """`ticks` are places and their labels. `log_above` makes the scale logarithmic from there."""
+    """One axis. `ticks` are places and their labels, if they are not to be chosen for it.
+
+    The scale is logarithmic above `log_above`, and linear below. 0 makes it logarithmic throughout.
+    """
 
     label: str = ""
     ticks: tuple[Numbers, Sequence[str]] | None = None
@@ -23,7 +30,7 @@ class Axis(NamedTuple):
 
 
 class Line(NamedTuple):
-    """Points, joined by the dash of that number unless it is None."""
+    """Points, joined by a line. `dash` numbers its pattern, from 0 for solid; None is no line."""
 
     x: Numbers
     y: Numbers
@@ -71,7 +78,7 @@ class Discs(NamedTuple):
 
 
 class Note(NamedTuple):
-    """Words to the right of a point or above it. Without `y` they name a divider at `x`."""
+    """Words to the right of a point, or above it. Without `y` they head a vertical line at `x`."""
 
     text: str
     x: float
@@ -91,7 +98,7 @@ class Chart:
     x: Axis
     y: Axis
     caption: str = ""
-    legend: Literal["best", "lower right", "beside", "below", "none"] = "best"
+    legend: Literal["best", "below", "none"] = "best"
 
 
 def short(name: str, most: int = 28) -> str:

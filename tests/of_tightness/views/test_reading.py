@@ -1,20 +1,22 @@
 """Amounts and figures as a person reads them."""
 
+import ast
+import inspect
 from itertools import combinations
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
 
 import tightness
 from tightness.jobs.compare.charts import charts
+from tightness.views import figures
 from tightness.views.amounts import money, money_column, prices_like, spans
 from tightness.views.chart_elements import Axis, Chart, Line, Note
 from tightness.views.display import number
 from tightness.views.figures import drawn
-from tightness.views.spacing import shown_ticks
 
 
 @pytest.mark.parametrize(
@@ -51,12 +53,19 @@ def test_prices_keep_the_places_that_were_read_and_spans_line_up():
     assert spans([(5, 9), None, (80, 1200)], prices_like([1])) == ["5 to     9", "", "80 to 1,200"]
 
 
+def shown_ticks(ruler):
+    low, high = sorted(ruler.get_view_interval())
+    ticks = zip(ruler.get_majorticklocs(), ruler.get_majorticklabels(), strict=True)
+    return [label for place, label in ticks if low <= place <= high and label.get_text()]
+
+
 def assert_nothing_collides(figure):
     figure.draw_without_rendering()
     boxes = []
     for axes in figure.axes:
-        words = [*shown_ticks(axes.xaxis), *shown_ticks(axes.yaxis), *axes.texts, axes._left_title]
-        words += [axes.xaxis.label, axes.yaxis.label, *filter(None, [axes.get_legend()])]
+        words = [*shown_ticks(axes.xaxis), *shown_ticks(axes.yaxis), axes.xaxis.label]
+        words += [text for text in axes.get_children() if isinstance(text, Text)]  # with the title
+        words += [axes.yaxis.label, *axes.figure.legends, *filter(None, [axes.get_legend()])]
         boxes += [(word, word.get_window_extent()) for word in words]
     for (first, one), (second, other) in combinations(boxes, 2):
         assert not (one.width and other.width and one.overlaps(other)), (first, second)
@@ -89,8 +98,15 @@ def test_crowded_words_are_moved_or_left_out():
     marks += [Note(name, i) for i, name in enumerate(names)]
     title = "A title that is much too long to stand on one line above so narrow a chart as this"
     chart = Chart(title=title, marks=marks, x=Axis("x", (range(60), names)), y=Axis("y"))
-    with drawn([chart]) as figure:
+    with drawn([chart, chart]) as figure:
         assert_nothing_collides(figure)
-        (axes,) = figure.axes
+        axes = figure.axes[0]
         assert sum(isinstance(text, Annotation) for text in axes.texts) >= 2
-        assert not axes.get_legend().get_window_extent().overlaps(axes.bbox)
+        assert not axes.figure.legends[0].get_window_extent().overlaps(axes.bbox)
+
+
+def test_drawing_uses_no_private_name_of_matplotlib():
+    tree = ast.parse(inspect.getsource(figures))
+    attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    foreign = [node.attr for node in attributes if ast.unparse(node.value) != "self"]
+    assert "savefig" in foreign and [name for name in foreign if name.startswith("_")] == []
