@@ -148,7 +148,7 @@ BATTERY = [
         lambda s: (s.agent == 6) & (s.slots_left == 1),
     ),
     priced("agents 3 and 8 alone", size(1, 10), 0.0, only_two_have_value),
-    priced("IID, always agent 2", size(1, 10, True), 0.3, lambda s: s.agent == 2, share=0.0),
+    priced("IID, always agent 0", size(1, 10, True), 0.1, lambda s: s.agent == 0, share=0.0),
     Planted("IID, own DP", size(1, 10, True), 0.76863084, *both_forms(OwnDp())),
     refusing("offers 30-33 × prophet", size(1, 5), lambda o: 30 < o.value / prophet(o) < 33),
     refusing("IID, the same", size(1, 10, True), lambda o: 30 < o.value / prophet(o) < 33),

@@ -102,11 +102,10 @@ def _report(strategy: Strategy[C], budget: Budget) -> None:
 
 def _study_settings(problem: Problem[C], settings: StrategySettings) -> dict[str, Any]:
     """All that decides a study's trials."""
-    benchmark = problem.benchmark
     return {
         **problem.settings(),
         **vars(settings),
-        "policy": problem.policy.fingerprint(),
-        "benchmark": benchmark if isinstance(benchmark, str) else benchmark.fingerprint(),
+        "policy": problem.fingerprint(problem.policy),
+        "benchmark": problem.fingerprint(problem.benchmark),
         "starts": [start.to_lists() for start in settings.starts],
     }

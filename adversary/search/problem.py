@@ -19,7 +19,7 @@ from numpy.random import Generator
 from optuna.distributions import BaseDistribution
 
 from policies.protocols import Contender
-from simulate.sampling.monte_carlo import Estimate
+from simulate.sampling.monte_carlo import Estimate, Runs
 from simulate.support.errors import CheckError, InputError
 from simulate.support.progress import quietly
 
@@ -140,6 +140,10 @@ class Problem(ABC, Generic[C]):
     def known_bounds(self) -> Bounds:
         """What theory says of the answer. A ratio below the lower side is a bug."""
 
+    def fingerprint(self, side: str | Contender) -> str:
+        """What a study stores of a side, so as to refuse another policy or an edited one."""
+        return side if isinstance(side, str) else side.fingerprint()
+
     @property
     def benchmark_name(self) -> str:
         """What the benchmark is called."""
@@ -195,6 +199,16 @@ class Problem(ABC, Generic[C]):
                 f"at {benchmark_value!r}, which cannot be. This is a bug in tightness."
             )
         return ratio
+
+
+def ratio_of_means(runs: Runs, factor: float = 1.0) -> Estimate:
+    """`factor` times the first player's mean over the second's. Shared paths cancel much noise."""
+    numerator, denominator = runs.estimate(0).mean, runs.estimate(1).mean
+    if denominator <= NEGLIGIBLE:
+        return Estimate(math.inf, 0.0)
+    factor /= denominator
+    noise = runs.contrast({0: 1.0, 1: -numerator / denominator})
+    return Estimate(numerator * factor, noise.stderr * factor, noise.resolution * factor)
 
 
 # An error is returned and not raised, so that it crosses processes and surfaces in trial order.

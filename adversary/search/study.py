@@ -20,7 +20,7 @@ from adversary.search.problem import C, ParameterSpace, TrialResult
 from adversary.search.strategy import quiet_optuna
 from simulate.support.errors import InputError
 
-FORMAT = 2
+FORMAT = 3  # which adds studies on a structure; the others are still written as format 1 or 2
 # The settings that format 2 adds, with what format 1 means by leaving them out.
 _FORMAT_2_DEFAULTS = {"order": "given", "batch": None}
 JOURNAL = "journal.log"
@@ -108,7 +108,7 @@ class Study:
     def _opening(self) -> bytes:
         """The first lines, in the oldest format that can hold the settings."""
         settings = self._settings
-        version = FORMAT
+        version = FORMAT if "structure" in settings else 2
         if settings | _FORMAT_2_DEFAULTS == settings:
             settings = {key: settings[key] for key in settings if key not in _FORMAT_2_DEFAULTS}
             version = 1
@@ -123,6 +123,11 @@ class Study:
                 f"reads up to {FORMAT}. Upgrade tightness."
             )
         theirs = _FORMAT_2_DEFAULTS | stored.get("settings", {})
+        if theirs.get("structure") != self._settings.get("structure"):
+            raise InputError(
+                f"The study in {self._folder} differs from this search in its structure, or in "
+                "having one. Repeat its settings, or use another folder."
+            )
         changes = [
             f"{name} is {theirs.get(name)!r} there and {value!r} here"
             for name, value in self._settings.items()

@@ -202,6 +202,10 @@ def test_seconds_end_the_search():
     "flags",
     [
         "--slots 0",
+        "--slots 3-1",
+        "--slots 1-2 --out w.json",
+        "--format xml",
+        "--report r.pdf",
         "--agents 10000000",
         "--trials 0",
         "--seconds nan",
@@ -218,9 +222,9 @@ def test_seconds_end_the_search():
         "--seed -1",
         "--sampler grid",
         "--benchmark profet",
-        "--policy median --certificate c.json",
+        "--benchmark dp --certificate c.json",
     ],
 )
 def test_bad_settings_are_refused(cli, flags):
     run = cli("search", "--slots", 2, "--agents", 4, *flags.split())
-    assert (run.status, run.err[:6]) == (2, "Error:")
+    assert (run.status, run.out, run.err.splitlines()[-1][:6]) == (2, "", "Error:")

@@ -18,7 +18,8 @@ LAYERS = ["simulate", "policies", "adversary", "tightness"]
 # A name may be added here, and never removed.
 RELEASED = """
     Backtest CheckError Comparison FittedRule Guarantee InputError InputWarning Instance
-    LiveRule Mixture Offer PolicyError Quote RatioTable ResourceInstance SearchResult Simulation
+    LiveRule Mixture Offer PolicyError Quote RatioTable ResourceInstance SearchResult SearchTable
+    Simulation
     Table Threshold
     TightRatio TuningResult TypeDistributions Validation Verification backtest by_demand certify
     compare expected_value fit from_agents guarantee live_rule load load_history monte_carlo

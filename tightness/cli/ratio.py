@@ -1,12 +1,12 @@
 """``tightness ratio``."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import tightness
 from simulate.support.errors import InputError, one_of
 from tightness.cli import options as o
+from tightness.cli.file_patterns import check_pattern, filled
 from tightness.cli.terminal import say, show, working, write
 
 _POLICY_HELP = (
@@ -68,7 +68,7 @@ def command(
         benchmark or ["prophet"],
     ]
     for path in (out, certificate):
-        _check_pattern(path, axes)
+        check_pattern(path, dict(zip(_FIELDS, axes, strict=True)))
     how: dict[str, Any] = {"method": method, "epsilon": epsilon, "order": order}
     with working(out, certificate, plot=plot):
         policies = policy or ["dp", "static", "oblivious"]
@@ -82,10 +82,11 @@ def command(
         if plot:
             table.plot(plot)
         for found in saved:
+            fields = {field: getattr(found, field) for field in _FIELDS}
             if out:
-                tightness.save(found.instance, _filled(out, found))
+                tightness.save(found.instance, filled(out, fields))
             if certificate:
-                found.certify(_filled(certificate, found))
+                found.certify(filled(certificate, fields))
     if (out or certificate) and not saved:
         raise InputError("Nothing was saved, as dp is not given. Name another with --policy.")
     if certificate and any(each.limit and each.kind != "exact" for each in saved):
@@ -105,20 +106,3 @@ def _contention(active: str, slots: int, out: Path | None, as_json: bool) -> Non
         if out:
             tightness.save(result.instance, out)
     show(result, as_json)
-
-
-def _check_pattern(path: Path | None, axes: list[Any]) -> None:
-    for field, axis in zip(_FIELDS, axes, strict=True):
-        if path and len(set(axis)) > 1 and f"{{{field}}}" not in path.name:
-            raise InputError(
-                f"{path} would be written for several ratios. Ask for one, or put {{{field}}} in "
-                "the file's name."
-            )
-
-
-def _filled(path: Path, found: Any) -> Path:
-    name = path.name
-    for field in _FIELDS:
-        text = re.sub(r'[\\/:*?"<>|]', "_", str(getattr(found, field)))  # a policy may be a path
-        name = name.replace(f"{{{field}}}", text)
-    return path.with_name(name)

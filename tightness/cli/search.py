@@ -1,21 +1,26 @@
 """``tightness search``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import tightness
+from simulate.support.errors import InputError, one_of
 from tightness.cli import options as o
+from tightness.cli.file_patterns import check_pattern, filled
 from tightness.cli.interrupts import INTERRUPTED, winding_up
-from tightness.cli.terminal import show, working
+from tightness.cli.terminal import show, working, write
 
-EPILOG = o.policy_list()
+EPILOG = o.policy_list(resources=True)
 
 
 def command(
-    slots: Annotated[int, o.text("K", "The number of slots.")],
-    agents: Annotated[int, o.text("N", "The number of agents.")],
+    slots: Annotated[str | None, o.text("K", "A number, a range such as 1-3, or a list.")] = None,
+    agents: Annotated[str | None, o.text("N", "The same, for the agents.")] = None,
+    structure: Annotated[
+        Path | None, o.text("FILE", "In place of both: an instance whose resources are kept.")
+    ] = None,
     iid: o.Iid = False,
     policy: Annotated[str, o.text("P", o.POLICY_HELP)] = "dp",
     benchmark: Annotated[str, o.text("B", "prophet, ex-ante, or a policy.")] = "prophet",
@@ -36,6 +41,8 @@ def command(
     out: o.Out = None,
     certificate: o.Certificate = None,
     plot: o.Plot = None,
+    report: Annotated[Path | None, o.output("html", "Write a self-contained page.")] = None,
+    format: Annotated[str, o.text("F", "text, csv or latex.")] = "text",
     as_json: o.Json = False,
     order: o.Order = None,
     batch: Annotated[int | None, o.text("N", "Trials that may run at once; else 8 to 64.")] = None,
@@ -43,14 +50,40 @@ def command(
     """Search for the instance on which a policy does worst, and check it against the tight ratio.
 
     Ctrl-C prints and saves the best so far. A policy file or a study is trusted like code.
+    With several sizes, --out and --certificate take a name with {slots} or {agents} in it.
 
     \b
     Examples:
       tightness search --slots 2 --agents 8 --out worst.json
       tightness search --slots 1 --agents 100 --order random
       tightness search --slots 2 --agents 6 --policy mine.py:my_rule --benchmark dp
+      tightness search --slots 1-3 --agents 5,10 --policy median --format latex
+      tightness search --structure stays.json --policy bid-price
     """
-    with working(out, certificate, plot=plot):
+    one_of("format", format, ("text", "csv", "latex"))
+    if structure and (certificate or format != "text"):
+        raise InputError("--certificate and --format need like slots, and cannot take --structure.")
+    ranges = {"slots": slots, "agents": agents}
+    axes = {name: o.ranges(f"--{name}", text) for name, text in ranges.items() if text is not None}
+    for path in (out, certificate):
+        check_pattern(path, axes)
+    as_table = any(len(axis) > 1 for axis in axes.values()) or (format != "text" and not as_json)
+    sizes: dict[str, Any] = {name: axis if as_table else axis[0] for name, axis in axes.items()}
+    options: dict[str, Any] = {
+        "iid": iid,
+        "types": types,
+        "min_probability": min_probability,
+        "spread": spread,
+        "trials": trials,
+        "seconds": seconds,
+        "seed": seed,
+        "sampler": sampler,
+        "search_values": search_values,
+        "order": order,
+        "batch": batch,
+        "structure": structure,
+    }
+    with working(out, certificate, report, plot=plot, reads=structure):
         from adversary.search.coordinator import on_interrupt
 
         on_interrupt.set(winding_up.set)
@@ -59,33 +92,36 @@ def command(
 
             check_certifiable(benchmark)
         result = tightness.search(
-            slots,
-            agents,
-            iid,
-            policy,
-            benchmark,
-            types=types,
-            min_probability=min_probability,
-            spread=spread,
-            trials=trials,
-            seconds=seconds,
-            seed=seed,
-            jobs=jobs,
-            sampler=sampler,
-            search_values=search_values,
+            **sizes,
+            **options,
+            policy=policy,
+            benchmark=benchmark,
             starts=[tightness.load(path) for path in start or []],
+            jobs=jobs,
             study=study,
             scheduler=scheduler,
-            order=order,
-            batch=batch,
         )
-    show(result, as_json)
+    if as_json or format == "text":
+        show(result, as_json)
+    else:
+        write(result.to_csv() if format == "csv" else result.to_latex())
     with working():
+        searches = result.results if as_table else [result]
         if out:
-            tightness.save(result.instance, out)
-        if certificate:
-            result.certify(certificate)
+            for each in searches:
+                tightness.save(each.instance, _named_for(out, each))
         if plot:
             result.plot(plot)
+        if report:
+            from tightness.views.provenance import stated_options
+
+            result.report(report, inputs=stated_options({**ranges, **options, "start": start}))
+        if certificate:  # last, as a callback may be refused
+            for each in searches:
+                each.certify(_named_for(certificate, each))
     if result.failures or result.interrupted:
         raise typer.Exit(1 if result.failures else INTERRUPTED)
+
+
+def _named_for(path: Path, result: "tightness.SearchResult") -> Path:
+    return filled(path, {"slots": result.slots, "agents": result.agents})

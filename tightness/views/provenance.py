@@ -30,7 +30,12 @@ def noting_warnings() -> Iterator[list[str]]:
 
 def stated_inputs(file: Path, options: Mapping[str, Any]) -> dict[str, str]:
     """The file and the options given, by flag. Reports get passed on, so no folder is named."""
-    stated = {"File": file.name}
+    return {"File": file.name} | stated_options(options)
+
+
+def stated_options(options: Mapping[str, Any]) -> dict[str, str]:
+    """The options that were given, by flag."""
+    stated = {}
     for name, value in options.items():
         if value is not None and value is not False:
             stated[f"--{name.replace('_', '-')}"] = _written(value)

@@ -51,10 +51,10 @@ def write_table(
     if Path(path).suffix.lower() == ".xlsx":
         write_file(path, _workbook(header, rows, money, notes))
     else:
-        write_file(path, _csv_file(map(_csv_line, chain([header], rows))), "csv")
+        write_file(path, _csv_file(map(csv_line, chain([header], rows))), "csv")
 
 
-def _csv_line(cells: Iterable[Cell]) -> str:
+def csv_line(cells: Iterable[Cell]) -> str:
     """One line of CSV, without its line break."""
     return ",".join(
         [

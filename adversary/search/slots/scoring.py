@@ -8,7 +8,7 @@ import numpy as np
 
 from adversary.dual.game import solve_game
 from adversary.dual.valuations import ValuationGame
-from adversary.search.problem import NEGLIGIBLE
+from adversary.search.problem import NEGLIGIBLE, ratio_of_means
 from adversary.search.slots.candidate import Candidate
 from adversary.search.slots.space import SlotSpace
 from policies.protocols import Contender
@@ -87,20 +87,15 @@ def affordable_share(space: SlotSpace, candidate: Candidate) -> float | None:
 
 
 def simulated_ratio(space: SlotSpace, candidate: Candidate, paths: int, seed: int) -> Estimate:
-    """The ratio of the two sides' means on shared paths, which cancels much of the noise."""
+    """See `Problem.simulated_ratio`."""
     if not space.allows(candidate):
         return Estimate(math.inf, 0.0)
     instance, side = space.instance(candidate), space.benchmark
     other = None if isinstance(side, str) else side.plan(instance)  # None plays the prophet
     runs = play_sampled(instance, [space.policy.plan(instance), other], paths, seed)
-    numerator, denominator = runs.estimate(0).mean, runs.estimate(1).mean
-    if denominator <= NEGLIGIBLE:
-        return Estimate(math.inf, 0.0)
-    factor = 1 / denominator
-    if side == "ex-ante":
-        factor *= benchmark_value(instance, "prophet") / benchmark_value(instance, "ex-ante")
-    noise = runs.contrast({0: 1.0, 1: -numerator / denominator})
-    return Estimate(numerator * factor, noise.stderr * factor, noise.resolution * factor)
+    if side == "ex-ante" and (ex_ante := benchmark_value(instance, side)):
+        return ratio_of_means(runs, benchmark_value(instance, "prophet") / ex_ante)
+    return ratio_of_means(runs)
 
 
 def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Candidate]:

@@ -16,7 +16,7 @@ ANSWER_KEYS = ("lower", "upper", "kind", "method", "extrapolation")
 _COLUMNS = (*CASE_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
 _NOT_GIVEN = "not given"
 _ORDER_SUFFIXES = {"given": "", "random": ", random order", "chosen": ", chosen order"}
-_LATEX = str.maketrans(
+LATEX_ESCAPES = str.maketrans(
     {"×": r"$\times$", "^": r"\^{}", "~": r"\~{}", "\\": r"\textbackslash{}"}
     | {character: f"\\{character}" for character in "_%&#${}"}
 )
@@ -102,10 +102,16 @@ def as_latex(rows: Sequence[Any]) -> str:
     for row in rows:
         agents = r"$\infty$" if row.agents == math.inf else str(row.agents)
         figure, kind, _ = _answer(row)
-        cells = [str(row.slots), agents, row.policy.translate(_LATEX), row.benchmark, setting(row)]
+        cells = [
+            str(row.slots),
+            agents,
+            row.policy.translate(LATEX_ESCAPES),
+            row.benchmark,
+            setting(row),
+        ]
         lines.append(" & ".join([*cells, f"${figure}$", kind]) + r" \\")
         if isinstance(row, MissingRatio):
-            reason = row.reason.translate(_LATEX).replace("--", "-{}-")
+            reason = row.reason.translate(LATEX_ESCAPES).replace("--", "-{}-")
             lines.append(rf" & & \multicolumn{{5}}{{p{{9cm}}}}{{{reason}}} \\")
         elif row.limit and kind != "exact":
             lines.append(rf" & & & & Poisson limit & ${_limit(row)}$ & bounded \\")

@@ -4,33 +4,28 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from adversary.search.problem import Bounds
-from adversary.search.slots.slot_problem import SlotProblem
-from simulate.instances.instance import Instance
-from simulate.instances.type_distributions import order_phrase
+from adversary.search.problem import Bounds, Problem
+from simulate.instances.instance import check_instance
 from tightness.formats import instance_json
 from tightness.formats.output import PathLike
 from tightness.jobs.certify import certify_contender
 from tightness.jobs.evaluate import Simulated
-from tightness.jobs.search.charts import agents_chart, progress_chart
+from tightness.jobs.search.charts import progress_chart
+from tightness.jobs.search.instance_views import InstanceView
+from tightness.jobs.search.report import ReportableSearch
 from tightness.views.chart_elements import Chart, short
 from tightness.views.display import (
     Block,
-    Grid,
     bracket,
     counted,
     plus_minus,
     ratio,
     rounded_down,
 )
-from tightness.views.plotting import PlottableResult
-
-_SHOWN_LINES = 40
-_LINE_WIDTH = 80
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SearchResult(PlottableResult):
+class SearchResult(ReportableSearch):
     """The worst instance found. Its ratio bounds the tight ratio from above, and no more.
 
     Attributes
@@ -44,7 +39,7 @@ class SearchResult(PlottableResult):
         ``"best found"``, or ``"best found, estimated"``.
     why_estimated : str or None
         Why the ratio is not exact.
-    instance : Instance
+    instance : Instance or ResourceInstance
         The worst instance found, simplified so that it is easy to read.
     trials : int
         How many trials were finished.
@@ -71,15 +66,26 @@ class SearchResult(PlottableResult):
     benchmark: str
     ratio: float
     kind: str
-    instance: Instance
+    instance: Any  # an Instance, or a ResourceInstance from a search on a structure
     simulated: Simulated
     trials: int
     tight: Bounds
     progress: tuple[tuple[int, float], ...]
     interrupted: bool
     failures: tuple[str, ...]
-    _problem: SlotProblem
+    _problem: Problem[Any]
+    _view: InstanceView
     why_estimated: str | None = None
+
+    @property
+    def slots(self) -> int | None:
+        """k, or None for a search on a structure."""
+        return self._view.sizes["slots"]
+
+    @property
+    def agents(self) -> int:
+        """n."""
+        return self._problem.agents
 
     @property
     def gap(self) -> float | None:
@@ -101,18 +107,19 @@ class SearchResult(PlottableResult):
         >>> tightness.verify("proof.json").valid
         True
         """
+        check_instance(self.instance)
         certify_contender(self.instance, path, self._problem.policy, self._problem.benchmark)
 
     def _charts(self) -> list[Chart]:
         """The instance, and the progress toward the tight ratio."""
         label = f"{short(self.policy, 18)} / {short(self.benchmark, 18)}"
         progress = progress_chart(self.progress, self.trials, self.ratio, self.tight, label)
-        return [agents_chart(self.instance), progress]
+        return [self._view.chart(self.instance), progress]
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")
         return {
-            **{key: getattr(self._problem, key) for key in ("slots", "agents", "iid", "order")},
+            **self._view.sizes,
             **{key: getattr(self, key) for key in plain},
             "why_estimated": self.why_estimated,
             "tight": self.tight._asdict(),
@@ -120,15 +127,18 @@ class SearchResult(PlottableResult):
             "instance": instance_json.to_dict(self.instance),
         }
 
-    def _blocks(self) -> Iterator[Block]:
-        problem = self._problem
-        agents = counted(problem.agents, "IID agent" if problem.iid else "agent")
-        agents += order_phrase(problem.order)
-        stopped = ", interrupted" if self.interrupted else ""
-        yield (
-            f"{self.policy} / {self.benchmark}, {counted(problem.slots, 'slot')}, {agents} "
-            f"({counted(self.trials, 'trial')}{stopped})"
+    def _verdict(self) -> str:
+        about = "about " if self.why_estimated else ""
+        found = (
+            f"{short(self.policy, 60)} earns {about}{self.ratio:.2%} of {short(self.benchmark, 60)}"
         )
+        if self.tight.lower is not None and abs(self.ratio - self.tight.lower) < 1e-6:
+            return f"On the instance below, {found}. No instance of this size is worse."
+        return f"On the instance below, {found}. A worse instance may exist."
+
+    def _blocks(self) -> Iterator[Block]:
+        trials = counted(self.trials, "trial") + (", interrupted" if self.interrupted else "")
+        yield f"{self.policy} / {self.benchmark}, {self._view.size_in_words} ({trials})"
         simulated = plus_minus(self.simulated.mean, self.simulated.stderr)
         if self.why_estimated:
             lines = [f"Best found:   {simulated} (estimated on fresh paths)"]
@@ -137,12 +147,12 @@ class SearchResult(PlottableResult):
             lines = [f"Best found:   {ratio(self.ratio, 9)} (exact for the instance below)"]
             lines.append(f"Simulated:    {simulated}")
         yield "\n".join([*lines, *self._against_theory()])
-        yield _instance_grid(self.instance)
+        yield self._view.grid(self.instance)
         yield from (f"CHECK FAILED: {failure}" for failure in self.failures)
 
     def _against_theory(self) -> Iterator[str]:
         lower, upper, kind = self.tight
-        free = ", for an unrestricted adversary" if self._problem.restricted else ""
+        free = ", for an unrestricted adversary" if self._view.restricted else ""
         if lower is None:
             yield "Tight ratio:  not known"
         elif upper is None:
@@ -158,42 +168,3 @@ class SearchResult(PlottableResult):
                     f"Gap:          {self.ratio - lower:.1e} above the proved floor, "
                     f"{abs(self.ratio - upper):.1e} {side} the constructed instance"
                 )
-
-
-def _instance_grid(instance: Instance) -> Grid:
-    """Each block of identical agents with all its values, as far as they fit on a screen."""
-    counts, starts, types, probabilities = instance.distributions.sparse
-    values = instance.values.tolist()
-    labels = [
-        f"{value:.6g} [type {j}]" if values.count(value) > 1 else f"{value:.6g}"
-        for j, value in enumerate(values)
-    ]
-    rows: list[list[str]] = []
-    shown = 0  # agents
-    for block, count in enumerate(counts.tolist()):
-        *better, last = range(starts[block], starts[block + 1])
-        parts = [f"{labels[types[entry]]} ({probabilities[entry]:.6g})" for entry in better]
-        parts.append(f"{'otherwise' if parts else 'surely'} {labels[types[last]]}")
-        first_line, *more_lines = _wrapped(parts)
-        if len(rows) + len(more_lines) >= _SHOWN_LINES:
-            rows.append([_span(shown, instance.agents), "too many to show; save the instance"])
-            break
-        rows += [[_span(shown, shown + count), first_line], *(["", line] for line in more_lines)]
-        shown += count
-    return Grid(["agents", "value (probability)"], rows, align="ll")
-
-
-def _span(before: int, last: int) -> str:
-    return f"{before + 1}-{last}" if last > before + 1 else str(last)
-
-
-def _wrapped(parts: list[str]) -> list[str]:
-    """The parts, with commas between them, in lines that break only there."""
-    lines = [parts[0]]
-    for part in parts[1:]:
-        if len(lines[-1]) + len(part) < _LINE_WIDTH:
-            lines[-1] += f", {part}"
-        else:
-            lines[-1] += ","
-            lines.append(part)
-    return lines

@@ -20,8 +20,7 @@ from policies.protocols import PolicyLike
 from simulate.exact.benchmarks import BENCHMARKS
 from simulate.sampling.monte_carlo import MOST_JOBS
 from simulate.support.errors import whole_number
-from tightness.jobs.search.job import _budget as checked_budget
-from tightness.jobs.search.job import _sides as sides_of_ratio
+from tightness.jobs.search.job import checked_budget, sides_of_ratio
 from tightness.jobs.tune.finalists import ExactFinalists, Finalists
 from tightness.jobs.tune.result import TuningResult
 
