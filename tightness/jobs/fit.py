@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import math
 import numbers
 from collections.abc import Iterable, Iterator
@@ -318,13 +317,7 @@ def as_exported(history: History, as_of: Any) -> History:
     if as_of is None:
         return history
     check_history(history)
-    try:
-        day = dt.datetime.fromisoformat(str(as_of)).date()
-    except ValueError:
-        raise InputError(
-            f"as_of must be a date, such as '2025-03-31', but it is {as_of!r:.60}."
-        ) from None
-    return exported_on(history, np.datetime64(day))
+    return exported_on(history, np.datetime64(history.timeline.moment(as_of, "as_of"), "D"))
 
 
 def check_alike(fitted_on: History, replayed: History) -> None:

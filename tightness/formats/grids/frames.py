@@ -131,10 +131,13 @@ def _cells(column: Any) -> Cells:
         column = column.array.to_pydatetime()
     listed = column.to_pylist() if hasattr(column, "to_pylist") else column
     listed = listed.tolist() if hasattr(listed, "tolist") else listed
+    if isinstance(texts := packed(listed), PackedText):
+        return texts
     return _packed_if_text([None if _is_null(cell) else cell for cell in listed])
 
 
 def _packed_if_text(cells: list[Any]) -> Cells:
+    """Cells that are short texts or missing, packed; and any others as they are."""
     texts = packed(["" if cell is None else cell for cell in cells])
     return texts if isinstance(texts, PackedText) else cells
 
