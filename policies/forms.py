@@ -100,9 +100,7 @@ class InformedForm(RuleForm):
             lacked = None
             if isinstance(error, AttributeError) and error.obj is instance:
                 lacked = error.name
-            if _first_parameter(function) == "slots":
-                error.add_note("If it returns quantiles, put @tightness.quantiles above it.")
-            elif hasattr(Offer, lacked or "") or _first_parameter(function) == "offer":
+            if hasattr(Offer, lacked or "") or _parameter_names(function)[:1] == ["offer"]:
                 error.add_note(_ONLINE_HINT)
             elif hasattr(type(instance.distributions), lacked or ""):
                 error.add_note(
@@ -290,6 +288,11 @@ def form_of(name: str, policy: Any) -> Form:
             f"or a class with one of these methods: {methods}."
         )
     marked = getattr(policy, _MARK, getattr(inner, _MARK, None))
+    if marked is None and _parameter_names(policy)[:2] in (["slots", "agents"], ["k", "n"]):
+        raise InputError(
+            f"{name} takes the numbers of slots and agents. If it returns the top share to accept "
+            "of each agent, put @tightness.quantiles above it."
+        )
     return next((form for form in FORMS if form.method == marked), INFORMED)
 
 
@@ -305,11 +308,11 @@ def _constructed(policy: Callable[[], Any]) -> Any:
     return copy.deepcopy(policy)() if isinstance(policy, partial) else policy()
 
 
-def _first_parameter(function: Callable[..., Any]) -> str | None:
+def _parameter_names(function: Callable[..., Any]) -> list[str]:
     try:
-        return next(iter(inspect.signature(function).parameters), None)
+        return list(inspect.signature(function).parameters)
     except (TypeError, ValueError):
-        return None
+        return []
 
 
 def _yes_or_no(answer: Any) -> bool:

@@ -208,6 +208,7 @@ def test_wrong_chances_are_refused_with_the_cause(chances, cause):
     "arguments, cause",
     [
         ((2, 5, False, "median"), "Add --iid"),
+        ((2, 5, True, lambda slots, agents: [1] * agents), "put @tightness.quantiles above"),
         ((2, 5, True, "half-mean"), "No method gives"),
         ((2, math.inf, True, playing([])), "finite number"),
         ((2, math.inf, True, "first-come"), "tends to 0"),
