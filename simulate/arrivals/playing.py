@@ -49,11 +49,6 @@ def arrival_model(distributions: TypeDistributions) -> ArrivalModel:
     return IidInAnyOrder(model) if order != "given" and distributions.iid else model
 
 
-def chooses_order(distributions: TypeDistributions) -> bool:
-    """Whether a rule must also say whom to see next, which an oblivious threshold cannot."""
-    return arrival_model(distributions).needs_visits
-
-
 def with_visits(instance: Instance, rule: Rule) -> Rule:
     """`rule`, where in chosen order each threshold gains its best order of visits."""
     model = arrival_model(instance.distributions)

@@ -26,6 +26,8 @@ from tightness.formats.output import PathLike
 from tightness.views.display import Block, Result, counted, number, ratio
 from tightness.views.thresholds import export_rules, rule_in_words, thresholds_grid
 
+_NUMBERS = (float, numbers.Real, Decimal)  # float is first because it is quick to test for
+
 
 @dataclass(frozen=True, repr=False)
 class Replay(Result):
@@ -278,7 +280,7 @@ class LiveRule(Result):
 def _as_float(value: object) -> float:
     """A real number or a `Decimal` as a float, and anything else as NaN."""
     try:
-        return float(value) if isinstance(value, numbers.Real | Decimal) else math.nan
+        return float(value) if isinstance(value, _NUMBERS) else math.nan
     except (OverflowError, ValueError):  # a huge integer, or a Decimal's signalling NaN
         return math.nan
 

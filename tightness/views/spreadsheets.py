@@ -11,12 +11,15 @@ import datetime as dt
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from simulate.rules.quotes import Batch
 from simulate.support.errors import within_limit
 from tightness.formats.output import PathLike, write_file
 from tightness.views.display import printable
@@ -54,14 +57,42 @@ def write_table(
         write_file(path, _csv_file(map(csv_line, chain([header], rows))), "csv")
 
 
+def write_columns(path: PathLike, header: Sequence[str], batches: Iterable[Batch]) -> None:
+    """`write_table` for millions of rows, which come a batch at a time and column by column.
+
+    A column that a batch lacks is left empty, and so is a NaN.
+    """
+    if Path(path).suffix.lower() == ".xlsx":
+        rows = (_rows(batch, header, lambda cell: cell) for batch in batches)
+        write_table(path, header, chain.from_iterable(rows))
+        return
+    rows = (_rows(batch, header, _csv_cell) for batch in batches)
+    lines = map(",".join, chain.from_iterable(rows))
+    write_file(path, _csv_file(chain([csv_line(header)], lines)), "csv")
+
+
+def _rows(batch: Batch, header: Sequence[str], write: Callable[[Cell], Any]) -> Iterator[Any]:
+    """The rows of a batch, with `write` applied to each cell; but only once to equal numbers."""
+    columns: list[Iterable[Any]] = []
+    for column in map(batch.get, header):
+        if not isinstance(column, np.ndarray):
+            columns.append(repeat(write(column)))
+        elif column.dtype == object:
+            columns.append(map(write, column.tolist()))
+        else:
+            distinct, places = np.unique(column, return_inverse=True)
+            cells = np.where(np.isnan(distinct), np.array(None), distinct).tolist()
+            columns.append(np.array(list(map(write, cells)), object)[places].tolist())
+    return zip(*columns, strict=False)
+
+
 def csv_line(cells: Iterable[Cell]) -> str:
     """One line of CSV, without its line break."""
-    return ",".join(
-        [
-            _csv_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
-            for cell in cells
-        ]
-    )
+    return ",".join(map(_csv_cell, cells))
+
+
+def _csv_cell(cell: Cell) -> str:
+    return _csv_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
 
 
 def _csv_file(lines: Iterable[str]) -> str:

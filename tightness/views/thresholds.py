@@ -4,21 +4,19 @@ Rules describe themselves (see `simulate.rules.interface`). This module supplies
 rules made from an instance and for rules fitted to a history alike.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, repeat
-
-import numpy as np
+from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from simulate.arrivals.playing import arrival_model
 from simulate.instances.instance import Instance
 from simulate.rules.interface import Rule, Wording
-from simulate.rules.quotes import Batch, Listing
+from simulate.rules.quotes import Listing
 from simulate.support.errors import within_limit
 from tightness.formats.output import PathLike
 from tightness.views.amounts import money, money_like, thresholds_like
 from tightness.views.chart_elements import short
 from tightness.views.display import Grid, arrival_noun, number
-from tightness.views.spreadsheets import Cell, write_table
+from tightness.views.spreadsheets import write_columns
 
 MOST_EXPORTED_ROWS = 3 * 10**6
 
@@ -36,21 +34,6 @@ def thresholds_grid(listing: Listing) -> Grid:
     write = writer_for(price for _, prices in listing.rows for price in prices)
     rows = [[label, *map(write, prices)] for label, prices in listing.rows]
     return Grid(listing.header, rows, listing.title)
-
-
-def write_thresholds(path: PathLike, header: Sequence[str], batches: Iterable[Batch]) -> None:
-    """Write these columns of each batch. A column that a batch lacks, or a NaN, is left empty."""
-    rows = (zip(*(_cells(batch, name) for name in header), strict=False) for batch in batches)
-    write_table(path, header, chain.from_iterable(rows))
-
-
-def _cells(batch: Batch, name: str) -> Iterable[Cell]:
-    column = batch.get(name)
-    if not isinstance(column, np.ndarray):
-        return repeat(column)
-    if column.dtype.kind == "f" and (missing := np.isnan(column)).any():
-        return np.where(missing, np.array(None), column).tolist()
-    return column.tolist()
 
 
 def check_export(instance: Instance, rules: int) -> None:
@@ -71,7 +54,7 @@ def export_rules(path: PathLike, instance: Instance, rules: Mapping[str, Rule]) 
         for label, rule in (parts if instance.slots else ())
         for batch in rule.export_rows(instance)
     )
-    write_thresholds(path, header, batches)
+    write_columns(path, header, batches)
 
 
 def _labelled_components(label: str, rule: Rule) -> Iterator[tuple[str, Rule]]:

@@ -11,7 +11,8 @@ from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.errors import within_limit
 from tightness.formats.output import PathLike
 from tightness.views.display import Grid
-from tightness.views.thresholds import MOST_EXPORTED_ROWS, thresholds_grid, write_thresholds
+from tightness.views.spreadsheets import write_columns
+from tightness.views.thresholds import MOST_EXPORTED_ROWS, thresholds_grid
 
 MOST_SHOWN_SLOTS = 10_000
 _OPENING = "before any offer"
@@ -31,7 +32,7 @@ def export_timetable(
     """Write a row for each policy, time at which its thresholds change, and slots left."""
     for table in tables.values():
         check_export(table.slots, len(tables))
-    write_thresholds(path, _HEADER, _batches(timeline, clock, tables))
+    write_columns(path, _HEADER, _batches(timeline, clock, tables))
 
 
 def _batches(
