@@ -143,6 +143,8 @@ class Contender:
             return join_keywords(self.catalogue_name, keywords)
         if isinstance(self.policy, PolicyFile):
             return f"{join_keywords(self.policy.name, keywords)} (file {self.policy.digest})"
+        if isinstance(self.policy, Rule):
+            return f"{self.name} (rule {digest(repr(self.policy) + repr(vars(self.policy)))})"
         return f"{self.name} ({digest(_source_and_state(self.policy))})"
 
     def plan(self, instance: Instance) -> Rule | Callback:
@@ -219,6 +221,16 @@ class Contender:
 def _check_built_in(catalogue_name: str, name: str, keywords: tuple[str, ...]) -> None:
     declared = declaration(catalogue_name)
     check_keywords(name, declared.rule, keywords, supplied=2 if declared.tuned else 1)
+
+
+def is_older_fingerprint(stored: object, current: object) -> bool:
+    """Whether `stored` may be an earlier release's fingerprint of the `current` fixed rule.
+
+    Older studies hashed a fixed rule together with the source of our class for it, which has since
+    changed. For those, only the name of the class can be compared.
+    """
+    older = re.fullmatch(r"(\w+) \([0-9a-f]{16}\)", str(stored))
+    return bool(older and str(current).startswith(f"{older[1]} (rule "))
 
 
 def _source_and_state(policy: Any) -> str:

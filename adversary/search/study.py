@@ -18,6 +18,7 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from adversary.search.problem import C, ParameterSpace, TrialResult
 from adversary.search.strategy import quiet_optuna
+from policies.protocols import is_older_fingerprint
 from simulate.support.errors import InputError
 
 FORMAT = 3  # which adds studies on a structure; the others are still written as format 1 or 2
@@ -131,7 +132,7 @@ class Study:
         changes = [
             f"{name} is {theirs.get(name)!r} there and {value!r} here"
             for name, value in self._settings.items()
-            if theirs.get(name) != value
+            if theirs.get(name) != value and not is_older_fingerprint(theirs.get(name), value)
         ]
         if changes:
             raise InputError(

@@ -6,9 +6,9 @@ from simulate.arrivals.evaluation import Earnings
 from simulate.arrivals.playing import arrival_model, check_playable
 from simulate.instances.instance import Instance
 from simulate.probing.audit import MOST_QUESTIONS, audited_totals, unaudited_totals
-from simulate.probing.forward import Slots
 from simulate.probing.notes import Notebook
-from simulate.probing.questions import Answer, HistoryWasRead, Questioner, State
+from simulate.probing.questions import CallbackState, HistoryWasRead, Questioner, Reply
+from simulate.probing.totals import Slots
 from simulate.sampling.callbacks import Callback, NotExactError
 from simulate.support.arrays import Floats
 
@@ -46,13 +46,13 @@ def acceptance_table(instance: Instance, callback: Callback) -> Floats | None:
         types = given.entry_types[given.starts[block] : given.starts[block + 1]]
         following: dict[int, bytes | None] = {}
         for left, notes in notes_by_left.items():
-            state = State(left, notes, None)
+            state = CallbackState(left, notes, None)
             try:
                 answers = questioner.ask(agent, left, state, market.arrivals(block, left))
             except HistoryWasRead:
                 return None
             for j, answer in zip(types, answers, strict=True):
-                outcomes = answer if isinstance(answer, list) else [Answer(1.0, answer, notes)]
+                outcomes = answer if isinstance(answer, list) else [Reply(1.0, answer, notes)]
                 for chance, accepted, noted in outcomes:
                     table[agent, left - 1, j] += chance * accepted
                     if left - accepted and following.setdefault(left - accepted, noted) != noted:

@@ -21,11 +21,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from simulate.probing.forward import Market, Totals, forward
 from simulate.probing.notes import Notebook
 from simulate.probing.outside_state import OutsideState, generator_states
 from simulate.probing.places import Place
-from simulate.probing.questions import Answer, Arrival, Questioner, State
+from simulate.probing.questions import CallbackState, PossibleOffer, Questioner, Reply
+from simulate.probing.totals import Market, Totals, forward
 from simulate.sampling.callbacks import Callback, NotExactError, Offer
 
 MOST_QUESTIONS = 10**8
@@ -48,9 +48,9 @@ class Asked(NamedTuple):
 
     agent: int
     slots_left: int
-    state: State
-    arrivals: Sequence[Arrival]
-    answers: list[bool | list[Answer]]
+    state: CallbackState
+    arrivals: Sequence[PossibleOffer]
+    answers: list[bool | list[Reply]]
 
 
 class _Recorder(Questioner):
@@ -62,8 +62,8 @@ class _Recorder(Questioner):
         self.questions = 0
 
     def ask(
-        self, agent: int, slots_left: int, state: State, arrivals: Sequence[Arrival]
-    ) -> list[bool | list[Answer]]:
+        self, agent: int, slots_left: int, state: CallbackState, arrivals: Sequence[PossibleOffer]
+    ) -> list[bool | list[Reply]]:
         answers = super().ask(agent, slots_left, state, arrivals)
         self.questions += len(arrivals)
         if self.questions <= _MOST_ASKED_AGAIN or not self.record:
@@ -164,7 +164,7 @@ def _watched(decide: Callable[[Any, Offer], bool], places: list[Place]) -> Calla
     return watched
 
 
-def _decisions(answer: bool | list[Answer]) -> list[tuple[float, bool]]:
+def _decisions(answer: bool | list[Reply]) -> list[tuple[float, bool]]:
     if isinstance(answer, bool):
         return [(1.0, answer)]
     return [(outcome.chance, outcome.accepted) for outcome in answer]

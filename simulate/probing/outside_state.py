@@ -25,11 +25,11 @@ import numpy as np
 
 from simulate.probing.mentions import UNPREDICTABLE_NAMES, Mentions, mentions_in
 from simulate.probing.places import (
+    ArrayNumbers,
     Attribute,
     ClassAttributes,
-    Entries,
+    DictEntries,
     Items,
-    Numbers,
     Place,
     Variable,
 )
@@ -48,7 +48,7 @@ class OutsideState:
     """What `policy` can reach, as it is now."""
 
     def __init__(self, policy: Any, instance: Any) -> None:
-        self.places: list[Place] = [Entries("an attribute of offer.instance", vars(instance))]
+        self.places: list[Place] = [DictEntries("an attribute of offer.instance", vars(instance))]
         self.unpredictable: str | None = None  # such as "the module time"
         self.objects: dict[int, Any] = {}  # by id
         self._home = _package_of(getattr(policy, "func", policy))
@@ -95,7 +95,7 @@ class OutsideState:
 
     def _visit_function(self, function: FunctionType) -> None:
         title = function.__name__
-        self._watch(Entries(f"an attribute of {title}", vars(function)))
+        self._watch(DictEntries(f"an attribute of {title}", vars(function)))
         defaults = (function.__defaults__, function.__kwdefaults__)
         self._follow(f"a default argument of {title}", defaults)
         named = []
@@ -138,11 +138,11 @@ class OutsideState:
 
     def _visit_contents(self, name: str, item: Any) -> None:
         if isinstance(item, dict):
-            self._watch(Entries(name, item))
+            self._watch(DictEntries(name, item))
         elif isinstance(item, list | deque | set):
             self._watch(Items(name, item))
         elif isinstance(item, np.ndarray | array.array | bytearray):
-            self._watch(Numbers(name, item))
+            self._watch(ArrayNumbers(name, item))
         elif isinstance(item, tuple | frozenset):
             self._follow(name, item)
         elif isinstance(item, partial):
@@ -156,7 +156,7 @@ class OutsideState:
         kind = type(item)
         self._follow(name, [kind, *(getattr(item, link) for link in _LINKS if hasattr(kind, link))])
         if isinstance(attributes := getattr(item, "__dict__", None), dict):
-            self._watch(Entries(name, attributes))
+            self._watch(DictEntries(name, attributes))
         if not self._is_library(kind.__module__):
             for slot, member in chain.from_iterable(vars(each).items() for each in kind.__mro__):
                 if isinstance(member, MemberDescriptorType):

@@ -76,7 +76,7 @@ class Attribute(Place):
             delattr(self.holder, self.key)
 
 
-class Entries(Place):
+class DictEntries(Place):
     """A dict, which may be an object's attributes. Its contents alternate keys and values."""
 
     def _read(self) -> list[Any]:
@@ -90,7 +90,7 @@ class Entries(Place):
         self.holder.update(self._first_entries())
 
 
-class ClassAttributes(Entries):
+class ClassAttributes(DictEntries):
     """A class's own attributes, its methods among them."""
 
     def _read(self) -> list[Any]:
@@ -118,7 +118,7 @@ class Items(Place):
         refill(self.contents)
 
 
-class Numbers(Place):
+class ArrayNumbers(Place):
     """An array. Its numbers are not objects, so they are compared as bytes."""
 
     def _read(self) -> list[Any]:

@@ -1,7 +1,8 @@
 """Asking a callback what it would do in one state, while watching what it reads.
 
-The callback is shown a `Probe` in place of a true `Offer`. The probe records which parts of the
-state were read, and answers ``offer.coin`` from a script, so that every outcome can be tried.
+The callback is shown a *probe*, a `WatchedOffer`, in place of a true `Offer`. It records which
+parts of the state were read, and answers ``offer.coin`` from a script, so that every outcome can
+be tried.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ _MOST_TOSSES = 64  # for one offer
 _MOST_OUTCOMES = 4096
 
 
-class Arrival(NamedTuple):
+class PossibleOffer(NamedTuple):
     """One thing that an agent may turn out to be."""
 
     chance: float
@@ -28,7 +29,7 @@ class Arrival(NamedTuple):
     shown: dict[str, Any] | None  # the offer's own attributes; None if the callback is not asked
 
 
-class State(NamedTuple):
+class CallbackState(NamedTuple):
     """All that a callback's decisions may depend on, besides the agent and its offer."""
 
     left: Any  # the stock: a number of slots, or any other hashable description of what is left
@@ -36,7 +37,7 @@ class State(NamedTuple):
     history: tuple[float, ...] | None  # None while the callback has never read it
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
     """One way in which a question can end, with the chance that the coins fall that way."""
 
     chance: float
@@ -62,7 +63,7 @@ class Reads:
     rng: bool = False
 
 
-class Probe(Offer):
+class WatchedOffer(Offer):
     """An offer that records what is read from it. One probe serves all arrivals in a state."""
 
     # These hide the tuple's fields, so that they can be set anew for each arrival.
@@ -140,13 +141,13 @@ class Questioner:
         self.asked = 0
 
     def ask(
-        self, agent: int, slots_left: int, state: State, arrivals: Sequence[Arrival]
-    ) -> list[bool | list[Answer]]:
+        self, agent: int, slots_left: int, state: CallbackState, arrivals: Sequence[PossibleOffer]
+    ) -> list[bool | list[Reply]]:
         """The callback's answers to each arrival.
 
         A plain True or False stands for one sure answer that leaves the notes as they were.
         """
-        probe = tuple.__new__(Probe, (None,) * len(Probe._fields))
+        probe = tuple.__new__(WatchedOffer, (None,) * len(WatchedOffer._fields))
         probe.instance = self.instance
         probe.reads = self.reads
         probe._agent = agent
@@ -158,7 +159,7 @@ class Questioner:
         show = vars(probe).update
         notes, notebook, decide = state.notes, self.notebook, self.decide
 
-        answers: list[bool | list[Answer]] = []
+        answers: list[bool | list[Reply]] = []
         function = notebook.opened_at(notes)
         try:
             for arrival in arrivals:
@@ -190,7 +191,7 @@ class Questioner:
                 f"it would have to be asked over {self.most_questions:,.0f} questions"
             )
 
-    def _all_outcomes(self, probe: Probe, notes: Notes, accepted: bool) -> list[Answer]:
+    def _all_outcomes(self, probe: WatchedOffer, notes: Notes, accepted: bool) -> list[Reply]:
         """Starting from the answer just given, ask again for each other fall of the coins."""
         script, tossed = probe.script, probe.tossed
         outcomes = []
@@ -198,7 +199,7 @@ class Questioner:
             chance = 1.0
             for p, heads in zip(tossed, script, strict=False):
                 chance *= p if heads else 1 - p
-            outcomes.append(Answer(chance, accepted, self.notebook.notes()))
+            outcomes.append(Reply(chance, accepted, self.notebook.notes()))
             # Search depth first: the last coin that fell True now falls False.
             while script and not script[-1]:
                 script.pop()

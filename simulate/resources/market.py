@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance
-from simulate.probing.forward import Market
-from simulate.probing.questions import Arrival
+from simulate.probing.questions import PossibleOffer
+from simulate.probing.totals import Market
 from simulate.resources.drawing import Offers
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.support.arrays import Floats
@@ -43,14 +43,14 @@ class ResourceMarket(Market):
             np.arange(instance.no_offer) - instance.starts[instance.offer_blocks]
         ).tolist()
 
-    def arrivals(self, block: int, left: Units) -> Sequence[Arrival]:
+    def arrivals(self, block: int, left: Units) -> Sequence[PossibleOffer]:
         offers = range(*self.instance.starts[block : block + 2])
         chances = self.instance.probabilities[offers].tolist()
         found = [
-            Arrival(chance, self._values[offer], self._uses[offer], self.shown(offer, left))
+            PossibleOffer(chance, self._values[offer], self._uses[offer], self.shown(offer, left))
             for offer, chance in zip(offers, chances, strict=True)
         ]
-        found.append(Arrival(1 - sum(chances), None, None, None))
+        found.append(PossibleOffer(1 - sum(chances), None, None, None))
         return [arrival for arrival in found if arrival.chance > 0]
 
     def after(self, left: Units, uses: Units) -> Units:

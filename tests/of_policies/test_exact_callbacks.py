@@ -343,7 +343,7 @@ def tosses_forever(offer):
     ],
 )
 def test_where_it_must_be_simulated_the_reason_is_given(policy, reason, monkeypatch):
-    monkeypatch.setattr("simulate.probing.forward.MOST_STATES", 200)
+    monkeypatch.setattr("simulate.probing.totals.MOST_STATES", 200)
     with pytest.raises(InputError, match=reason):
         expected_value(Instance(2, [3, 2, 1], [0.2, 0.3, 0.5], 30), policy)
 

@@ -77,6 +77,18 @@ def test_keywords_survive_pickling_and_tell_studies_apart(six_agents, mine):
     assert len({resolve(partial(post, at=at)).fingerprint() for at in (4, 4, 5)}) == 2
 
 
+def test_an_older_study_of_a_fixed_rule_resumes(tmp_path):
+    def search(rule):
+        return tightness.search(1, 2, policy=rule, trials=1, study=tmp_path)
+
+    first = search(tightness.Threshold(0))
+    with pytest.raises(InputError, match="other settings"):
+        search(tightness.Threshold(0, 0.5))
+    journal = tmp_path / "journal.log"
+    journal.write_text(journal.read_text().replace("Threshold (rule ", "Threshold ("))
+    assert search(tightness.Threshold(0)).ratio == first.ratio
+
+
 @pytest.mark.parametrize(
     "text, message",
     [

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 from simulate.instances.instance import Instance
 from simulate.probing.notes import Notes
-from simulate.probing.questions import Arrival, HistoryWasRead, Questioner, State
+from simulate.probing.questions import CallbackState, HistoryWasRead, PossibleOffer, Questioner
 from simulate.sampling.callbacks import NotExactError
 from simulate.support.progress import report
 
@@ -41,7 +41,7 @@ class Market(ABC):
     shows_stock = True  # whether `arrivals` depends on what is left
 
     @abstractmethod
-    def arrivals(self, block: int, left: Any) -> Sequence[Arrival]:
+    def arrivals(self, block: int, left: Any) -> Sequence[PossibleOffer]:
         """What an agent of this block may be. The chances sum to 1."""
 
     @abstractmethod
@@ -64,16 +64,16 @@ class Slots(Market):
         self.stock = instance.slots
 
     @cached_property
-    def _arrivals(self) -> list[list[Arrival]]:
+    def _arrivals(self) -> list[list[PossibleOffer]]:
         _, starts, types, chances = (part.tolist() for part in self.instance.distributions.sparse)
         values = self.instance.values.tolist()
         entries = [
-            Arrival(chance, values[j], 1, {"value": values[j], "type": j})
+            PossibleOffer(chance, values[j], 1, {"value": values[j], "type": j})
             for j, chance in zip(types, chances, strict=True)
         ]
         return [entries[first:end] for first, end in pairwise(starts)]
 
-    def arrivals(self, block: int, left: int) -> Sequence[Arrival]:
+    def arrivals(self, block: int, left: int) -> Sequence[PossibleOffer]:
         return self._arrivals[block]
 
     def after(self, left: int, uses: int) -> int:
@@ -128,7 +128,7 @@ def _forward(market: Market, questioner: Questioner, history: tuple[float, ...] 
                 left, notes, history = state
                 step = known.get((left if reads.slots_left else None, notes, history))
                 if step is None:
-                    step = _step(market, questioner, block, agent, State(*state))
+                    step = _step(market, questioner, block, agent, CallbackState(*state))
                     known[left if reads.slots_left else None, notes, history] = step
                 value += chance * step.value
                 filled += chance * step.accepted
@@ -156,7 +156,9 @@ def _forward(market: Market, questioner: Questioner, history: tuple[float, ...] 
     return Totals(value, filled, sellout)
 
 
-def _step(market: Market, questioner: Questioner, block: int, agent: int, state: State) -> _Step:
+def _step(
+    market: Market, questioner: Questioner, block: int, agent: int, state: CallbackState
+) -> _Step:
     arrivals = market.arrivals(block, state.left)
     answers = questioner.ask(agent, market.slots_left(state.left), state, arrivals)
     value = accepted = 0.0
