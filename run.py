@@ -1,25 +1,27 @@
 """Set up tightness in .venv, then show it at work or test it. Needs only Python 3.11 or later.
 
-python3 run.py demo    backtest and compare policies on examples, then search for a worst case
+python3 run.py demo    search for a policy's worst case, then backtest a hotel and quote its rates
 python3 run.py test    run the tests; further arguments go to pytest
 """
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-NIGHTS = "examples/synthetic_nights.csv --value price --season night --lead days_before"
-DEMO = (
-    ["backtest", *NIGHTS.split(), "--slots", "8"],
-    ["compare", "examples/six_agents.json"],
-    ["search", "--slots", "2", "--agents", "5", "--iid"],
+STAYS = (
+    "examples/synthetic_stays.csv --value rate --season arrival --time booked --nights nights "
+    "--units rooms --cancelled cancelled"
 )
+SEARCH = "search --slots 2 --agents 5 --iid"
+HOTEL = (f"backtest {STAYS} --slots 12", f"quote {STAYS} --slots 20")
 
 
 def python(*arguments: str) -> None:
@@ -35,11 +37,32 @@ def install(target: str) -> None:
     stamp = VENV / f"installed-{digest[:16]}"
     if stamp.exists():
         return
-    print(f"Installing into {VENV.name} (first run only)...", file=sys.stderr, flush=True)
+    print(f"Installing into {VENV.name}...", file=sys.stderr, flush=True)
     if not any(VENV.glob("*/pip*")):
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     python("-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", target)
     stamp.touch()
+
+
+def captured(command: str) -> subprocess.CompletedProcess:
+    """Run a command of tightness, and keep its output to be shown later."""
+    layout = {"COLUMNS": str(shutil.get_terminal_size().columns)}
+    arguments = [PYTHON, "-m", "tightness", *command.split()]
+    return subprocess.run(arguments, cwd=ROOT, env=os.environ | layout, capture_output=True)
+
+
+def demo() -> None:
+    """Show the commands in turn. The hotel's run during the search, since all must compile."""
+    with ThreadPoolExecutor(1) as background:
+        results = background.map(captured, HOTEL)
+        print(f"\n$ tightness {SEARCH}", flush=True)
+        python("-m", "tightness", *SEARCH.split())
+        for command, result in zip(HOTEL, results, strict=True):
+            print(f"\n$ tightness {command}", flush=True)
+            sys.stdout.buffer.write(result.stdout)
+            if result.returncode:  # otherwise its messages are only of progress, which is over
+                sys.stderr.buffer.write(result.stderr)
+                sys.exit(result.returncode)
 
 
 def main(arguments: list) -> None:
@@ -47,9 +70,7 @@ def main(arguments: list) -> None:
         sys.exit(f"tightness needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if arguments == ["demo"]:
         install(".")
-        for command in DEMO:
-            print(f"\n$ tightness {' '.join(command)}", flush=True)
-            python("-m", "tightness", *command)
+        demo()
     elif arguments[:1] == ["test"]:
         install(".[test]")
         python("-m", "pytest", "-q", "-n", "auto", "--maxprocesses", "4", *arguments[1:])

@@ -12,16 +12,18 @@ import tightness
 
 
 def _shmalo(large=400, small=30):
-    """From github.com/yspennstate/prophet-secretary-hardness: each block's law, and its count."""
+    """From github.com/yspennstate/prophet-secretary-hardness: distributions, and counts."""
     unit = large * 1e-9
     shots = (1.0, 1e-9), (1.28233 * unit, 0.2065 / small), (1.38487 * unit, 0.17698 / small)
-    laws = [{value: chance, 0.0: 1 - chance} for value, chance in shots] + [{0.823 * unit: 1.0}]
-    return laws, (large, small, small, 1)
+    distributions = [{value: chance, 0.0: 1 - chance} for value, chance in shots] + [
+        {0.823 * unit: 1.0}
+    ]
+    return distributions, (large, small, small, 1)
 
 
-def _memoised(laws, counts):
+def _memoised(distributions, counts):
     """The same recursion over the same states, for one slot."""
-    entries = [list(law.items()) for law in laws]
+    entries = [list(each.items()) for each in distributions]
 
     @cache
     def optimum(to_come):
@@ -48,9 +50,11 @@ def _numpy_paths(instance, price, paths):
 
 def random_order():
     sys.setrecursionlimit(10_000)
-    laws, counts = _shmalo()
-    instance = tightness.from_agents(1, laws, counts=counts).with_order("random")
-    ours, theirs = race(lambda: tightness.expected_value(instance), lambda: _memoised(laws, counts))
+    distributions, counts = _shmalo()
+    instance = tightness.from_agents(1, distributions, counts=counts).with_order("random")
+    ours, theirs = race(
+        lambda: tightness.expected_value(instance), lambda: _memoised(distributions, counts)
+    )
     agree(ours[1], theirs[1], 1e-11)
     show("DP, random order", ours[0], "a memoised recursion", theirs[0])
 

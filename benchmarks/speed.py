@@ -1,26 +1,15 @@
-"""Each job beside its fastest peer."""
+"""The main computations, each beside the fastest other way to do it that we know."""
 
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import peers
-from timing import agree, command, once, race, random_instance, show, side_by_side
+from timing import agree, race, random_instance, show, side_by_side
 
 import tightness
 from adversary.dual import full_lps
 from simulate.exact.benchmarks import benchmark_coverage
-
-_ONE_KERNEL = """
-import numba
-
-@numba.njit(cache=True)
-def increment(x):
-    return x + 1
-
-increment(1)
-"""
 
 
 def _dense(instance):
@@ -109,40 +98,4 @@ def verify():
     show("Verifying k=5, n=1000", checked[0], "solving it", found[0], slower=True)
 
 
-def startup():
-    program = str(Path(sys.executable).with_name("tightness"))
-    example = str(Path(__file__).parents[1] / "examples" / "six_agents.json")
-    ours, theirs = race(command(program, "--help"), command(sys.executable, "-c", "import numpy"))
-    show("tightness --help", ours[0], "importing NumPy", theirs[0], slower=True)
-    with tempfile.TemporaryDirectory() as folder:
-        script = Path(folder, "one_kernel.py")
-        script.write_text(_ONE_KERNEL)
-        jobs = command(program, "compare", example), command(sys.executable, str(script))
-        jobs[0]()  # the first run compiles
-        ours, theirs = race(*jobs, seconds=8)
-    show("A small compare", ours[0], "loading one numba kernel", theirs[0], slower=True)
-
-
-def first_run():
-    """With an empty cache, as after installing."""
-    program = str(Path(sys.executable).with_name("tightness"))
-    examples = Path(__file__).parents[1] / "examples"
-    columns = ["--slots", "8", "--value", "price", "--season", "night", "--lead", "days_before"]
-
-    def cold(*arguments):
-        times = []
-        for _ in range(2):
-            with tempfile.TemporaryDirectory() as cache:
-                times.append(once(command(*arguments, NUMBA_CACHE_DIR=cache))[0])
-        return min(times)
-
-    one = cold(sys.executable, "-c", _ONE_KERNEL.replace("(cache=True)", ""))
-    for name, *arguments in [
-        ("compare", "compare", examples / "six_agents.json"),
-        ("compare, streams", "compare", examples / "five_fares.json"),
-        ("backtest", "backtest", examples / "synthetic_nights.csv", *columns),
-    ]:
-        show(f"First {name}", cold(program, *arguments), "compiling one small kernel", one, True)
-
-
-JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify, startup, first_run)
+JOBS = (dp, prophet, monte_carlo, guarantee, tight_ratio, verify)

@@ -12,8 +12,8 @@ FARES, MEANS = np.array([15.0, 35, 40, 60, 100]), np.array([120.0, 55, 50, 40, 1
 
 
 def _mixed(demand=1, slots=200):
-    law = dict(zip(FARES, MEANS / MEANS.sum(), strict=True))
-    return tightness.from_agents(slots, law, expected=demand * MEANS.sum())
+    chances = dict(zip(FARES, MEANS / MEANS.sum(), strict=True))
+    return tightness.from_agents(slots, chances, expected=demand * MEANS.sum())
 
 
 def _cases():

@@ -1,4 +1,4 @@
-"""Timing two things in one run, and printing their ratio."""
+"""Timing jobs in one run, and printing their ratio. `beside.py` reads the lines printed here."""
 
 import os
 import re
@@ -53,7 +53,7 @@ def side_by_side(executor, work, size):
 
 
 def command(*arguments, **environment):
-    """A job that runs a program to its end."""
+    """A job that runs a program to its end, with these extra environment variables."""
     options = {"check": True, "capture_output": True, "env": os.environ | environment}
     return lambda: subprocess.run(arguments, **options).stdout
 

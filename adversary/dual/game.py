@@ -23,7 +23,7 @@ from adversary.dual.master import Master
 from simulate.support.arrays import Floats
 from simulate.support.progress import report
 
-_DAMPING = 0.8  # the share of a query that is the best weights so far; the rest is the master's
+DAMPING = 0.8  # the share of a query that is the best weights so far; the rest is the master's
 _ROUND_COST = 2e4  # the overhead of one round, in arithmetic operations
 _PATIENCE = 8e8  # after this much work by the master, the width `enough` is accepted
 
@@ -52,6 +52,7 @@ def solve_game(
     effort: float,
     response_cost: float = 0.0,
     enough: float = 0.0,
+    damping: float = DAMPING,
 ) -> Equilibrium:
     """Narrow the bracket on the game's value to `width`, for as long as `effort` lasts.
 
@@ -61,7 +62,6 @@ def solve_game(
     reproducible.
     """
     master = Master(len(start))
-    damping = _DAMPING
     best = vertex = query = start
     lower, upper = -np.inf, np.inf
     shares, queries = np.ones(1), [start]

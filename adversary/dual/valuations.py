@@ -15,7 +15,7 @@ import numpy as np
 
 from adversary.dual.atomless import GuaranteeBracket, on_continuous_distributions
 from adversary.dual.brackets import checked_bracket
-from adversary.dual.game import solve_game
+from adversary.dual.game import DAMPING, solve_game
 from policies.built_in import dp
 from policies.policy_class import PolicyClass
 from policies.protocols import Contender
@@ -33,6 +33,8 @@ _WIDE = 1e-6  # the width that will do where thousands of types make the last di
 EFFORT = 1e10  # arithmetic operations, about ten seconds
 MOST_STATES = 2**21
 MOST_TYPES = 2 * 10**5
+_FEW_TYPES = 100  # up to here, a good first guess and light damping save a third of the rounds
+_LIGHT_DAMPING = 0.6
 _SMALLEST_TARGET = 1e-240  # valuations are w / Q, and must not overflow
 
 
@@ -157,6 +159,11 @@ class ValuationGame:
         """The same weight on each pure strategy."""
         return np.full(len(self._steps), 1 / len(self._steps))
 
+    def benchmark_weights(self) -> Floats:
+        """Weights that follow what the benchmark takes of each type. A good first guess."""
+        weights = np.diff(self._scale, prepend=0.0) / self._scale[-1] + 1e-4
+        return weights / weights.sum()
+
     def _values(self, weights: Floats) -> Floats:
         heights = weights * self._unit
         if self._every_type_is_a_step:
@@ -197,7 +204,11 @@ def _solve_class(
     cost = policy_class.cost(distributions)
     aim = max(WIDTH, slack) / 10 if width is None else max(0.95 * width - slack / 2, slack / 10)
     enough = 0.0 if width else _WIDE
-    found = solve_game(game.ratios, game.even_weights(), aim, effort, cost, enough)
+    if distributions.types <= _FEW_TYPES:
+        start, damping = game.benchmark_weights(), _LIGHT_DAMPING
+    else:
+        start, damping = game.even_weights(), DAMPING
+    found = solve_game(game.ratios, start, aim, effort, cost, enough, damping)
 
     parts = ((share, policy_class.best_rule(game.instance(w))) for share, w in found.mixture)
     rule = policy_class.merged(distributions, parts).ranks_only()

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulate.exact.availability import available_in_turn, by_falling_mean
-from simulate.exact.branch_and_bound import Candidate, Interval
+from simulate.exact.branch_and_bound import Interval, ValuedThreshold
 from simulate.exact.counting import sweep
 from simulate.exact.static_thresholds import RankOracle
 from simulate.instances.type_distributions import TypeDistributions
@@ -32,7 +32,7 @@ from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats, Ints
 
 
-class _Played(NamedTuple):
+class _Visited(NamedTuple):
     """A threshold with its best order of visits."""
 
     at_cutoff: float  # the value of the type that it accepts last
@@ -56,7 +56,7 @@ class ChosenOrderOracle(RankOracle):
     def __init__(self, distributions: TypeDistributions, values: Floats) -> None:
         # Only τ and W are read from this sweep, and they do not depend on the slots.
         super().__init__(distributions, values, partial(sweep, distributions.with_slots(1)))
-        self._points: dict[float, _Played] = {}
+        self._points: dict[float, _Visited] = {}
         self._searched: set[bytes] = set()  # the orders of visits
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
@@ -74,21 +74,21 @@ class ChosenOrderOracle(RankOracle):
         _, best_throughout = self._visits(interval.start, interval.end)
         return best_throughout
 
-    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
+    def maximise(self, interval: Interval, to_beat: float) -> ValuedThreshold | None:
         visits, _ = self._visits(interval.start, interval.end)
         if visits.tobytes() in self._searched:
             return None
         self._searched.add(visits.tobytes())
         visited = in_turn(self.distributions, visits)
         threshold = RankOracle(visited, self.values, partial(sweep, visited)).best()
-        return Candidate(threshold, self._play(threshold).value)
+        return ValuedThreshold(threshold, self._play(threshold).value)
 
-    def _play(self, threshold: Threshold) -> _Played:
+    def _play(self, threshold: Threshold) -> _Visited:
         ranks = np.array([threshold.cutoff]), np.array([threshold.tie_break])
         (clears,), (worth,), *_ = self._sweep(self.values, *ranks)
         available = available_in_turn(self.distributions, clears, by_falling_mean(clears, worth))
         filled, value = float(available @ clears), float(available @ worth)
-        return _Played(self.values[threshold.cutoff], clears, worth, filled, value)
+        return _Visited(self.values[threshold.cutoff], clears, worth, filled, value)
 
     def _visits(self, start: float, end: float) -> tuple[Ints, bool]:
         """The best order of visits at `end`, and whether it is the best from `start` on.

@@ -15,7 +15,7 @@ from simulate.rules.by_remaining import ByRemaining
 from simulate.rules.interface import Rule
 from simulate.sampling.monte_carlo import Plan, components_by_player
 from simulate.sampling.uniforms import Lanes, new_lanes, uniforms
-from simulate.sampling.whole_paths import Chunk, Offers, Walker, WholePaths
+from simulate.sampling.whole_paths import Chunk, PathBatch, Walker, WholePaths
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import within_limit
 from simulate.support.kernels import in_place_kernel
@@ -51,7 +51,7 @@ class ReorderedPaths(WholePaths):
 
     def _batches(
         self, lanes: Lanes, forced_agents: Ints, forced_quantiles: Floats
-    ) -> Iterator[Offers]:
+    ) -> Iterator[PathBatch]:
         agents = self.instance.agents
         stride = max(
             (_OFFERS_FOR_SCIPY if self.instance.sources else _OFFERS_IN_CACHE) // agents, 1
@@ -68,7 +68,7 @@ class ReorderedPaths(WholePaths):
                 _shuffle(self._places, places, quantiles, coins)
             else:
                 places[:] = self._places
-            yield Offers(places, quantiles, coins, values)
+            yield PathBatch(places, quantiles, coins, values)
 
     def walker(self, rule: Rule) -> Walker:
         if not rule.subset_states:
@@ -81,7 +81,7 @@ class ReorderedPaths(WholePaths):
         slots = self.instance.distributions.capacity
         by_rank = not np.array_equal(optimal.values, self.instance.values)
 
-        def walk(offers: Offers, paths: Ints, totals: Floats) -> None:
+        def walk(offers: PathBatch, paths: Ints, totals: Floats) -> None:
             judged = optimal.values[self.types(offers)] if by_rank else offers.values
             unseen = np.empty(len(counts), np.int64)
             _walk_lattice(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from simulate.instances.instance import Instance
 from simulate.sampling.monte_carlo import Plan, offers_per_path
 from simulate.sampling.uniforms import Lanes, new_lanes, uniforms
-from simulate.sampling.whole_paths import Chunk, Offers, WholePaths
+from simulate.sampling.whole_paths import Chunk, PathBatch, WholePaths
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import within_limit
 from simulate.support.kernels import in_place_kernel
@@ -35,7 +35,7 @@ class StreamPaths(WholePaths):
         seed = int(rng.integers(2**63))
         return Chunk(seed, rng.random(paths), self._batches(paths, rng, lanes))
 
-    def _batches(self, paths: int, rng: np.random.Generator, lanes: Lanes) -> Iterator[Offers]:
+    def _batches(self, paths: int, rng: np.random.Generator, lanes: Lanes) -> Iterator[PathBatch]:
         given = self.instance.distributions
         stride = max(int(_OFFERS_IN_CACHE // (given.arrivals.sum() + given.blocks)), 1)
         room = np.empty(8 * _OFFERS_IN_CACHE)  # reused: fresh memory costs as much as filling it
@@ -61,7 +61,7 @@ class StreamPaths(WholePaths):
                 np.log(coins, out=places)
             last_gaps = rng.standard_exponential(sizes.shape)
             _place_offers(sizes, given.is_stream, last_gaps, places, coins)
-            yield Offers(places, quantiles, coins, values)
+            yield PathBatch(places, quantiles, coins, values)
 
 
 @in_place_kernel

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from simulate.instances.type_distributions import Sparse, TypeDistributions
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import inlined_step, interpret_or_compile, kernel, step
+from simulate.support.kernels import inlined_step, interpret_or_compile, kernel
 from simulate.support.progress import report
 
 _STATES_PER_CALL = 5 * 10**7  # keeps each kernel call short, so Ctrl-C is heard
@@ -130,7 +130,7 @@ def _sum_entries(
     return len(types)
 
 
-@step
+@inlined_step
 def _merge(least: Floats, width: int, marginals: Floats, taken: _Counts) -> None:
     """Count the entries that beat each marginal value."""
     e = 0
@@ -140,7 +140,7 @@ def _merge(least: Floats, width: int, marginals: Floats, taken: _Counts) -> None
         taken[l] = e
 
 
-@step
+@inlined_step
 def _record(
     values: Floats, marginals: Floats, taken: _Counts, cutoffs: NDArray[np.int32], prices: Floats
 ) -> None:

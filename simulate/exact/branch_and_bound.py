@@ -29,7 +29,7 @@ class Interval(NamedTuple):
     end_value: float
 
 
-class Candidate(NamedTuple):
+class ValuedThreshold(NamedTuple):
     """A threshold, and its V."""
 
     threshold: Threshold
@@ -64,14 +64,14 @@ class Oracle(ABC):
         """Whether the interval is to be left to `maximise`."""
         return False
 
-    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
+    def maximise(self, interval: Interval, to_beat: float) -> ValuedThreshold | None:
         """The best threshold inside a simple interval. None will do if it is below `to_beat`."""
         return None
 
 
 def best_threshold(oracle: Oracle) -> Threshold:
     """The threshold with the highest V; among equals, the strictest that was examined."""
-    best = Candidate(oracle.threshold(min(oracle.length, 1)), 0.0)
+    best = ValuedThreshold(oracle.threshold(min(oracle.length, 1)), 0.0)
     margin = 1 + oracle.rounding / 10  # a later candidate must be better by more than rounding
 
     def to_beat() -> float:
@@ -88,7 +88,7 @@ def best_threshold(oracle: Oracle) -> Threshold:
             if (top := max(values)) > best.value * margin:
                 near = [at for at, value in enumerate(values) if value * margin >= top]
                 at = next((at for at in near if oracle.flips_no_coin(points[at])), near[0])
-                best = Candidate(oracle.threshold(points[at]), values[at])
+                best = ValuedThreshold(oracle.threshold(points[at]), values[at])
             least = to_beat()
             waiting = [interval for interval in waiting if interval.bound > least]
             waiting += [

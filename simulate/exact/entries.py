@@ -6,10 +6,10 @@ the block.
 """
 
 from simulate.support.arrays import Floats, Ints
-from simulate.support.kernels import step
+from simulate.support.kernels import inlined_step
 
 
-@step
+@inlined_step
 def entries_before(types: Ints, width: int, cutoff: int) -> int:
     """How many of the first `width` of the rising `types` are below `cutoff`, by bisection."""
     low, high = 0, width
@@ -22,7 +22,7 @@ def entries_before(types: Ints, width: int, cutoff: int) -> int:
     return low
 
 
-@step
+@inlined_step
 def credit(types: Ints, chances: Floats, width: int, stops: Floats, accepted: Floats) -> None:
     """Add to `accepted` the expected number accepted of each of the first `width` entries.
 

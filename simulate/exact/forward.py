@@ -18,7 +18,7 @@ from simulate.exact.entries import credit, entries_before
 from simulate.instances.type_distributions import Sparse, TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import interpret_or_compile, kernel, step
+from simulate.support.kernels import inlined_step, interpret_or_compile, kernel
 
 _NO_TIES = frozen(np.zeros((1, 1)))
 _NO_RECORD = np.empty((0, 0)), np.empty((0, 0))
@@ -98,7 +98,7 @@ def _forward(
     return x[0]
 
 
-@step
+@inlined_step
 def _loosest_cutoff(cutoffs: NDArray[np.int32], first: int, count: int) -> int:
     """The largest cutoff that any of `count` agents from `first` on can meet."""
     loosest = 0
@@ -108,7 +108,7 @@ def _loosest_cutoff(cutoffs: NDArray[np.int32], first: int, count: int) -> int:
     return loosest
 
 
-@step
+@inlined_step
 def _sum_chances(types: Ints, chances: Floats, loosest: int, above: Floats, below: Floats) -> int:
     """Fill in `above`, and `below` if it is needed. Return how many entries can be accepted."""
     width = 0

@@ -19,7 +19,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from simulate.exact.branch_and_bound import Candidate, Interval, Oracle, best_threshold
+from simulate.exact.branch_and_bound import Interval, Oracle, ValuedThreshold, best_threshold
 from simulate.exact.counting import Sweep
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.threshold import Threshold
@@ -76,7 +76,7 @@ class RankOracle(Oracle):
         demand = self.distributions.demand[self.useful[int(interval.start)]]
         return bool((interval.end - interval.start) * max(demand, 1.0) <= 1)
 
-    def maximise(self, interval: Interval, to_beat: float) -> Candidate | None:
+    def maximise(self, interval: Interval, to_beat: float) -> ValuedThreshold | None:
         rank = int(interval.start)
         cutoff = int(self.useful[rank])
         if self._holders[cutoff] <= 1:  # V is linear in ρ, and its ends have been seen
@@ -97,7 +97,9 @@ class RankOracle(Oracle):
         if not len(tie_breaks):
             return None
         values = values_at(tie_breaks)
-        return Candidate(Threshold(cutoff, float(tie_breaks[values.argmax()])), float(values.max()))
+        return ValuedThreshold(
+            Threshold(cutoff, float(tie_breaks[values.argmax()])), float(values.max())
+        )
 
     @cached_property
     def _holders(self) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulate.sampling.quantiles import GuideTable, search_cell
+from simulate.sampling.inversion import GuideTable, search_cell
 from simulate.sampling.uniforms import Lanes, fill_uniforms
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import in_place_kernel, step

@@ -20,7 +20,7 @@ import numpy as np
 from simulate.instances.instance import Instance, ex_ante_value
 from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback
-from simulate.sampling.quantiles import QuantileFunctions
+from simulate.sampling.inversion import QuantileFunctions
 from simulate.sampling.rare import RareValues
 from simulate.support.arrays import Floats
 from simulate.support.errors import whole_number, within_limit

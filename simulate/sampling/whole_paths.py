@@ -21,8 +21,8 @@ from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.rules.quotes import PriceTable
 from simulate.sampling.callbacks import Callback, play_path
+from simulate.sampling.inversion import GuideTable, look_up
 from simulate.sampling.monte_carlo import Plan, SlotPlayers
-from simulate.sampling.quantiles import GuideTable, look_up
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import in_place_kernel, step
 
@@ -30,7 +30,7 @@ _RANKED_SLOTS = 8  # up to here the prophet keeps a sorted list; beyond, it part
 _MOST_CELLS = 2**16  # in the guide to a rule's rows, beyond one for each row
 
 
-class Offers(NamedTuple):
+class PathBatch(NamedTuple):
     """A few paths, each as a row of offers in order of arrival. Short rows are padded."""
 
     places: Floats  # −1 in the padding
@@ -44,11 +44,11 @@ class Chunk(NamedTuple):
 
     seed: int  # for the callbacks
     picks: Floats  # by path: a uniform number that picks the component of each mixture
-    batches: Iterator[Offers]
+    batches: Iterator[PathBatch]
 
 
 # A rule that is ready to play. It walks the listed paths, and writes their totals.
-Walker = Callable[[Offers, Ints, Floats], None]
+Walker = Callable[[PathBatch, Ints, Floats], None]
 
 
 class WholePaths(SlotPlayers):
@@ -73,9 +73,9 @@ class WholePaths(SlotPlayers):
         prices, ties = _without_repeats(table.prices), _without_repeats(table.ties)
         visits = rule.visit_order(given)
 
-        def walk(offers: Offers, paths: Ints, totals: Floats) -> None:
+        def walk(offers: PathBatch, paths: Ints, totals: Floats) -> None:
             if visits is not None:
-                offers = Offers(*(each.take(visits, axis=1) for each in offers))
+                offers = PathBatch(*(each.take(visits, axis=1) for each in offers))
             play(offers.values, offers.coins, offers.places, paths, totals)
 
         play: Callable[..., None]
@@ -85,7 +85,7 @@ class WholePaths(SlotPlayers):
             play = partial(_walk_table, prices, ties, _row_guide(given, table), given.capacity)
         return walk
 
-    def types(self, offers: Offers) -> Ints:
+    def types(self, offers: PathBatch) -> Ints:
         """The type of each offer."""
         types = np.empty(offers.values.shape)
         _look_up_offers(self.functions.types, offers, types)
@@ -121,7 +121,7 @@ class WholePaths(SlotPlayers):
                 totals[prophets, batch] = self._sum_best(offers.values)
         return totals
 
-    def _fill_values(self, offers: Offers) -> Floats | float:
+    def _fill_values(self, offers: PathBatch) -> Floats | float:
         """Write each offer's true value, and return the paths' weights."""
         values = offers.values
         _look_up_offers(self.functions.values, offers, values)
@@ -133,7 +133,7 @@ class WholePaths(SlotPlayers):
             self.functions.restore_true_values(blocks, offers.quantiles.ravel(), values.ravel())
         return weights
 
-    def _ask(self, callback: Callback, offers: Offers, rng: np.random.Generator) -> list[float]:
+    def _ask(self, callback: Callback, offers: PathBatch, rng: np.random.Generator) -> list[float]:
         """What a callback collects on each path."""
         given = self.instance.distributions
         blocks = offers.places.astype(np.int64)
@@ -156,7 +156,7 @@ class WholePaths(SlotPlayers):
         return best.sum(axis=1)
 
 
-def _look_up_offers(table: GuideTable, offers: Offers, out: Floats) -> None:
+def _look_up_offers(table: GuideTable, offers: PathBatch, out: Floats) -> None:
     look_up(table, offers.places.ravel(), offers.quantiles.ravel(), out.ravel())
 
 
