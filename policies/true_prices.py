@@ -24,7 +24,7 @@ _ROUNDS = 16
 _MOST_CELLS = 10**5
 
 
-def best_price(instance: Instance) -> Threshold:
+def best_price(instance: Instance) -> Rule:
     """The price, and the tie-break at it, that earns the most on the true distributions."""
     return best_threshold(_PriceOracle(instance)).reranked(instance)
 

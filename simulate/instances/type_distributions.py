@@ -25,7 +25,7 @@ MOST_AGENTS = 10**9
 ORDERS = ("given", "random", "chosen")
 MOST_SLOTS = 10**15
 MOST_DENSE_ENTRIES = 5 * 10**7
-_CROWD = 2**60
+_AGENTS_PER_STREAM = 2**60  # see `as_counted`
 
 Sparse = tuple[Ints, Ints, Ints, Floats]
 
@@ -186,8 +186,8 @@ class TypeDistributions:
         if self.expected is None:
             return self.sparse, None
         flowing = self.expected > 1e-150
-        counts = np.where(np.isnan(self.expected), self.counts, _CROWD * flowing)
-        presence = np.where(flowing, self.expected / _CROWD, 1.0)
+        counts = np.where(np.isnan(self.expected), self.counts, _AGENTS_PER_STREAM * flowing)
+        presence = np.where(flowing, self.expected / _AGENTS_PER_STREAM, 1.0)
         thinned = self.entry_probabilities * presence[self.entry_blocks]
         return (frozen(counts, np.int64), self.starts, self.entry_types, frozen(thinned)), presence
 
@@ -202,10 +202,10 @@ class TypeDistributions:
         means = np.bincount(self.entry_types[~kept], demand[~kept])
         types = np.flatnonzero(means)
         return (
-            frozen(np.append(self.counts[counted], _CROWD), np.int64),
+            frozen(np.append(self.counts[counted], _AGENTS_PER_STREAM), np.int64),
             frozen(np.cumsum([0, *np.diff(self.starts)[counted], len(types)]), np.int64),
             frozen(np.append(self.entry_types[kept], types), np.int64),
-            frozen(np.append(self.entry_probabilities[kept], means[types] / _CROWD)),
+            frozen(np.append(self.entry_probabilities[kept], means[types] / _AGENTS_PER_STREAM)),
         )
 
     def with_slots(self, slots: int) -> TypeDistributions:

@@ -8,7 +8,8 @@ A rule goes *by rank* or *by price*. Types are numbered from 0, best first. A ru
 each state, a cutoff J and a tie-break ρ: it accepts every type numbered below J, and type J with
 probability ρ. J = m, the number of types, accepts everyone. Such a rule means the same under any
 valuations. A rule by price compares each offer's value with a price, and its ranks only say what
-the prices come to on one instance. `priced` and `reranked` convert between the two.
+the prices come to on one instance. `priced` and `reranked` convert between the two: see
+`rank_or_price`.
 
 To add a class of rule, subclass `Rule` and write `as_table`: every other method has a default that
 follows from it. A rule whose states are not "agent and slots left" overrides those defaults, as
@@ -229,15 +230,6 @@ class CompositeRule(Rule):
 
     def ranks_only(self) -> Rule:
         return self._map(lambda part: part.ranks_only())
-
-
-def become(rule: Rule, kind: type[Rule]) -> None:
-    """Settle the class of a rule that is being constructed.
-
-    Users call one constructor, `Threshold` or `Table`, and get a rule by rank or by price according
-    to its arguments. Choosing in ``__new__`` would do the same, but would break pickling.
-    """
-    object.__setattr__(rule, "__class__", kind)
 
 
 def finite(price: float) -> float | None:

@@ -1,12 +1,13 @@
 """Adaptive rules with a threshold for each agent and number of slots left.
 
-A `Table` goes by rank, and a `PricedTable` by price. The DP's rule is a `MarginalValueTable`, whose
-prices hold on the instance that it was made for, and which goes by rank on other values.
+A `Table` goes by price if it was given prices, and otherwise by rank. The DP's rule is a
+`MarginalValueTable`, whose prices hold on the instance that it was made for, and which goes by rank
+on other values.
 """
 
 from __future__ import annotations
 
-from dataclasses import InitVar, dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from simulate.instances.instance import Instance
 from simulate.instances.price_intervals import continuous_blocks, prices_at
 from simulate.instances.type_distributions import Sparse, TypeDistributions
-from simulate.rules.conversion import prices_of_ranks, ranks_of_prices
-from simulate.rules.interface import Rule, become
-from simulate.rules.quotes import PriceTable
+from simulate.rules.interface import Rule
+from simulate.rules.rank_or_price import Prices, ThresholdRule
 from simulate.rules.threshold import Threshold, check_cutoff
 from simulate.support.arrays import Floats, frozen, nonnegative
 from simulate.support.errors import InputError, within_limit
@@ -27,7 +27,7 @@ MOST_STATES = 2 * 10**7
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Table(Rule):
+class Table(ThresholdRule):
     """An adaptive rule: a threshold for each agent and number of slots left.
 
     Parameters
@@ -72,13 +72,26 @@ class Table(Rule):
                 raise InputError("cutoffs must be whole numbers: the types' ranks, from 0.")
         ties = _tie_breaks("tie_breaks", tie_breaks, cutoffs.shape)
         if prices is not None:
-            prices = _prices(prices)
+            prices = _as_prices(prices)
             if prices.shape != cutoffs.shape:
                 raise InputError(f"prices must have the shape {cutoffs.shape}, not {prices.shape}.")
-            become(self, PricedTable)
         at = ties if at_prices is None else _tie_breaks("at_prices", at_prices, cutoffs.shape)
         cutoffs = frozen(cutoffs, np.int32)
         vars(self).update(cutoffs=cutoffs, tie_breaks=ties, prices=prices, at_prices=at)
+
+    @property
+    def _ranks(self) -> tuple[NDArray[np.int32], Floats]:
+        return self.cutoffs, self.tie_breaks
+
+    @property
+    def _prices(self) -> Prices | None:
+        return None if self.prices is None else Prices(self.prices, self.at_prices)
+
+    def _rebuilt(self, cutoffs: ArrayLike, tie_breaks: ArrayLike, prices: Prices | None) -> Table:
+        ranks = np.asarray(cutoffs, np.int32), _compact(np.asarray(tie_breaks))
+        if prices is None:
+            return Table(*ranks)
+        return Table(*ranks, prices.amounts, _compact(prices.at_amounts))
 
     def as_table(self, distributions: TypeDistributions) -> Table:
         return self
@@ -100,15 +113,11 @@ class Table(Rule):
             )
         check_cutoff(self.cutoffs.max(initial=0), distributions.types)
 
-    def priced(self, instance: Instance) -> Table:
-        if not instance.sources:
-            return self
+    def _clearing_prices(self, instance: Instance) -> Prices:
         given = instance.distributions
         prices = np.append(instance.values, 0.0)[self.cutoffs]
         ties = np.where(self.cutoffs == instance.types, 1.0, self.tie_breaks)
-        for blocks in continuous_blocks(
-            instance
-        ).values():  # the blocks that share one distribution
+        for blocks in continuous_blocks(instance).values():  # these share one distribution
             entries = slice(*given.starts[blocks[0] : blocks[0] + 2])
             mass = np.zeros(instance.types + 1)
             mass[given.entry_types[entries]] = given.entry_probabilities[entries]
@@ -117,13 +126,7 @@ class Table(Rule):
             clears = np.append(0.0, np.cumsum(mass))[cutoffs] + ties[rows] * mass[cutoffs]
             one_agent = np.eye(1, given.blocks, blocks[0])[0]
             prices[rows], ties[rows] = prices_at(instance, clears, one_agent)
-        return Table(self.cutoffs, _compact(self.tie_breaks), prices, ties)
-
-    def price_table(self, instance: Instance) -> PriceTable:
-        if instance.sources:
-            return self.priced(instance).price_table(instance)
-        prices, ties = prices_of_ranks(instance, *self.reachable(instance.distributions))
-        return PriceTable.filled(instance, prices, ties)
+        return Prices(prices, ties)
 
     def serialise(self, distributions: TypeDistributions, explicit: bool = False) -> dict[str, Any]:
         cutoffs, ties = self.cutoffs, self.tie_breaks
@@ -137,63 +140,33 @@ class Table(Rule):
         return "Table(agents={}, slots={})".format(*self.cutoffs.shape)
 
 
-class PricedTable(Table):
-    """A `Table` that was given prices. They decide every offer."""
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class MarginalValueTable(Table):
+    """A table whose prices are the marginal values of a slot, and whose ranks agree with them.
+
+    Marginal values mean nothing under other valuations, so there the table goes by rank. A copy
+    whose arrays were edited holds marginal values no more, and goes by its prices like any `Table`.
+    """
 
     __name__ = "Table"  # the label under which results list a rule that is given as a policy
     prices: Floats
+    _: KW_ONLY
+    _as_solved: InitVar[dict[str, Any] | None] = None  # ``dataclasses.replace`` hands these on
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        become(self, Table)  # a copy that is made without prices goes by rank
-        Table.__init__(self, *arguments, **keywords)
-
-    @property
-    def posts_prices(self) -> bool:
-        return True
-
-    @property
-    def held_prices(self) -> Floats:
-        return self.prices
-
-    def priced(self, instance: Instance) -> Table:
-        return self
-
-    def reranked(self, instance: Instance) -> Table:
-        old = self.cutoffs, self.tie_breaks
-        cutoffs, ties = ranks_of_prices(instance, self.prices, self.at_prices, old)
-        return Table(cutoffs.astype(np.int32), ties, self.prices, _compact(self.at_prices))
-
-    def ranks_only(self) -> Table:
-        return Table(self.cutoffs, _compact(self.tie_breaks))
-
-    def price_table(self, instance: Instance) -> PriceTable:
-        first = self.prices.shape[1] - instance.distributions.capacity
-        return PriceTable(instance.slots, self.prices[:, first:], self.at_prices[:, first:])
-
-
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class MarginalValueTable(PricedTable):
-    """A table whose prices are the marginal values of a slot, and whose ranks agree with them.
-
-    Marginal values mean nothing under other valuations, so there the table goes by rank.
-    """
-
-    _original: InitVar[dict[str, Any] | None] = None
-
-    def __init__(self, *arguments: Any, _original: dict[str, Any] | None = None, **given: Any):
-        """``dataclasses.replace`` passes the `_original` arrays. An edited copy goes by price."""
+    def __init__(self, *arguments: Any, _as_solved: dict[str, Any] | None = None, **given: Any):
         super().__init__(*arguments, **given)
         arrays = dict(vars(self))
-        if not _original or all(np.array_equal(arrays[name], _original[name]) for name in arrays):
-            become(self, MarginalValueTable)
-            vars(self).update(_original=arrays)
+        solved = _as_solved or arrays
+        same = (arrays[n] is solved[n] or np.array_equal(arrays[n], solved[n]) for n in arrays)
+        vars(self).update(_as_solved=solved, _edited=not all(same))
 
     @property
     def posts_prices(self) -> bool:
-        return False
+        return vars(self)["_edited"] and super().posts_prices
 
     def transferred(self, instance: Instance) -> Rule:
-        if instance.sources:  # a grid point's rank says nothing about a true offer
+        # On continuous distributions, a grid point's rank says nothing about a true offer.
+        if vars(self)["_edited"] or instance.sources:
             return self.reranked(instance)
         return self if self._agrees_with(instance) else self.ranks_only()
 
@@ -225,7 +198,7 @@ def _tie_breaks(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return np.broadcast_to(ties, shape)
 
 
-def _prices(given: ArrayLike) -> Floats:
+def _as_prices(given: ArrayLike) -> Floats:
     try:
         prices = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -268,7 +241,7 @@ def posted_price(instance: Instance, price: ArrayLike) -> Rule:
     >>> tightness.expected_value(instance, tightness.posted_price(instance, 5))
     7.5
     """
-    prices = _prices(price).copy()
+    prices = _as_prices(price).copy()
     accepted: Any = np.searchsorted(-instance.values, -prices, side="right")
     if prices.ndim == 0:
         return Threshold(max(accepted - 1, 0), float(accepted > 0), float(prices))

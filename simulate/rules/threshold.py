@@ -1,4 +1,4 @@
-"""Static rules: one threshold for every agent, by rank (`Threshold`) or by price."""
+"""Static rules: one threshold for every agent, by rank or by price."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +14,26 @@ from numpy.typing import NDArray
 from simulate.instances.instance import Instance
 from simulate.instances.price_intervals import prices_at
 from simulate.instances.type_distributions import TypeDistributions
-from simulate.rules.conversion import prices_of_ranks, ranks_of_prices
-from simulate.rules.interface import Rule, StaticThreshold, Wording, become, finite
-from simulate.rules.quotes import PriceTable
+from simulate.rules.interface import StaticThreshold, Wording, finite
+from simulate.rules.rank_or_price import Prices, ThresholdRule
 from simulate.support.arrays import Floats, frozen
 from simulate.support.errors import InputError, whole_number
 
+_NO_PRICE = (None, 1.0)  # the price and `at_price` of a rule by rank
 
-@dataclass(frozen=True, init=False, repr=False)
-class Threshold(Rule):
+
+@dataclass(frozen=True, init=False, eq=False, kw_only=True)
+class _KeptInCopies:
+    """What ``dataclasses.replace`` hands to a copy of a `Threshold`, whose fields are its ranks."""
+
+    if not TYPE_CHECKING:  # mypy would not let `Threshold` make these its properties
+        price: InitVar[float | None] = None
+        at_price: InitVar[float] = 1.0
+        _original: InitVar[Threshold | None] = None
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Threshold(_KeptInCopies, ThresholdRule):
     """A static rule: one threshold for every agent, while a slot is left.
 
     Parameters
@@ -52,7 +63,13 @@ class Threshold(Rule):
     tie_break: float
 
     def __init__(
-        self, cutoff: int, tie_break: float = 1.0, price: float | None = None, at_price: float = 1.0
+        self,
+        cutoff: int,
+        tie_break: float = 1.0,
+        price: float | None = None,
+        at_price: float = 1.0,
+        *,
+        _original: Threshold | None = None,
     ) -> None:
         for chance in (tie_break, at_price):
             if not isinstance(chance, numbers.Real) or not 0 <= float(chance) <= 1:
@@ -61,20 +78,40 @@ class Threshold(Rule):
             raise InputError(f"A threshold's price must be a number, not {price!r:.40}.")
         rank = whole_number("A threshold's cutoff", cutoff)
         vars(self).update(cutoff=rank, tie_break=float(tie_break))
+        if _original and _original._ranks != self._ranks and _original.price == price:
+            price = None  # only the copy's ranks were edited, and the price would override them
         if price is not None:
-            become(self, PricedThreshold)
-            posted = {"price": float(price), "at_price": float(at_price)}
-            vars(self).update(_arguments=self.ranks | posted)
+            vars(self).update(_priced=(float(price), float(at_price)))
 
     @property
     def price(self) -> float | None:
         """The threshold as a value, or None for a rule by rank."""
-        return None
+        return vars(self).get("_priced", _NO_PRICE)[0]
 
     @property
     def at_price(self) -> float:
         """The probability of accepting an offer that equals `price`."""
-        return 1.0
+        return vars(self).get("_priced", _NO_PRICE)[1]
+
+    @property
+    def _original(self) -> Threshold:
+        return self
+
+    @property
+    def _ranks(self) -> tuple[int, float]:
+        return self.cutoff, self.tie_break
+
+    @property
+    def _prices(self) -> Prices | None:
+        price = self.price
+        return None if price is None else Prices(np.array(price), np.array(self.at_price))
+
+    def _rebuilt(self, cutoffs: Any, tie_breaks: Any, prices: Prices | None) -> Threshold:
+        return Threshold(int(cutoffs), float(tie_breaks), *map(float, prices or ()))
+
+    def _clearing_prices(self, instance: Instance) -> Prices:
+        prices, at_prices = _clearing_prices(instance, [self])
+        return Prices(prices[0], at_prices[0])
 
     @property
     def ranks(self) -> dict[str, float]:
@@ -105,18 +142,6 @@ class Threshold(Rule):
     def check_fits(self, distributions: TypeDistributions) -> None:
         check_cutoff(self.cutoff, distributions.types)
 
-    def priced(self, instance: Instance) -> Threshold:
-        return priced_together(instance, [self])[0] if instance.sources else self
-
-    def reranked(self, instance: Instance) -> Threshold:
-        return self
-
-    def price_table(self, instance: Instance) -> PriceTable:
-        if instance.sources:
-            return self.priced(instance).price_table(instance)
-        prices, ties = prices_of_ranks(instance, *self.reachable(instance.distributions))
-        return PriceTable.filled(instance, prices, ties)
-
     def in_words(self, instance: Instance, wording: Wording) -> str:
         summary = self.summary(instance)
         price, tie_break = summary["threshold"], summary["tie_break"]
@@ -142,78 +167,40 @@ class Threshold(Rule):
             return Threshold(distributions.types - 1, 1.0).ranks
         return self.ranks
 
-    def __repr__(self) -> str:
-        return f"Threshold(cutoff={self.cutoff}, tie_break={self.tie_break})"
+    def _arguments(self) -> dict[str, float]:
+        posted = {} if self.price is None else {"price": self.price, "at_price": self.at_price}
+        return self.ranks | posted
 
-
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class PricedThreshold(Threshold):
-    """A `Threshold` that was given a price. The price decides every offer."""
-
-    __name__ = "Threshold"  # the label under which results list a rule that is given as a policy
-    _arguments: InitVar[dict[str, float] | None] = None
-
-    def __init__(self, _arguments: dict[str, Any], **given: Any) -> None:
-        """Only ``dataclasses.replace`` calls this, with the `_arguments` of the original.
-
-        The copy keeps its price unless its ranks were changed, which the price would override.
-        """
-        same_ranks = all(given[name] == _arguments[name] for name in ("cutoff", "tie_break"))
-        become(self, Threshold)
-        Threshold.__init__(self, **(_arguments | given if same_ranks else given))
-
-    @property
-    def price(self) -> float:
-        return vars(self)["_arguments"]["price"]
-
-    @property
-    def at_price(self) -> float:
-        return vars(self)["_arguments"]["at_price"]
-
-    @property
-    def posts_prices(self) -> bool:
-        return True
-
-    @property
-    def held_prices(self) -> Floats:
-        return np.array([self.price])
-
-    def priced(self, instance: Instance) -> Threshold:
-        return self
-
-    def reranked(self, instance: Instance) -> Threshold:
-        old = self.cutoff, self.tie_break
-        cutoff, tie_break = ranks_of_prices(instance, self.price, self.at_price, old)
-        return Threshold(int(cutoff), float(tie_break), self.price, self.at_price)
-
-    def ranks_only(self) -> Threshold:
-        return Threshold(self.cutoff, self.tie_break)
-
-    def price_table(self, instance: Instance) -> PriceTable:
-        return PriceTable.filled(instance, self.price, self.at_price)
-
-    def __eq__(self, other: object) -> bool:
-        return super().__eq__(other) is True and vars(self) == vars(other)
+    def __eq__(self, other: Any) -> bool:
+        return (
+            self._arguments() == other._arguments() if type(other) is type(self) else NotImplemented
+        )
 
     def __hash__(self) -> int:
-        return hash((self.cutoff, self.tie_break, self.price, self.at_price))
+        return hash(tuple(self._arguments().values()))
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, price={self.price}, at_price={self.at_price})"
+        arguments = (f"{name}={value}" for name, value in self._arguments().items())
+        return f"Threshold({', '.join(arguments)})"
 
 
 def priced_together(instance: Instance, thresholds: Sequence[StaticThreshold]) -> list[Threshold]:
     """Give each of these thresholds by rank the price that the same demand clears."""
+    prices, at_prices = _clearing_prices(instance, thresholds)
+    return [
+        Threshold(threshold.cutoff, threshold.tie_break, price, at_price)
+        for threshold, price, at_price in zip(thresholds, prices, at_prices, strict=True)
+    ]
+
+
+def _clearing_prices(instance: Instance, thresholds: Sequence[StaticThreshold]) -> Prices:
     distributions = instance.distributions
     demands = np.array([threshold.demand(distributions) for threshold in thresholds])
     prices, at_prices = prices_at(instance, demands, distributions.arrivals)
     accepts_all = np.array([threshold.cutoff == instance.types for threshold in thresholds])
     prices[accepts_all] = 0.0
     at_prices[accepts_all] = 1.0
-    return [
-        Threshold(threshold.cutoff, threshold.tie_break, price, at_price)
-        for threshold, price, at_price in zip(thresholds, prices, at_prices, strict=True)
-    ]
+    return Prices(prices, at_prices)
 
 
 def check_cutoff(cutoff: int, types: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+from oracles import FIXTURES
 from pytest import approx
 
 import tightness
@@ -84,3 +85,30 @@ def test_rules_are_equal_only_if_their_prices_are():
     assert len({*map(hash, rules), hash(posted_price(INSTANCE, 4.5))}) == 4
     assert rules[0] == posted_price(INSTANCE, 4.5)
     assert Mixture(rules[:1], [1]) != Mixture(rules[1:2], [1])
+
+
+class OwnThreshold(Threshold):
+    pass
+
+
+class OwnTable(Table):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Threshold, OwnThreshold, Table, OwnTable])
+def test_a_rule_with_prices_is_of_the_class_that_made_it(kind):
+    static = issubclass(kind, Threshold)
+    rule = kind(0, 1.0, 5.0) if static else kind(np.zeros(SHAPE), 1.0, np.full(SHAPE, 5.0))
+    for each in (rule, replace(rule), copy.copy(rule), pickle.loads(pickle.dumps(rule))):
+        assert type(each) is kind
+        found = tightness.compare(RESCALED, [each], paths=0, sweep=[]).policies[kind.__name__]
+        assert found.value == approx(earned(RESCALED, 5))
+    assert type(type(rule)(**asdict(rule))) is kind
+
+
+def test_instances_and_rules_that_an_earlier_release_pickled_still_load():
+    instance, sampled, rules = pickle.loads((FIXTURES / "objects_0.2.0.pickle").read_bytes())
+    assert instance == INSTANCE and sampled == tightness.from_agents(1, [[3, 3, 8]])
+    assert rules.keys() == RULES.keys() and rules["mixture"] == RULES["mixture"]()
+    for name, rule in rules.items():
+        assert expected_value(instance, rule) == approx(expected_value(instance, RULES[name]()))
