@@ -35,6 +35,7 @@ from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
+from simulate.support.kernels import interpret_or_compile
 from simulate.support.progress import report
 
 MOST_STATES = 2 * 10**6
@@ -207,7 +208,7 @@ class _AgentStates(States):
         return table
 
     def occupy(self, tau: Floats) -> tuple[Floats, float]:
-        x = state_chances(self.table(tau))
+        x = interpret_or_compile(state_chances, self._free.size)(self.table(tau))
         return np.maximum(x[self._free], UNREACHED), max(x[self._accepts_all].sum(), UNREACHED)
 
     def tangents(self, shares: Floats, rests: Floats) -> Floats:

@@ -21,7 +21,7 @@ import numpy as np
 
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import in_place_kernel, step
 
 _FEASIBLE = 2e-13  # an entry above minus this counts as non-negative
 _PIVOT = 1e-11  # the smallest entry to pivot on
@@ -217,7 +217,7 @@ def _doubled(array: np.ndarray, axis: int) -> np.ndarray:
     return np.concatenate([array, array], axis)
 
 
-@kernel
+@in_place_kernel
 def _solve(
     tableau: Floats, basic: Ints, nonbasic: Ints, columns: int, old: int, now: int,
     cuts: Floats, weights: Floats, shares: Floats, covered: Floats, last_used: Ints,

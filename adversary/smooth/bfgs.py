@@ -24,7 +24,7 @@ from adversary.smooth.smoothed_benchmarks import smoothed_benchmark
 from adversary.smooth.smoothed_dp import smoothed_dp
 from adversary.smooth.smoothed_static import smoothed_static
 from simulate.support.arrays import Floats, Ints
-from simulate.support.kernels import kernel
+from simulate.support.kernels import in_place_kernel
 
 # The rows of `vectors`. The inverse Hessian has yet to receive the update u vᵀ + v uᵀ.
 POINT, GRADIENT, DIRECTION, TRIAL_POINT, TRIAL_GRADIENT, _PRODUCT, _UPDATE_U, _UPDATE_V = range(8)
@@ -161,7 +161,7 @@ def _side(
     return value, 2 * steps * k * types
 
 
-@kernel
+@in_place_kernel
 def _set_trial(
     vectors: Floats, length: float, matrices: Floats, ranking: Ints, log_spread: float
 ) -> None:
@@ -196,7 +196,7 @@ def _set_trial(
             matrix[b, rank] = floors[b, j] + free * rarity[j] * point[b * m + j] ** 2
 
 
-@kernel
+@in_place_kernel
 def _chain_rule(
     vectors: Floats, benchmark: float, matrices: Floats, ranking: Ints, log_spread: float
 ) -> float:
@@ -242,7 +242,7 @@ def _chain_rule(
     return slope
 
 
-@kernel
+@in_place_kernel
 def _advance(vectors: Floats, length: float, inverse_hessian: Floats) -> float:
     """Move to the trial point, set the next direction, and return the slope along it.
 

@@ -82,7 +82,9 @@ class ReorderedPaths(WholePaths):
         by_rank = not np.array_equal(optimal.values, self.instance.values)
 
         def walk(offers: PathBatch, paths: Ints, totals: Floats) -> None:
-            judged = optimal.values[self.types(offers)] if by_rank else offers.values
+            judged = offers.values
+            if by_rank:
+                judged = optimal.values[self.functions.types_at(offers.places, offers.quantiles)]
             unseen = np.empty(len(counts), np.int64)
             _walk_lattice(
                 *optimum,

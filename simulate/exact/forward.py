@@ -31,21 +31,28 @@ def play_table(
 
     If `record` is given, its two n by min(k, n) arrays receive x and y.
     """
-    accepted = np.zeros(distributions.types)
-    work = 2 * distributions.agents * distributions.capacity + len(distributions.entry_types)
-    cutoffs, tie_breaks = rule.reachable(distributions)
     x_record, y_record = _NO_RECORD if record is None else record
-    full = interpret_or_compile(_forward, work)(
-        distributions.sparse, cutoffs, tie_breaks, accepted, x_record, y_record
-    )
-    return accepted, full
+    return _play(distributions, *rule.reachable(distributions), x_record, y_record)
 
 
 def cutoff_coverage(distributions: TypeDistributions, cutoffs: NDArray[np.int32]) -> Floats:
     """The coverage of a table that refuses ties. For inner loops: nothing is checked."""
-    accepted = np.zeros(distributions.types)
-    _forward(distributions.sparse, frozen(cutoffs, np.int32), _NO_TIES, accepted, *_NO_RECORD)
+    accepted, _ = _play(distributions, frozen(cutoffs, np.int32), _NO_TIES, *_NO_RECORD)
     return np.add.accumulate(accepted)
+
+
+def _play(
+    distributions: TypeDistributions,
+    cutoffs: NDArray[np.int32],
+    tie_breaks: Floats,
+    x_record: Floats,
+    y_record: Floats,
+) -> tuple[Floats, float]:
+    accepted = np.zeros(distributions.types)
+    forward = interpret_or_compile(_forward, 2 * cutoffs.size + len(distributions.entry_types))
+    return accepted, forward(
+        distributions.sparse, cutoffs, tie_breaks, accepted, x_record, y_record
+    )
 
 
 @kernel

@@ -19,7 +19,7 @@ from simulate.instances.price_intervals import continuous_blocks
 from simulate.instances.type_distributions import Sparse
 from simulate.rules.interface import Rule
 from simulate.sampling.callbacks import Callback, play_paths
-from simulate.sampling.lockstep import TILE, Draws, Play, Rules, advance
+from simulate.sampling.lockstep import TILE, Draws, Rules, advance
 from simulate.sampling.monte_carlo import Plan, SlotPlayers
 from simulate.sampling.uniforms import new_lanes
 from simulate.support.arrays import Floats, Ints, frozen
@@ -46,37 +46,43 @@ class InOrder(SlotPlayers):
     def totals(self, paths: int, rng: np.random.Generator, abandoned: threading.Event) -> Floats:
         instance = self.instance
         seed = int(rng.integers(2**63))  # for the mixtures and the callbacks
-        draws, play = self._new_draws(paths, rng), self._new_play(paths, seed)
-        room = np.empty((2, paths), np.uint32), np.empty((2, TILE))
+        draws = self._new_draws(paths, rng)
+        totals = np.zeros((self.count + 1, paths))
+        kept = instance.distributions.capacity if any(plan is None for plan in self.plans) else 0
+        ranked = np.zeros((-(-paths // TILE), kept, TILE)) if kept <= _RANKED_SLOTS else None
+        heaps = np.zeros((paths, kept)) if ranked is None else None
+        players = self._rules, self._slots_left(paths, seed), totals, ranked, heaps
+        room = np.empty((2, paths), np.uint32), np.zeros((2, paths))
         via_python = self.online or bool(instance.sources)
         stride = len(draws.values) if via_python else max(_DRAWS_PER_CALL // paths, 1)
         seen_values, seen_types = [], []
         for first in range(0, instance.agents, stride):
             if abandoned.is_set():
-                return play.totals
+                return totals
             agents = np.arange(first, min(first + stride, instance.agents))
             blocks = instance.distributions.first_agents.searchsorted(agents, "right") - 1
-            state = self.functions.values, draws, self._rules, play, first, blocks
+            state = self.functions.values, draws, *players, first, blocks
             advance(*state, True, not via_python, *room)
             if via_python:
                 quantiles, values = draws.quantiles[: len(blocks)], draws.values[: len(blocks)]
                 self.functions.restore_true_values(blocks, quantiles, values)
                 if self.online:
                     seen_values.append(values.copy())
-                    seen_types.append(self._types(blocks, quantiles))
+                    places = np.repeat(blocks.astype(float), paths)
+                    seen_types.append(self.functions.types_at(places, quantiles))
                 self._judge_by_value(blocks, quantiles, values)
                 advance(*state, False, True, *room)
 
         for row, plan in enumerate(self.plans):
-            if plan is None and play.ranked.size:
-                play.totals[row] = play.ranked.sum(axis=1).ravel()[:paths]
-            elif plan is None:
-                play.totals[row] = play.heaps.sum(axis=1)
+            if plan is None and ranked is not None:
+                totals[row] = ranked.sum(axis=1).ravel()[:paths]
+            elif plan is None and heaps is not None:
+                totals[row] = heaps.sum(axis=1)
             elif isinstance(plan, Callback):
                 offers = np.concatenate(seen_values), np.concatenate(seen_types)
-                play.totals[row] = play_paths(plan, instance, *offers, np.random.default_rng(seed))
-        play.totals[-1] = self.rare.weights(draws.rare_sums)
-        return play.totals
+                totals[row] = play_paths(plan, instance, *offers, np.random.default_rng(seed))
+        totals[-1] = self.rare.weights(draws.rare_sums)
+        return totals
 
     def _new_draws(self, paths: int, rng: np.random.Generator) -> Draws:
         lanes = new_lanes(rng)
@@ -86,22 +92,14 @@ class InOrder(SlotPlayers):
         quantiles, values = np.empty((2, rows, paths))
         return Draws(lanes, quantiles, values, self.rare.above, *forced, np.zeros(weighted))
 
-    def _new_play(self, paths: int, seed: int) -> Play:
+    def _slots_left(self, paths: int, seed: int) -> NDArray[np.int32]:
         slots = self.instance.distributions.capacity
         left = np.full((len(self._rules.starts), paths), slots, np.int32)
         for row, (weights, _) in self.components.items():
             if len(weights) > 1:  # on each path, only the component that is drawn gets any slots
                 drawn = np.random.default_rng(seed).choice(len(weights), paths, p=weights)
                 left[self._rules.players == row] *= drawn == np.arange(len(weights))[:, None]
-        kept = slots if any(plan is None for plan in self.plans) else 0
-        ranks = kept if kept <= _RANKED_SLOTS else 0
-        return Play(
-            left,
-            totals=np.zeros((len(self.plans) + 1, paths)),
-            ranked=np.zeros((-(-paths // TILE), ranks, TILE)),
-            heaps=np.zeros((paths, kept - ranks)),
-            least=np.zeros(paths if kept > ranks else 0),
-        )
+        return left
 
     def _tabulate_rules(self) -> Rules:
         given = self.instance.distributions
@@ -149,16 +147,6 @@ class InOrder(SlotPlayers):
             ties = ((quantiles[row, zeros] - positive) / max(1 - positive, 1e-16)).clip(0)
             quantiles[row] = -values[row]
             quantiles[row, zeros] = ties
-
-    def _types(self, blocks: Ints, quantiles: Floats) -> Ints:
-        """The type behind each draw."""
-        _, starts, types, _ = self.instance.distributions.sparse
-        through = self.functions.values.through
-        entries = [
-            starts[b] + through[starts[b] : starts[b + 1]].searchsorted(row, "right")
-            for b, row in zip(blocks, quantiles, strict=True)
-        ]
-        return types[np.array(entries)]
 
     def _can_vary(self) -> list[bool]:
         """Whose total is random. Even with sure agents, a tie-break or a mixture flips coins."""

@@ -34,9 +34,14 @@ class QuantileFunctions:
         self._instance = instance
         self.values = self._table(instance.values[instance.distributions.entry_types])
 
+    def types_at(self, places: Floats, quantiles: Floats) -> Ints:
+        """The type behind each of `quantiles`. `places` are as for `look_up`."""
+        types = np.empty(quantiles.shape)
+        look_up(self._types, places.ravel(), quantiles.ravel(), types.ravel())
+        return types.astype(np.int64)
+
     @cached_property
-    def types(self) -> GuideTable:
-        """As `values`, with the types for outcomes."""
+    def _types(self) -> GuideTable:
         return self._table(self._instance.distributions.entry_types.astype(float))
 
     def restore_true_values(self, blocks: Ints, quantiles: Floats, values: Floats) -> None:

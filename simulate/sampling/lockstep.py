@@ -43,48 +43,44 @@ class Rules(NamedTuple):
     players: Ints  # the row of totals to which it adds
 
 
-class Play(NamedTuple):
-    """The state of the rules and the prophet in one chunk."""
-
-    left: NDArray[np.int32]  # components by paths: the slots left
-    totals: Floats  # players by paths
-    # The prophet keeps each path's k best values in one of two forms. The other is empty.
-    ranked: Floats  # tiles by k by paths in a tile, best first
-    heaps: Floats  # paths by k
-    least: Floats  # by path: the root of its heap
-
-
 @in_place_kernel
 def advance(
     table: GuideTable,
     draws: Draws,
     rules: Rules,
-    play: Play,
+    left: NDArray[np.int32],
+    totals: Floats,
+    ranked: Floats | None,
+    heaps: Floats | None,
     first: int,
     blocks: Ints,
     drawing: bool,
     playing: bool,
     indices: _Indices,
-    carried: Floats,
+    scratch: Floats,
 ) -> None:
     """Draw the agents from `first` on, whose blocks are `blocks`; or play them; or do both.
 
     One call takes many agents through both stages, since threads lose time whenever they must take
-    the GIL again. `indices`, 2 by paths, and `carried`, 2 by TILE, are room to work in.
+    the GIL again. `left` is the slots left, components by paths, and `totals` is players by paths.
+
+    The prophet keeps each path's k best values in `ranked` lists (tiles by k by paths in a tile) or
+    in `heaps` (paths by k). The other is None, and numba then compiles no code for it. `indices`
+    and `scratch` are room to work in, 2 by paths.
     """
     room, paths = draws.values.shape
     for done in range(0, len(blocks), room):
         next_blocks = blocks[done : done + room]
+        rows = len(next_blocks)
         if drawing:
             _draw(table, draws, first + done, next_blocks, indices)
         for start in range(0, paths if playing else 0, TILE):
-            _offer(draws, rules, play, first + done, next_blocks, start, indices[0])
-            if play.ranked.size:
-                _keep_ranked(
-                    draws.values, len(next_blocks), start, play.ranked[start // TILE], carried
-                )
-            elif play.heaps.size:
-                _keep_heaps(draws.values, len(next_blocks), start, play.heaps, play.least)
+            offers = draws.quantiles, draws.values, first + done, next_blocks
+            _offer(*offers, rules, left, totals, start, indices[0])
+            if ranked is not None:
+                _keep_ranked(draws.values, rows, start, ranked[start // TILE], scratch)
+            if heaps is not None:
+                _keep_heaps(draws.values, rows, start, heaps, scratch[0])
 
 
 @step
@@ -117,15 +113,23 @@ def _draw(table: GuideTable, draws: Draws, first: int, blocks: Ints, indices: _I
 
 @step
 def _offer(
-    draws: Draws, rules: Rules, play: Play, first: int, blocks: Ints, start: int, hopeful: _Indices
+    all_quantiles: Floats,
+    all_values: Floats,
+    first: int,
+    blocks: Ints,
+    rules: Rules,
+    all_left: NDArray[np.int32],
+    all_totals: Floats,
+    start: int,
+    hopeful: _Indices,
 ) -> None:
     """Show the agents to every rule, on the tile of paths from `start`."""
-    tile = slice(start, start + TILE)
+    end = start + TILE
     for rule in range(len(rules.starts)):
-        left, totals = play.left[rule][tile], play.totals[rules.players[rule]][tile]
+        left, totals = all_left[rule, start:end], all_totals[rules.players[rule], start:end]
         width = rules.widths[rule]
         for row in range(len(blocks)):
-            quantiles, values = draws.quantiles[row][tile], draws.values[row][tile]
+            quantiles, values = all_quantiles[row, start:end], all_values[row, start:end]
             if width:
                 at = rules.starts[rule] + width * (first + row)
                 _offer_to_table(
@@ -169,7 +173,7 @@ def _keep_ranked(values: Floats, rows: int, start: int, ranked: Floats, carried:
     first, second = carried[0], carried[1]
     for row in range(0, rows, 2):
         paired = row + 1 < rows
-        one, other = values[row][start : start + TILE], values[row + paired][start : start + TILE]
+        one, other = values[row, start : start + TILE], values[row + paired, start : start + TILE]
         for path in range(len(one)):
             first[path] = one[path]
             second[path] = paired * other[path]
@@ -185,7 +189,7 @@ def _keep_ranked(values: Floats, rows: int, start: int, ranked: Floats, carried:
 
 @step
 def _keep_heaps(values: Floats, rows: int, start: int, heaps: Floats, least: Floats) -> None:
-    """Let each value replace the least in its path's binary heap, if it is larger."""
+    """Let each value replace the root of its path's binary heap, which is kept in `least` too."""
     paths, k = heaps.shape
     for row in range(rows):
         for path in range(np.uint64(start), np.uint64(min(start + TILE, paths))):

@@ -10,7 +10,6 @@ comes before it. In a stream that share is of the time, and otherwise of the age
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.rules.quotes import PriceTable
 from simulate.sampling.callbacks import Callback, play_path
-from simulate.sampling.inversion import GuideTable, look_up
+from simulate.sampling.inversion import look_up
 from simulate.sampling.monte_carlo import Plan, SlotPlayers
 from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import in_place_kernel, step
@@ -73,23 +72,22 @@ class WholePaths(SlotPlayers):
         prices, ties = _without_repeats(table.prices), _without_repeats(table.ties)
         visits = rule.visit_order(given)
 
+        slots = given.capacity
+        guide = _row_guide(given, table) if max(prices.size, ties.size) > 1 else None
+
         def walk(offers: PathBatch, paths: Ints, totals: Floats) -> None:
-            if visits is not None:
-                offers = PathBatch(*(each.take(visits, axis=1) for each in offers))
-            play(offers.values, offers.coins, offers.places, paths, totals)
+            values, coins = in_turn(offers.values), in_turn(offers.coins)
+            if guide is None:
+                _walk_static(prices.item(), ties.item(), slots, values, coins, paths, totals)
+                return
+            rows, left = np.empty(values.shape, np.uint32), np.full(len(values), slots)
+            places = in_turn(offers.places)
+            _walk_table(prices, ties, guide, values, coins, places, paths, rows, left, totals)
 
-        play: Callable[..., None]
-        if prices.size == ties.size == 1:
-            play = partial(_walk_static, prices.item(), ties.item(), given.capacity)
-        else:
-            play = partial(_walk_table, prices, ties, _row_guide(given, table), given.capacity)
+        def in_turn(by_offer: Floats) -> Floats:
+            return by_offer if visits is None else by_offer.take(visits, axis=1)
+
         return walk
-
-    def types(self, offers: PathBatch) -> Ints:
-        """The type of each offer."""
-        types = np.empty(offers.values.shape)
-        _look_up_offers(self.functions.types, offers, types)
-        return types.astype(np.int64)
 
     def reaches(self) -> Floats:
         return np.full(len(self.plans), self.rare.reach)
@@ -124,7 +122,9 @@ class WholePaths(SlotPlayers):
     def _fill_values(self, offers: PathBatch) -> Floats | float:
         """Write each offer's true value, and return the paths' weights."""
         values = offers.values
-        _look_up_offers(self.functions.values, offers, values)
+        look_up(
+            self.functions.values, offers.places.ravel(), offers.quantiles.ravel(), values.ravel()
+        )
         weights: Floats | float = 1.0
         if self.rare.share:
             weights = self.rare.weights((values * (values > self.rare.above)).sum(axis=1))
@@ -139,7 +139,8 @@ class WholePaths(SlotPlayers):
         blocks = offers.places.astype(np.int64)
         shares = offers.places - blocks
         agents = given.first_agents[blocks] + (shares * given.counts[blocks]).astype(np.int64)
-        shown = offers.values, agents, self.types(offers), shares * given.is_stream[blocks]
+        types = self.functions.types_at(offers.places, offers.quantiles)
+        shown = offers.values, agents, types, shares * given.is_stream[blocks]
         return [
             play_path(callback, self.instance, rng, *(each[path, :size].tolist() for each in shown))
             for path, size in enumerate(np.count_nonzero(blocks >= 0, axis=1))
@@ -154,10 +155,6 @@ class WholePaths(SlotPlayers):
         best = np.zeros((len(values), slots))
         _keep_best(values, best)
         return best.sum(axis=1)
-
-
-def _look_up_offers(table: GuideTable, offers: PathBatch, out: Floats) -> None:
-    look_up(table, offers.places.ravel(), offers.quantiles.ravel(), out.ravel())
 
 
 def _without_repeats(table: Floats) -> Floats:
@@ -185,22 +182,6 @@ def _row_guide(distributions: TypeDistributions, table: PriceTable) -> _RowGuide
     return _RowGuide(ends, cell_starts, ends.searchsorted(cell_places, "right"))
 
 
-def _walk_table(
-    prices: Floats,
-    ties: Floats,
-    guide: _RowGuide,
-    slots: int,
-    values: Floats,
-    coins: Floats,
-    places: Floats,
-    paths: Ints,
-    totals: Floats,
-) -> None:
-    rows = np.empty(values.shape, np.uint32)
-    left = np.full(len(values), slots)
-    _decide(prices, ties, guide, values, coins, places, paths, rows, left, totals)
-
-
 @in_place_kernel
 def _walk_static(
     price: float,
@@ -208,10 +189,10 @@ def _walk_static(
     slots: int,
     values: Floats,
     coins: Floats,
-    places: Floats,
     paths: Ints,
     totals: Floats,
 ) -> None:
+    """Play one price and one tie-break."""
     for path in paths:
         own_values, own_coins = values[path], coins[path]
         left = slots
@@ -227,7 +208,7 @@ def _walk_static(
 
 
 @in_place_kernel
-def _decide(
+def _walk_table(
     prices: Floats,
     ties: Floats,
     guide: _RowGuide,

@@ -23,7 +23,7 @@ from simulate.support.source_stamps import note_source
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Index = Any  # an integer, signed or not, of whichever width a kernel gives it
 _SMALL_WORK = 3000  # turns of an inner loop: about ten milliseconds in plain Python
-_spare_work = 60_000  # how many more turns this process may take in plain Python
+_spare_work = 100_000  # how many more turns this process may take in plain Python
 
 
 class _CompilationNotice(event.Listener):
