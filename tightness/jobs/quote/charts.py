@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tightness.jobs.quote.sheet import Season, day_of
+from tightness.jobs.quote.sheet import SheetLine, day_of
 from tightness.views.chart_elements import Axis, Chart, Level, Line, Mark
 from tightness.views.vocabulary import Vocabulary
 
@@ -12,7 +12,7 @@ _MOST_MARKED = 100  # more markers than this would hide the line
 _TICKS = 5
 
 
-def thresholds_by_date(seasons: Sequence[Season], words: Vocabulary) -> Chart:
+def thresholds_by_date(seasons: Sequence[SheetLine], words: Vocabulary) -> Chart:
     """Each coming season's threshold, with a gap where none is left."""
     thresholds = np.array([season["threshold"] for season in seasons], np.float64)
     marker = "o" if len(seasons) <= _MOST_MARKED else "."
@@ -30,7 +30,7 @@ def thresholds_by_date(seasons: Sequence[Season], words: Vocabulary) -> Chart:
     )
 
 
-def held_by_date(seasons: Sequence[Season], slots: int, words: Vocabulary) -> Chart:
+def held_by_date(seasons: Sequence[SheetLine], slots: int, words: Vocabulary) -> Chart:
     """The slots that bookings hold in each coming season, against the capacity."""
     held = [season["held"] for season in seasons]
     marker = "o" if len(seasons) == 1 else ""
@@ -47,7 +47,7 @@ def held_by_date(seasons: Sequence[Season], slots: int, words: Vocabulary) -> Ch
     )
 
 
-def _date_axis(seasons: Sequence[Season], words: Vocabulary) -> Axis:
+def _date_axis(seasons: Sequence[SheetLine], words: Vocabulary) -> Axis:
     places = np.unique(np.linspace(0, len(seasons) - 1, _TICKS).round().astype(np.int64))
     days = [day_of(seasons[at]) for at in places]
     return Axis(words.season, (places, [f"{day.day} {day:%b}\n{day.year}" for day in days]))

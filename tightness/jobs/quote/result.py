@@ -15,7 +15,7 @@ from simulate.support.errors import InputError, whole_number
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.fit import checked_value
 from tightness.jobs.quote import charts
-from tightness.jobs.quote.sheet import RateSheet, Season, day_of, seasons_on
+from tightness.jobs.quote.sheet import RateSheet, SheetLine, day_of, seasons_on
 from tightness.views.chart_elements import Chart
 from tightness.views.display import Block, Grid, Result
 from tightness.views.heat_map import HeatMap, Tile
@@ -94,7 +94,7 @@ class Quote(RateSheet, PlottableResult):
         """
         return self.answer(value, season, nights, units).accept
 
-    def answer(self, value: float, season: Any, nights: int = 1, units: int = 1) -> Answer:
+    def answer(self, value: float, season: Any, nights: int = 1, units: int = 1) -> QuotedRequest:
         """`accepts`, with the reason.
 
         Parameters
@@ -104,7 +104,7 @@ class Quote(RateSheet, PlottableResult):
 
         Returns
         -------
-        Answer
+        QuotedRequest
             It says whether to `accept`, and gives the `threshold` for the whole request, which is
             None if there is no room. It prints as the thresholds night by night.
 
@@ -128,7 +128,7 @@ class Quote(RateSheet, PlottableResult):
                 f"Give a later date, within {MOST_DAYS_AHEAD:,} days."
             )
         dates = self._desk.stay(first, nights)
-        return Answer(
+        return QuotedRequest(
             accept=bool(value >= 0 and self._desk.accepts(worth, dates[0], nights, units)),
             value=float(value),
             units=units,
@@ -273,13 +273,13 @@ class Quote(RateSheet, PlottableResult):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Answer(Result):
+class QuotedRequest(Result):
     """Whether to accept one request, and why."""
 
     accept: bool
     value: float
     units: int
-    seasons: list[Season]  # of the stay; each threshold is for all its units
+    seasons: list[SheetLine]  # of the stay; each threshold is for all its units
     _sheet: Quote
 
     @property

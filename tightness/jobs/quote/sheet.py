@@ -24,7 +24,7 @@ _LINES_ON_SCREEN = 14  # two columns of two weeks, so that a line has one day of
 _NEAR_ZERO = 0.05  # of the usual value
 _ROUNDING_DOWN = Context(prec=700, rounding=ROUND_FLOOR)  # enough digits for any float
 
-Season = dict[str, Any]  # its `season`, `held`, `slots_left` and `threshold`
+SheetLine = dict[str, Any]  # its `season`, `held`, `slots_left` and `threshold`
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -34,7 +34,7 @@ class RateSheet:
     as_of: str
     policy: str
     slots: int
-    seasons: list[Season]
+    seasons: list[SheetLine]
     _history: History
     _contender: Contender
     _desk: FrontDesk
@@ -58,10 +58,12 @@ class RateSheet:
         unit = Decimal(1).scaleb(-self._places)
         return _ROUNDING_DOWN.quantize(Decimal(repr(threshold)), unit)
 
-    def _threshold_text(self, season: Season) -> str:
+    def _threshold_text(self, season: SheetLine) -> str:
         if season["threshold"] is not None:
             return f"{self._rounded(season['threshold']):,f}"
-        return "ask" if season["slots_left"] and self._decides_online else "full"
+        if not season["slots_left"]:
+            return "full"
+        return "ask" if self._decides_online else "closed"  # or the policy refuses every price
 
     @property
     def _decides_online(self) -> bool:
@@ -136,7 +138,7 @@ class RateSheet:
         if cautions := "\n".join(self._cautions()):
             yield cautions
 
-    def _grid(self, seasons: Sequence[Season], beside: Sequence[Season] = ()) -> Grid:
+    def _grid(self, seasons: Sequence[SheetLine], beside: Sequence[SheetLine] = ()) -> Grid:
         """A line for each of `seasons`, and those `beside` them in a second set of columns."""
         header = [self._words.season, "held", "left", "threshold"]
         rows = [self._cells(season) for season in seasons]
@@ -146,7 +148,7 @@ class RateSheet:
         rows = [[*left, "", *right] for left, right in zip(rows, more, strict=False)]
         return Grid([*header, " ", *header], rows, align="lrrrllrrr")
 
-    def _cells(self, season: Season) -> list[str]:
+    def _cells(self, season: SheetLine) -> list[str]:
         return [
             f"{day_of(season):%a} {season['season']}",
             f"{season['held']:,}",
@@ -155,7 +157,7 @@ class RateSheet:
         ]
 
 
-def seasons_on(desk: FrontDesk, slots: int, dates: Dates, units: int = 1) -> list[Season]:
+def seasons_on(desk: FrontDesk, slots: int, dates: Dates, units: int = 1) -> list[SheetLine]:
     """The lines of a sheet for these `dates`, with the thresholds for so many `units` at once."""
     held = desk.held(dates).tolist()
     thresholds = desk.thresholds(dates, units).tolist()
@@ -170,6 +172,6 @@ def seasons_on(desk: FrontDesk, slots: int, dates: Dates, units: int = 1) -> lis
     ]
 
 
-def day_of(season: Season) -> dt.date:
+def day_of(season: SheetLine) -> dt.date:
     """The date of a line of the sheet."""
     return dt.datetime.fromisoformat(season["season"]).date()
