@@ -70,7 +70,8 @@ def resolve_all(
     found: dict[str, Contender] = {}
     for policy in {p if isinstance(p, str) else id(p): p for p in given}.values():
         contender = resolve_one(policy, benchmark)
-        label, copies = contender.name, 1
+        label = contender.name
+        copies = 1
         while label in found or label in BENCHMARKS:
             copies += 1
             label = f"{contender.name} ({copies})"

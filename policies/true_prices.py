@@ -97,7 +97,8 @@ class _PriceOracle(Oracle):
 
     def _prices(self, points: Floats) -> tuple[Floats, Floats]:
         """The price and the tie-break at each point."""
-        at, rest = (points // 2).astype(int), points % 2
+        at = (points // 2).astype(int)
+        rest = points % 2
         steps = np.diff(self._grid, append=0.0)[at]
         next_values = self._grid[at] + steps
         prices = np.maximum(self._grid[at] + steps * (rest - 1).clip(0), next_values)
@@ -127,7 +128,8 @@ def sharpened(instance: Instance, rule: Rule, choose: Callable[[TypeDistribution
         cells = cut_at(instance, np.append(fine_cuts, coarse_cuts)).distributions
         chosen = choose(cells).static_threshold
         assert chosen
-        before, demand = demand, chosen.demand(cells)
+        before = demand
+        demand = chosen.demand(cells)
         if abs(demand - before) <= 1e-5 * demand:
             break
     (price,), (tie,) = prices_at(instance, np.array([demand]), given.arrivals)

@@ -62,7 +62,9 @@ def neighbours(instance: Instance, rule: Threshold, margin: float) -> dict[str, 
     filled = play(instance.distributions, rule).filled
     ends = {}
     for name, direction in (("stricter", -1), ("looser", 1)):
-        cutoff, rho, owed = rule.cutoff, rule.tie_break, margin * min(filled, 1.0)
+        cutoff = rule.cutoff
+        rho = rule.tie_break
+        owed = margin * min(filled, 1.0)
         while True:
             room = (rho if direction < 0 else 1 - rho) * demand[cutoff]
             if room > owed:

@@ -68,7 +68,7 @@ def on_continuous_distributions(
     near = slots + np.sqrt(slots) * np.linspace(-4, 4, 33)
     levels = np.concatenate([min(total, slots) * 4.0 ** -np.arange(21), near[near > 0]])
     levels = np.concatenate([levels, np.geomspace(min(slots, total), total, 16)])
-    ends = [[law.low, law.high] for law in continuous]
+    ends = [[source.low, source.high] for source in continuous]
     cuts = np.concatenate([atoms_of(instance)[1], *ends, [] if prices is None else prices.ravel()])
     rounds = []
     for _ in range(_ROUNDS):
@@ -102,7 +102,7 @@ def on_continuous_distributions(
 def _as_types(instance: Instance, prices: Floats) -> tuple[Instance, np.ndarray]:
     """The instance whose types are the intervals and atoms that occur, and which are intervals.
 
-    Each interval is distributions a value just above its lower end.
+    Each interval is given a value just above its lower end.
     """
     cuts, distributions, _ = cut_at(instance, prices)
     kept = np.unique(distributions.entry_types)

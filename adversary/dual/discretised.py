@@ -29,7 +29,8 @@ _SOLVER_ERROR = 1e-6  # how far HiGHS's tolerances may move its objective
 
 def quantile_grid(slots: int, agents: int, epsilon: float) -> Floats:
     """The quantiles q of the grid, in increasing order up to 1."""
-    grid, covered = [1.0], float(slots)
+    grid = [1.0]
+    covered = float(slots)
 
     def excess(q: float) -> float:
         return capped_mean(slots, agents, agents * q) - covered

@@ -64,7 +64,8 @@ def solve_game(
     master = Master(len(start))
     best = vertex = query = start
     lower, upper = -np.inf, np.inf
-    shares, queries = np.ones(1), [start]
+    shares = np.ones(1)
+    queries = [start]
     while True:
         ratios = respond(query)
         effort -= response_cost + _ROUND_COST
@@ -111,7 +112,8 @@ def _multiplicative_weights(
     logarithms = np.log(start)
     momentum = np.zeros(len(start))
     rate = 1.0
-    least, best = np.inf, start
+    least = np.inf
+    best = start
     for _ in range(_RECENTRING_STEPS):
         weights = np.exp(logarithms)
         weights /= weights.sum()

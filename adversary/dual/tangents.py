@@ -22,12 +22,20 @@ def tangents(slots: int, agents: int, shares: Floats, rests: Floats) -> Floats:
     """
     found = np.empty((2, len(shares)))
     log_scale = math.log(slots * math.comb(agents - 1, slots))
-    _tangents(slots, agents, log_scale, shares, np.ascontiguousarray(rests), found)
+    _tangents(slots, agents, log_scale, shares, np.ascontiguousarray(rests), *found)
     return found
 
 
 @kernel
-def _tangents(k: int, n: int, log_scale: float, shares: Floats, rests: Floats, out: Floats) -> None:
+def _tangents(
+    k: int,
+    n: int,
+    log_scale: float,
+    shares: Floats,
+    rests: Floats,
+    touching: Floats,
+    intercepts: Floats,
+) -> None:
     """Solve for each q by Newton's method. The log of the smaller tail is concave in logit(q)."""
     up, down = np.zeros(n - k), np.zeros(k)  # ratios of neighbouring binomial coefficients
     for j in range(k, n - 1):
@@ -45,7 +53,8 @@ def _tangents(k: int, n: int, log_scale: float, shares: Floats, rests: Floats, o
             q = odds / (1 + odds)
             log_density = log_scale + k * logit - n * math.log1p(odds)  # of du / d logit(q)
             at_k = (1 + odds) / k  # P(Bin(n − 1, q) = k), in units of the density
-            term, total = at_k, 0.0
+            term = at_k
+            total = 0.0
             ratios, factor = (up, odds) if small else (down, 1 / odds)
             for ratio in ratios:
                 term *= ratio * factor
@@ -64,5 +73,5 @@ def _tangents(k: int, n: int, log_scale: float, shares: Floats, rests: Floats, o
             intercept = k * density * (total + q * at_k) + n * q * (wanted - tail * density)
         else:
             intercept = k * (1 - tail * density) - density + n * q * (tail * density - wanted)
-        out[0, t] = max(q + q * (1 - q) * step, out[0, t - 1] if t else 0.0)
-        out[1, t] = intercept
+        touching[t] = max(q + q * (1 - q) * step, touching[t - 1] if t else 0.0)
+        intercepts[t] = intercept

@@ -205,9 +205,11 @@ def _solve_class(
     aim = max(WIDTH, slack) / 10 if width is None else max(0.95 * width - slack / 2, slack / 10)
     enough = 0.0 if width else _WIDE
     if distributions.types <= _FEW_TYPES:
-        start, damping = game.benchmark_weights(), _LIGHT_DAMPING
+        start = game.benchmark_weights()
+        damping = _LIGHT_DAMPING
     else:
-        start, damping = game.even_weights(), DAMPING
+        start = game.even_weights()
+        damping = DAMPING
     found = solve_game(game.ratios, start, aim, effort, cost, enough, damping)
 
     parts = ((share, policy_class.best_rule(game.instance(w))) for share, w in found.mixture)

@@ -19,7 +19,9 @@ from simulate.sampling.monte_carlo import Estimate
 from simulate.support.errors import InputError
 from simulate.support.progress import quietly
 
-_CALLBACK_DRAWS, _RULE_DRAWS = 10**6, 10**7  # of agents, in the final simulation
+# How many agents the final simulation draws.
+_CALLBACK_DRAWS = 10**6
+_RULE_DRAWS = 10**7
 _CHECKING_DRAWS_PER_TRIAL = 1000
 _FINALISTS = 5
 _ROUNDING = 1e-9  # of the exact evaluators

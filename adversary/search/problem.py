@@ -24,7 +24,9 @@ from simulate.support.errors import CheckError, InputError
 from simulate.support.progress import quietly
 
 NEGLIGIBLE = 1e-100  # a benchmark that earns no more than this gives no ratio
-_CALLBACK_DRAWS, _RULE_DRAWS = 1500, 50_000  # of agents, for one estimate inside a trial
+# How many agents are drawn for one estimate inside a trial.
+_CALLBACK_DRAWS = 1500
+_RULE_DRAWS = 50_000
 
 
 class Storable(Protocol):
@@ -203,7 +205,8 @@ class Problem(ABC, Generic[C]):
 
 def ratio_of_means(runs: Runs, factor: float = 1.0) -> Estimate:
     """`factor` times the first player's mean over the second's. Shared paths cancel much noise."""
-    numerator, denominator = runs.estimate(0).mean, runs.estimate(1).mean
+    numerator = runs.estimate(0).mean
+    denominator = runs.estimate(1).mean
     if denominator <= NEGLIGIBLE:
         return Estimate(math.inf, 0.0)
     factor /= denominator

@@ -48,7 +48,8 @@ def add_binomial(series: Floats, count: int, chance: float, terms: Floats) -> fl
 @step
 def _prophet_coverage(counts: Ints, clears: Floats, gradient: Floats, scratch: Floats) -> float:
     """E min(N, k), and its `gradient` in the chances `clears`. Rows of `scratch` are k long."""
-    blocks, k = len(counts), scratch.shape[1]
+    blocks = len(counts)
+    k = scratch.shape[1]
     series, terms = scratch[blocks], scratch[blocks + 1]
     for u in range(k):
         series[u] = u == 0
@@ -97,7 +98,8 @@ def smoothed_benchmark(
     _unit: float,
 ) -> float:
     """The value of the prophet, or of the ex-ante relaxation."""
-    blocks, m = len(counts), matrix.shape[1]
+    blocks = len(counts)
+    m = matrix.shape[1]
     r = matrix[blocks]
     scratch = np.empty((blocks + 2, k))
     by_type = np.zeros((m + 1, blocks))  # the gradient of each type's coverage, and a spare row

@@ -26,7 +26,8 @@ _CHANCE, _MONEY = range(2)  # the last axis of `above` and of `stopping`
 @step
 def _running_sums(matrix: Floats, above: Floats) -> None:
     """For each block, the chance of its first j types and the value that they bring."""
-    blocks, m = len(matrix) - 1, matrix.shape[1]
+    blocks = len(matrix) - 1
+    m = matrix.shape[1]
     for b in range(blocks):
         for j in range(m):
             above[b, j + 1, _CHANCE] = above[b, j, _CHANCE] + matrix[b, j]
@@ -116,7 +117,8 @@ def smoothed_dp(
     unit: float,
 ) -> float:
     """The optimal value. A node weighs its `edges` by their `shares`, unless it `maximises`."""
-    blocks, m = len(matrix) - 1, matrix.shape[1]
+    blocks = len(matrix) - 1
+    m = matrix.shape[1]
     nodes = edges[-1, _NODE] + 1
     r = matrix[blocks]
     width = temperature * unit / k

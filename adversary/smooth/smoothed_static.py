@@ -53,7 +53,8 @@ def _best_tie_break(
     for point in range(_GRID + 1):
         found = _value_at(tables, workspace, j, point * gap)
         if found > best:
-            best, at = found, point * gap
+            best = found
+            at = point * gap
     for _ in range(2):
         gap /= 2
         centre = at
@@ -87,7 +88,9 @@ def smoothed_static(
     unit: float,
 ) -> float:
     """The soft maximum, over the cutoff types, of the best value with each."""
-    blocks, m, n = len(counts), matrix.shape[1], counts.sum()
+    blocks = len(counts)
+    m = matrix.shape[1]
+    n = counts.sum()
     r = matrix[blocks]
     width = temperature * unit / k
     above = np.zeros((m + 1, 2, blocks))

@@ -23,27 +23,35 @@ from simulate.support.kernels import kernel, step
 _STEPS = 240  # over all streams
 _LEAST_STEPS = 8
 
+# The rows of `ahead` and `each`. By type j, they hold this about the offers of type j or better:
+_IN_STREAMS = 0  # their mean number in streams
+_IN_ALL = 1  # their mean number in all
+_WORTH = 2  # their expected worth
+
 
 def _rule(instance: Instance) -> Rule:
-    given, k = instance.distributions, instance.distributions.capacity
+    given = instance.distributions
+    k = given.capacity
     refusal = "emsr-b needs to know who is still to come. Use it in the given order."
     check_given_order(given, refusal)
     means = np.where(given.is_stream, given.arrivals, np.nan)
     streams = np.flatnonzero(means >= 0).tolist()
     steps = max(_STEPS // max(len(streams), 1), _LEAST_STEPS)
-    rows, remedy = given.agents + steps * len(streams), "Use fewer agents, slots or values."
+    rows = given.agents + steps * len(streams)
+    remedy = "Use fewer agents, slots or values."
     within_limit("The size of an adaptive rule", rows * max(k, 1), MOST_STATES, remedy)
     within_limit("For emsr-b, agents × slots × types", rows * k * given.types, MOST_WORK, remedy)
-    # By type j, of the offers to come of that type or better: how many counted ones, if any are.
+    # By type j, the distribution of how many counted agents to come are of type j or better.
     tracked = given.types if len(streams) < given.blocks else 1
     within_limit("For emsr-b, slots × types", tracked * k, MOST_STATES, remedy)
     counted = np.zeros((tracked, k + 1))
     counted[:, 0] = 1.0
-    # Their mean number in streams, their mean number in all, and their expected worth.
-    ahead, prices = np.zeros((3, given.types)), np.empty((rows - len(streams), k))
+    ahead = np.zeros((3, given.types))  # for the offers to come; `each` is for one step or agent
+    prices = np.empty((rows - len(streams), k))
     row = len(prices)
     for b in range(given.blocks - 1, -1, -1) if k else ():
-        entries, own = slice(*given.starts[b : b + 2]), np.zeros(given.types)
+        entries = slice(*given.starts[b : b + 2])
+        own = np.zeros(given.types)
         own[given.entry_types[entries]] = given.entry_probabilities[entries]
         stream = means[b] >= 0
         each = np.cumsum([own * stream, own, own * instance.values], axis=1)
@@ -64,11 +72,15 @@ def _step_back(
     values: Floats, each: Floats, stream: bool, ahead: Floats, counted: Floats, prices: Floats
 ) -> None:
     """Fill `prices` from the last row, and add `each` to what is `ahead` for every row."""
-    k, mass = prices.shape[1], np.zeros(prices.shape[1] + 1)
+    k = prices.shape[1]
+    mass = np.zeros(k + 1)
     for row in range(len(prices) - 1, -1, -1):
-        left, low, share = k, 0.0, 0.5 if stream else 0.0
+        left = k
+        low = 0.0
+        share = 0.5 if stream else 0.0
         for j in range(len(values) - 1, -1, -1):  # try v from `low` up to the value of type j
-            mean, worth = ahead[1, j] + share * each[1, j], ahead[2, j] + share * each[2, j]
+            mean = ahead[_IN_ALL, j] + share * each[_IN_ALL, j]
+            worth = ahead[_WORTH, j] + share * each[_WORTH, j]
             typical = worth / mean if mean else 0.0
             spare = max(mean - left + 1, 0.0)  # Chernoff's bound rules out most types at once
             if (
@@ -76,7 +88,7 @@ def _step_back(
                 and low < values[j]
                 and typical * -math.expm1(-spare * spare / (2 * mean + 1e-300)) < values[j]
             ):
-                _poisson(ahead[0, j] + share * each[0, j], left, mass)
+                _poisson(ahead[_IN_STREAMS, j] + share * each[_IN_STREAMS, j], left, mass)
                 known = counted[min(j, len(counted) - 1)]
                 while left:
                     price = typical * _at_least(left, known, mass)
@@ -91,20 +103,24 @@ def _step_back(
             for part in range(3):
                 ahead[part, j] += each[part, j]
             if not stream:
-                _add_agent(counted[j], min(each[1, j], 1.0))
+                _add_agent(counted[j], min(each[_IN_ALL, j], 1.0))
 
 
 @step
 def _poisson(mean: float, most: int, tail: Floats) -> None:
     """Fill in P(N ≥ n) for n up to `most`."""
-    logarithm, ratio, below = -mean, math.log(mean + 1e-300), 0.0
+    logarithm = -mean
+    ratio = math.log(mean + 1e-300)
+    below = 0.0
     for n in range(most):
         tail[n] = math.exp(logarithm)
         below += tail[n]
         logarithm += ratio - math.log(n + 1)
     tail[most] = max(1 - below, 0.0)
     if below > 0.999:  # add up the rest, to keep its relative accuracy
-        tail[most], term, n = 0.0, math.exp(logarithm), most
+        tail[most] = 0.0
+        term = math.exp(logarithm)
+        n = most
         while term > 1e-17 * tail[most]:
             tail[most] += term
             n += 1

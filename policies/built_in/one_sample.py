@@ -88,7 +88,8 @@ def _pieces(distributions: TypeDistributions) -> Iterator[tuple[int, float, floa
             count = math.ceil((high - low) / _PIECE)
             nodes = _nodes((high - low) / count)
             if degrees[j] + 1 <= count * nodes:
-                count, nodes = 1, int(degrees[j]) + 1
+                count = 1
+                nodes = int(degrees[j]) + 1
             for a, b in pairwise(np.linspace(low, high, count + 1) / demand):
                 yield j, a, b, nodes
 

@@ -35,7 +35,8 @@ def _serve(active: Floats, theta: float, served: Floats) -> bool:
     x = np.zeros(k + 1)
     x[k] = 1.0
     for i in range(len(active)):
-        owed, arriving = theta, 0.0
+        owed = theta
+        arriving = 0.0
         for left in range(k, 0, -1):
             used = min(x[left], owed)
             served[i, left - 1] = used / x[left] if x[left] > 0 else 1.0 if owed > 0 else 0.0

@@ -41,8 +41,10 @@ def _spare_time(theta: float, k: int) -> float:
     for phase in range(1, k + 1):
         length = 1.0
         for _ in range(100):  # Newton's method: the fall of u_L is convex in the phase's length
-            term, beyond = math.exp(-length), 1.0
-            fallen, rate = theta * length, theta
+            term = math.exp(-length)
+            beyond = 1.0
+            fallen = theta * length
+            rate = theta
             for j in range(_TERMS):
                 poisson[j] = term
                 beyond -= term

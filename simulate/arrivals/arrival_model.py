@@ -114,7 +114,8 @@ class ArrivalModel(ABC):
             thresholds = [(w, part.static_threshold) for w, part in parts if part.static_threshold]
             if len(thresholds) == len(parts):
                 return forward_thresholds(self.distributions, self.sweep, thresholds)
-        accepted, full = np.zeros(self.distributions.types), 0.0
+        accepted = np.zeros(self.distributions.types)
+        full = 0.0
         for weight, part in parts:
             play = self.forward_static if part.static_threshold else self.forward_adaptive
             by_type, filled = play(part)
@@ -124,7 +125,8 @@ class ArrivalModel(ABC):
 
     def forward_static(self, rule: Rule) -> tuple[Floats, float]:
         """`forward` for a component that has a static threshold."""
-        given, threshold = self.distributions, rule.static_threshold
+        given = self.distributions
+        threshold = rule.static_threshold
         assert threshold
         cutoff, tie_break = threshold.cutoff, threshold.tie_break
         found = self.sweep(np.zeros(given.types), np.array([cutoff]), np.array([tie_break]))

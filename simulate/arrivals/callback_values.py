@@ -37,7 +37,8 @@ def acceptance_table(instance: Instance, callback: Callback) -> Floats | None:
     `NotExactError` is raised if it has no exact value.
     """
     evaluate_callback(instance, callback)
-    market, given = Slots(instance), instance.distributions
+    market = Slots(instance)
+    given = instance.distributions
     questioner = Questioner(callback, instance, Notebook(callback), MOST_QUESTIONS)
     table = np.zeros((instance.agents, instance.slots, instance.types))
     # Setting something up on `self` is no memory, as long as there is one state for each l.

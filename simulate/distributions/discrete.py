@@ -29,7 +29,8 @@ class Discrete:
     values: Floats
     probabilities: Floats
     gap: float = 0.0  # the most that a grid moved E (X − t)⁺, for any t
-    lumped: tuple[float, float] = (1.0, 0.0)  # T and E (X − T)⁺, if all above T became one atom
+    tail_from: float = 1.0  # T, if all the values above it became one atom
+    tail_excess: float = 0.0  # and then E (X − T)⁺
     source: Source | None = None  # the continuous distribution that it stands for
     samples: int = 0  # the number of samples, if it is an empirical distribution
 

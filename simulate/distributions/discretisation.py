@@ -53,7 +53,7 @@ def _on_grid(distribution: Continuous, grid: Floats, top: float, excess: float) 
     tails = np.minimum.accumulate(np.concatenate([[1.0], averages, [beyond, 0.0]]))
     far = min(top + excess / beyond, LARGEST_NUMBER) if beyond else top
     gap = float((-np.diff(at_points) * widths).max() / 4) + distribution.error
-    return Discrete(np.append(own, far), -np.diff(tails), gap, (top, excess), distribution)
+    return Discrete(np.append(own, far), -np.diff(tails), gap, top, excess, distribution)
 
 
 def on_shared_grid(

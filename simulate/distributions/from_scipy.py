@@ -151,7 +151,7 @@ def _lattice(place: str, given: Any, mean: float) -> tuple[Discrete, float]:
             )
         gap = abs(listed - mean) if abs(listed - mean) > _MEAN_ROUNDING * size else 0.0
     points = points + shift
-    return Discrete(np.maximum(points, 0.0), mass, gap, lumped), float(mass[points < 0].sum())
+    return Discrete(np.maximum(points, 0.0), mass, gap, *lumped), float(mass[points < 0].sum())
 
 
 def _listed(place: str, given: Any, mean: float) -> tuple[Floats, Floats, float]:

@@ -65,7 +65,8 @@ def _walk_tree(rows: Sparse, k: int, first: int, out: Floats) -> None:
     states = np.zeros((depth + 2, k + 1))  # row d + 1 holds the nodes down to depth d
     states[0, 0] = 1.0
     mass, tail = np.empty(k), np.empty(k + 1)
-    group, padded = np.empty(_GROUP + 1), np.zeros(_GROUP + k)
+    group = np.empty(_GROUP + 1)
+    padded = np.zeros(_GROUP + k)
     for leaf in range(len(out)):
         for level in range(depth + 1):
             if leaf & ((1 << (depth - level)) - 1):

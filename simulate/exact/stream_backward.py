@@ -42,7 +42,8 @@ _STAGES = 6
 # Where the slope of g changes by p within a step of length h, the error is below 0.025 h p Δd. That
 # is a bound rather than an estimate, so it is allowed twenty times the tolerance.
 _KINK_WEIGHT = 0.025 / 20
-_STEPS_PER_CALL, _STATES_PER_CALL = 4096, 2 * 10**7  # short calls, so Ctrl-C is heard
+_STEPS_PER_CALL = 4096  # calls are short, so that Ctrl-C is heard
+_STATES_PER_CALL = 2 * 10**7
 _NO_STOPS = np.zeros(0)
 _ONE = np.uint64(1)
 
@@ -105,7 +106,8 @@ def integrate(
     log = StepLog(np.empty(steps_per_call), np.empty(steps_per_call))
     record = np.empty((0, k)) if prices is None else prices
     logs = {}
-    done, total = 0.0, sum(lengths)
+    done = 0.0
+    total = sum(lengths)
     for b in range(distributions.blocks - 1, -1, -1):
         pieces = _pieces_of(distributions, values, b)
         length = float(lengths[b])
@@ -142,8 +144,12 @@ def _pieces_of(distributions: TypeDistributions, values: Floats, block: int) -> 
     own = own[: np.count_nonzero(own)]
     chances = distributions.entry_probabilities[entries][: len(own)]
     size = len(own) + 2
-    least, mass, worth = np.empty(size), np.zeros(size), np.zeros(size)
-    least[0], least[1:-1], least[-1] = np.inf, own, -np.inf
+    least = np.empty(size)
+    mass = np.zeros(size)
+    worth = np.zeros(size)
+    least[0] = np.inf
+    least[1:-1] = own
+    least[-1] = -np.inf
     mass[1:-1] = chances.cumsum()
     worth[1:-1] = (chances * own).cumsum()
     return _Pieces(least, mass, worth)
@@ -198,7 +204,8 @@ def _advance(
             continue
         low = np.uint64(first)
         high = np.uint64(last + 8 if last + 8 <= k else k + 1)  # a step reaches seven states on
-        was_bent, bent = bent, False
+        was_bent = bent
+        bent = False
         if was_bent:
             for l in range(k + 1):
                 work[_FIRST_MASS, l] = work[_MASS, l]

@@ -72,11 +72,11 @@ def combine(slots: int, arrivals: Sequence[Arrival], tolerance: float = TOLERANC
         coarse = _merged(max(slots, 1), _discretise(arrivals, None))
         arrivals = _discretise(arrivals, 0.45 * tolerance * ex_ante_value(coarse))
     instance = _merged(slots, arrivals)
-    inexact = [(a.size, d) for a in arrivals if (d := _discrete(a)).gap or d.lumped[1]]
+    inexact = [(a.size, d) for a in arrivals if (d := _discrete(a)).gap or d.tail_excess]
     if not inexact or not slots:
         return instance
     total = ex_ante_value(instance)
-    bound = sum(n * max(d.gap, d.lumped[1] * min(1, 2 * total / d.lumped[0])) for n, d in inexact)
+    bound = sum(n * max(d.gap, d.tail_excess * min(1, 2 * total / d.tail_from)) for n, d in inexact)
     if bound > tolerance * total / 2:
         warnings.warn(
             f"Within the size limit and SciPy's accuracy, the distributions could be discretised "
@@ -95,9 +95,9 @@ def _discrete(arrival: Arrival) -> Discrete:
 def _alike(first: Arrival, second: Arrival) -> bool:
     """Whether two neighbours can be one block. Streams never are."""
     a, b = _discrete(first), _discrete(second)
-    counted = first.expected is None and second.expected is None
     return (
-        counted
+        first.expected is None
+        and second.expected is None
         and first.name == second.name
         and (
             a is b

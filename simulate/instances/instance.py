@@ -220,7 +220,8 @@ def ex_ante_value(instance: Instance) -> float:
 
 def block_labels(instance: Instance, blocks: Iterable[int]) -> list[str]:
     """The name of each of these blocks; or if it has none, its agents, numbered from 1."""
-    edges, labels = instance.distributions.first_agents, []
+    edges = instance.distributions.first_agents
+    labels = []
     for block in blocks:
         first, last = edges[block] + 1, edges[block + 1]
         agents = f"agent {last}" if first == last else f"agents {first}-{last}"

@@ -134,8 +134,10 @@ def prices_at(instance: Instance, demands: Floats, weights: Floats | Ints) -> tu
         at = at[inside]
         rest = (wanted[inside] - atoms_above[at]).clip(smooth(marks[at - 1]), smooth(marks[at]))
         found = find_root(lambda x, d: smooth(x) - d, (marks[at], marks[at - 1]), args=(rest,)).x
-        prices[inside], ties[inside] = found, found != marks[at]
-    prices[wanted <= 0], ties[wanted <= 0] = math.inf, 0.0
+        prices[inside] = found
+        ties[inside] = found != marks[at]
+    prices[wanted <= 0] = math.inf
+    ties[wanted <= 0] = 0.0
     return prices[places].reshape(demands.shape), ties.clip(0, 1)[places].reshape(demands.shape)
 
 

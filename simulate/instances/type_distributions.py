@@ -82,14 +82,18 @@ class TypeDistributions:
         within_limit("The number of agents", self.arrivals.sum(), MOST_AGENTS, "Use fewer agents.")
 
     @classmethod
-    def from_rows(cls, slots: int, rows: Floats, counts: Ints) -> TypeDistributions:
+    def from_rows(
+        cls, slots: int, rows: Floats, counts: Ints, order: str = "given"
+    ) -> TypeDistributions:
         """Build from valid dense rows, joining neighbours that are equal into one block."""
         first = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
         rows = rows[first] if len(first) < len(rows) else rows
         held = rows > 0
         starts = np.r_[0, np.cumsum(held.sum(axis=1))]
         counts = np.add.reduceat(counts, first)
-        return cls(slots, rows.shape[1], counts, starts, np.nonzero(held)[1], rows[held])
+        return cls(
+            slots, rows.shape[1], counts, starts, np.nonzero(held)[1], rows[held], order=order
+        )
 
     @cached_property
     def agents(self) -> int:

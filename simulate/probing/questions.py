@@ -157,7 +157,9 @@ class Questioner:
         tossed: list[float] = []
         probe.tossed = tossed
         show = vars(probe).update
-        notes, notebook, decide = state.notes, self.notebook, self.decide
+        notes = state.notes
+        notebook = self.notebook
+        decide = self.decide
 
         answers: list[bool | list[Reply]] = []
         function = notebook.opened_at(notes)

@@ -80,7 +80,8 @@ class ByRemaining(Rule):
         """In random order, the mean price for each arrival, over who may be still to come."""
         if self.chooses:
             return None
-        lattice, quotes = self.lattice, self.quotes(instance)
+        lattice = self.lattice
+        quotes = self.quotes(instance)
         *group_strides, slot_stride = lattice.strides
         numbers = [np.arange(count + 1) for count in lattice.groups.counts]
         to_come = _all_sums(numbers)
@@ -109,8 +110,10 @@ class ByRemaining(Rule):
 
         The numbers that are waiting include the agent who is met.
         """
-        lattice, quotes = self.lattice, self.quotes(instance)
-        capacity, labels = instance.distributions.capacity, self._group_labels(instance)
+        lattice = self.lattice
+        quotes = self.quotes(instance)
+        capacity = instance.distributions.capacity
+        labels = self._group_labels(instance)
         places = np.arange(lattice.states)[::-1]
         axes = zip(lattice.strides, self._axis_lengths(), strict=True)
         *waiting, column = (places // stride % length for stride, length in axes)
@@ -169,7 +172,8 @@ class ByRemaining(Rule):
 
     def _group_labels(self, instance: Instance) -> list[str]:
         """For each group, the labels of its first few blocks. No two groups get the same."""
-        lattice, labels = self.lattice, []
+        lattice = self.lattice
+        labels = []
         for group in range(lattice.groups.blocks):
             blocks = np.flatnonzero(lattice.block_groups == group).tolist()
             names = list(dict.fromkeys(block_labels(instance, blocks)))
@@ -211,7 +215,8 @@ class _MarginalValues(Quotes):
 
     def at(self, after: Ints, agent: int) -> tuple[Floats, Floats]:
         """Prices and tie-breaks for `agent`, whose refusal leads to each of the places `after`."""
-        instance, totals = self._instance, self.optimum.totals
+        instance = self._instance
+        totals = self.optimum.totals
         slot = self._rule.lattice.strides[-1]
         spare = after // slot % instance.distributions.capacity > 0  # a slot besides this one
         prices = np.maximum(totals[after] - spare * totals[after - spare * slot], 0.0)
@@ -225,7 +230,8 @@ class _MarginalValues(Quotes):
 
     def first(self) -> list[tuple[int, float, float]]:
         """Each group that can come first, with its price and tie-break."""
-        lattice, found = self._rule.lattice, []
+        lattice = self._rule.lattice
+        found = []
         start = lattice.states - 1
         for group in [int(self.optimum.picks[start])] if self._rule.chooses else lattice.listed:
             after = np.array([start - lattice.strides[group]])

@@ -43,7 +43,8 @@ class Tour(CompositeRule):
         return self.threshold
 
     def visit_order(self, distributions: TypeDistributions) -> Ints:
-        visits, counts = list(self.visits), distributions.counts
+        visits = list(self.visits)
+        counts = distributions.counts
         shifts = np.cumsum(counts)[visits] - np.cumsum(counts[visits])
         return np.arange(distributions.agents) + np.repeat(shifts, counts[visits])
 

@@ -31,7 +31,8 @@ MOST_CALLBACK_AGENTS = 2_000
 MOST_CALLBACK_DRAWS = 10**9
 MOST_JOBS = 1024
 _CHUNK = 4096
-_LONG_RUN, _LONG_CHUNK = 2**18, 2**14  # larger chunks need the GIL less, if there are enough
+_LONG_RUN = 2**18  # paths, from which a run uses `_LONG_CHUNK`
+_LONG_CHUNK = 2**14  # larger chunks need the GIL less, if there are enough
 _KEPT_PATHS = 2**17  # quantiles come from the first paths
 
 Plan = Rule | Callback | None  # what a player plays; None is the prophet

@@ -88,7 +88,8 @@ class RareValues:
         self, rng: np.random.Generator, paths: int, first_agents: Ints
     ) -> tuple[Ints, Floats]:
         """`force`, for counted agents: on each path the forced agent, or −1, and its quantile."""
-        agents, quantiles = np.full(paths, -1), np.zeros(paths)
+        agents = np.full(paths, -1)
+        quantiles = np.zeros(paths)
         if self.share:
             forced = self.force(rng, paths)
             firsts, ends = first_agents[forced.blocks], first_agents[forced.blocks + 1]

@@ -29,7 +29,8 @@ class CallbackAdapter:
     def play(self, model: Model, run: Run, stays: Ints) -> None:
         """Ask about these stays of the run's books, in order, and enter them in its ledger."""
         books, ledger = run.books, run.ledger
-        history, instance = books.history, model.instance
+        history = books.history
+        instance = model.instance
         numbers = books.order[stays]
         seasons = (history.starts.searchsorted(numbers, "right") - 1).tolist()
         rates = books.stays.rates[stays]

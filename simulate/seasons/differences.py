@@ -24,7 +24,8 @@ class Differences(NamedTuple):
         worth = history.values > 0
         if len(history) < 2 or not worth.any():
             return cls()
-        sizes, seasons = history.sizes, history.seasons[worth]
+        sizes = history.sizes
+        seasons = history.seasons[worth]
         volume = _excess(sizes.var(ddof=1) / sizes.mean(), len(sizes) - 1) / sizes.mean()
 
         logs, phases = (
@@ -33,7 +34,8 @@ class Differences(NamedTuple):
         )
         logs -= (np.bincount(phases, logs) / np.bincount(phases).clip(min=1))[phases]
         counts = np.bincount(seasons)
-        means, held = np.bincount(seasons, logs) / counts.clip(min=1), int(np.count_nonzero(counts))
+        means = np.bincount(seasons, logs) / counts.clip(min=1)
+        held = int(np.count_nonzero(counts))
         level = 0.0
         if 1 < held < len(logs):
             within = ((logs - means[seasons]) ** 2).sum() / (len(logs) - held) + 1e-12

@@ -25,7 +25,8 @@ from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError
 
 _ROUNDING = 1e-9  # relative
-_MOST_NODES, _MOST_SECONDS = 500, 20.0  # of the search for whole numbers
+_MOST_NODES = 500
+_MOST_SECONDS = 20.0  # of the search for whole numbers
 
 
 class Hindsight(NamedTuple):
@@ -42,7 +43,8 @@ def hindsight(history: History, slots: int) -> Hindsight:
     useful[useful] = _among_the_best(only_offers(history, useful), slots)
     candidates = only_offers(history, useful)
     nights = Nights.of(candidates)
-    chosen, bound = useful, 0.0
+    chosen = useful
+    bound = 0.0
     if (nights.spread(candidates.units) > slots).any():
         chosen[useful], bound = _solve(nights, slots)
     totals = np.bincount(history.seasons, history.payments * chosen, len(history)).astype(float)
@@ -109,7 +111,8 @@ def _add_flow_problem(solver: Any, nights: Nights, values: Floats, slots: int) -
     This is a flow of `slots` from the first night to the end. The stays' columns come first, and
     then one for each night's empty slots.
     """
-    stays, empties = nights.history, np.arange(nights.count)
+    stays = nights.history
+    empties = np.arange(nights.count)
     supply = np.zeros(nights.count + 1)
     supply[[0, -1]] = slots, -slots
     no_entries: Ints = np.zeros(0, np.int64)

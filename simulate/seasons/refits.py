@@ -15,7 +15,8 @@ import numpy as np
 
 from simulate.support.arrays import Ints
 
-_STAGES, _MOST_STAGES = 8, 64  # with a window there are more, so that each fit stays fresh
+_STAGES = 8
+_MOST_STAGES = 64  # with a window there are more, so that each fit stays fresh
 _FORTNIGHT = 14  # fits come sooner than this only if the closed nights have grown by half
 
 

@@ -19,7 +19,8 @@ from simulate.histories.history import History
 from simulate.histories.sales_calendar import DAY
 from simulate.support.arrays import Floats, Ints
 
-_STRETCHES, _ROUNDS = 16, 8
+_STRETCHES = 16
+_ROUNDS = 8
 _OVERSOLD = 1.1  # a night that holds more than this × its slots was not closed to requests
 _BORROWED_NIGHTS = 0.5  # how much observed time the rate of the stretch before counts for
 _MOST_PER_SLOT = 4  # unseen offers; more would hardly change a threshold
@@ -104,7 +105,8 @@ def _volumes_and_rates(
     """g by night and r by stretch, each fitted in turn. `observed` has the days, by both."""
     by_night = np.bincount(nights, minlength=len(observed))
     by_stretch = np.bincount(stretches, minlength=len(lengths))
-    volumes, rates = np.ones(len(observed)), np.zeros(len(lengths))
+    volumes = np.ones(len(observed))
+    rates = np.zeros(len(lengths))
     for _ in range(_ROUNDS):
         exposures = volumes @ observed
         rates[0] = by_stretch[0] / max(exposures[0], 1e-300)
@@ -121,7 +123,9 @@ def _volumes_and_rates(
 def _price_levels(nights: Ints, stretches: Ints, values: Floats, count: int) -> Floats:
     """Each night's mean logarithm of value, net of its stretches', shrunk by two offers."""
     worth = values > 0
-    nights, stretches, logs = nights[worth], stretches[worth], np.log(values[worth])
+    nights = nights[worth]
+    stretches = stretches[worth]
+    logs = np.log(values[worth])
     levels = np.zeros(count)
     for _ in range(_ROUNDS):
         usual = np.bincount(stretches, logs - levels[nights]) / np.bincount(stretches).clip(min=1)

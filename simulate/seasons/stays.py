@@ -30,7 +30,8 @@ class Nights:
     @classmethod
     def of(cls, history: History) -> Nights:
         """The history's seasons, and the further nights that its stays reach."""
-        seasons, dates = np.arange(len(history)), history.dates
+        seasons = np.arange(len(history))
+        dates = history.dates
         if not (history.nights > 1).any():
             return cls(history, len(history), seasons, dates)
         if dates is None:
@@ -100,7 +101,8 @@ def spread_offers(nights: Nights, offers: Ints, used: Ints) -> History:
     Pair i is the offer numbered ``offers[i]`` on the night ``used[i]``. The pairs come in the order
     in which the offers were made, and the result's `sequence` is the number of each pair.
     """
-    history, origins = nights.history, None
+    history = nights.history
+    origins = None
     times = history.times[offers]
     first = nights.first[offers]
     if history.moments is None:  # seasons are played in turn, so a stay precedes its later nights

@@ -46,7 +46,7 @@ def test_a_cold_start_meets_the_tight_ratio(size, cell):
         (3, 20, "prophet", 0.6889007),
     ],
 )
-def test_a_cold_start_meets_the_records_of_the_open_cells(slots, agents, benchmark, record):
+def test_a_cold_start_meets_the_records_of_the_open_cases(slots, agents, benchmark, record):
     """The default runs these trials first, and then more."""
     assert (
         search(slots, agents, benchmark=benchmark, trials=24 * (slots - 1)).ratio <= record + 1e-5

@@ -91,8 +91,10 @@ def test_the_known_guarantees_are_tight():
     assert (
         guarantee(random_instance(0, 3, 1, 9, 30), "expected-demand").lower >= alike.lower - 1e-12
     )
-    crowd = tight_ratio(2, math.inf, False, "dp", "ex-ante")
-    assert guarantee(crowd.instance, "magician", "ex-ante").lower == approx(crowd.lower, abs=1e-5)
+    hardest = tight_ratio(2, math.inf, False, "dp", "ex-ante")
+    assert guarantee(hardest.instance, "magician", "ex-ante").lower == approx(
+        hardest.lower, abs=1e-5
+    )
 
 
 class AsRule:

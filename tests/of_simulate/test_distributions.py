@@ -113,13 +113,13 @@ def test_json_names_only_real_distributions(tmp_path, agent, message):
         tightness.load(tmp_path / "i.json")
 
 
-def mean_of(law):
-    instance = from_agents(1, law)
+def mean_of(distribution):
+    instance = from_agents(1, distribution)
     return expected_value(instance), instance.error_bound
 
 
 @pytest.mark.parametrize(
-    "law, mean",
+    "distribution, mean",
     [
         (stats.poisson(3, loc=0.1), 3.1),
         (stats.geom(0.25, 0.3), 4.3),
@@ -136,8 +136,8 @@ def mean_of(law):
         (stats.gamma(0.01), 0.01),
     ],
 )
-def test_awkward_laws_keep_their_means(law, mean):
-    found, bound = mean_of(law)
+def test_awkward_distributions_keep_their_means(distribution, mean):
+    found, bound = mean_of(distribution)
     assert abs(found - mean) <= bound + 1e-13 * mean
     assert bound <= 1e-6 * mean
 
@@ -151,7 +151,7 @@ def test_only_the_upper_tail_needs_a_mean():
 @pytest.mark.filterwarnings("ignore::tightness.InputWarning")
 @pytest.mark.parametrize("a, b", [(3, 0.55), (0.6, 0.6)])
 def test_a_tail_whose_density_is_noisy_too(a, b):
-    """The law is √(a + b) (2B − 1) / (2 √(B (1 − B))), for B drawn from Beta(a, b)."""
+    """The distribution is √(a + b) (2B − 1) / (2 √(B (1 − B))), for B drawn from Beta(a, b)."""
     halves = [(a + 0.5, b - 0.5), (a - 0.5, b + 0.5)]
     up, down = (special.beta(*each) * special.betaincc(*each, 0.5) for each in halves)
     mean = math.sqrt(a + b) / 2 * (up - down) / special.beta(a, b)
@@ -159,7 +159,7 @@ def test_a_tail_whose_density_is_noisy_too(a, b):
     assert abs(found - mean) <= bound <= 1e-4 * mean
 
 
-def test_a_law_that_contradicts_its_own_mean_is_refused():
+def test_a_distribution_that_contradicts_its_own_mean_is_refused():
     class Boastful(type(stats.expon)):
         def _stats(self):
             return 2.0, None, None, None
@@ -182,17 +182,17 @@ def test_every_family_keeps_its_mean_when_shifted_and_scaled(at):
     (name, shapes), rng = FAMILIES[at], np.random.default_rng(at)
     family, scale = getattr(stats, name), 10 ** rng.uniform(-3, 3)
     if isinstance(family, stats.rv_discrete):
-        law = family(*shapes, loc=rng.uniform(0, 9) - min(family.ppf(1e-15, *shapes), 0))
+        distribution = family(*shapes, loc=rng.uniform(0, 9) - min(family.ppf(1e-15, *shapes), 0))
     else:
         lowest = max(family.support(*shapes)[0], -20)
-        law = family(*shapes, loc=scale * (rng.uniform(0, 9) - lowest), scale=scale)
-    if not np.isfinite(mean := law.mean()):
-        if law.support()[1] == math.inf:
+        distribution = family(*shapes, loc=scale * (rng.uniform(0, 9) - lowest), scale=scale)
+    if not np.isfinite(mean := distribution.mean()):
+        if distribution.support()[1] == math.inf:
             with pytest.raises(InputError, match="infinite"):
-                from_agents(1, law)
+                from_agents(1, distribution)
         return
-    if law.support()[0] == -math.inf and hasattr(law, "pdf"):
-        mean += scale * integrate.quad(lambda x: law.cdf(-scale * x), 0, math.inf)[0]
-    instance = from_agents(1, law, tolerance=1e-4)
+    if distribution.support()[0] == -math.inf and hasattr(distribution, "pdf"):
+        mean += scale * integrate.quad(lambda x: distribution.cdf(-scale * x), 0, math.inf)[0]
+    instance = from_agents(1, distribution, tolerance=1e-4)
     assert expected_value(instance) == approx(mean, rel=1e-7)
     assert instance.error_bound <= 1e-4 * mean

@@ -165,13 +165,15 @@ def test_only_small_work_on_a_kernel_never_compiled_is_left_uncompiled(fresh, mo
 @settings(max_examples=40)
 @given(instance=instances(4, 5, 12, rare=True))
 def test_uncompiled_kernels_give_the_same_bits(instance):
-    crowd = tightness.Instance(instance.slots, instance.values, instance.probabilities[0], 30)
+    many_agents = tightness.Instance(instance.slots, instance.values, instance.probabilities[0], 30)
 
     def values(choose):
         with pytest.MonkeyPatch.context() as patch:
             for module in (backward, counting, forward):
                 patch.setattr(module, "interpret_or_compile", choose)
             names = ["prophet", "dp", "static", "magician"]
-            return [tightness.expected_value(i, name) for i in (instance, crowd) for name in names]
+            return [
+                tightness.expected_value(i, name) for i in (instance, many_agents) for name in names
+            ]
 
     assert values(lambda kernel, _: kernel) == values(lambda kernel, _: kernel.py_func)

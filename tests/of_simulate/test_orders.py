@@ -98,11 +98,9 @@ def test_no_threshold_beats_static_among_many_distinct_agents():
     shots, low = rng.uniform(0, 0.02, 60), rng.uniform(0.2, 0.8, 60)
     instance = Instance(2, [4, 1, 0], np.column_stack([shots, low, 1 - shots - low]))
     for order in ORDERS:
-        way, ties = (
-            arrival_model(instance.with_order(order).distributions),
-            np.linspace(0, 0.4, 400),
-        )
-        found = way.sweep(instance.values, np.ones(400, int), ties)
+        model = arrival_model(instance.with_order(order).distributions)
+        ties = np.linspace(0, 0.4, 400)
+        found = model.sweep(instance.values, np.ones(400, int), ties)
         curve = (found.available * found.worth).sum(axis=1)
         assert 0 < curve.argmax() < 399
         assert 0 <= expected_value(instance.with_order(order), "static") / curve.max() - 1 < 1e-5
@@ -112,7 +110,7 @@ def test_no_threshold_beats_static_among_many_distinct_agents():
     "slots, count, chance", [(1, 10**8, 3e-8), (3, 10**8, 0.4), (500, 900, 0.6), (40, 45, 0.97)]
 )
 def test_a_threshold_at_any_size_matches_an_integral_over_arrival_times(slots, count, chance):
-    """One agent who is worth 5 finds a slot if fewer than k of the crowd came before."""
+    """One agent who is worth 5 finds a slot if fewer than k of the others came before."""
     rows = [[0, chance, 1 - chance], [0.9, 0, 0.1]]
     instance = Instance(slots, [5, 1, 0], rows, [count, 1]).with_order("random")
     end = min(1, (3 * slots + 80) / (count * chance))
@@ -156,9 +154,9 @@ def test_simulation_meets_the_exact_values(order, instance):
 
 
 @both_orders
-def test_rare_large_values_and_true_laws_simulate_to_their_values(order):
-    laws = [stats.expon(), stats.uniform(0.5, 1), {0: 0.9, 6: 0.1}]
-    continuous = tightness.from_agents(2, laws, counts=[3, 2, 2], tolerance=1e-4)
+def test_rare_large_values_and_true_distributions_simulate_to_their_values(order):
+    distributions = [stats.expon(), stats.uniform(0.5, 1), {0: 0.9, 6: 0.1}]
+    continuous = tightness.from_agents(2, distributions, counts=[3, 2, 2], tolerance=1e-4)
     for instance in shmalo(100, 10).with_order(order), continuous.with_order(order):
         found = monte_carlo(instance, ["dp", "static"], 20_000)
         assert all(agrees(found[name], expected_value(instance, name)) for name in found)

@@ -16,7 +16,7 @@ NARROW = stats.uniform(1000, 1)
 
 
 def clearing(agent, price):
-    """P(X ≥ price) and E[X; X ≥ price], for a dict or a uniform law."""
+    """P(X ≥ price) and E[X; X ≥ price], for a dict or a uniform distribution."""
     if isinstance(agent, dict):
         taken = {value: chance for value, chance in agent.items() if value >= price}
         return sum(taken.values()), sum(value * chance for value, chance in taken.items())
@@ -40,8 +40,8 @@ def earned(agents, slots, prices):
 
 def random_agents(rng, count):
     widths = 10 ** rng.uniform(-3, 0, count)
-    laws = [stats.uniform(100 + rng.uniform(0, 0.5), width) for width in widths]
-    return [*laws[:-1], {float(100 + rng.uniform()): 0.4, 0.0: 0.6}]
+    distributions = [stats.uniform(100 + rng.uniform(0, 0.5), width) for width in widths]
+    return [*distributions[:-1], {float(100 + rng.uniform()): 0.4, 0.0: 0.6}]
 
 
 @pytest.mark.parametrize(
@@ -93,12 +93,14 @@ def test_static_is_the_best_price_and_earns_what_is_printed(order, seed):
     printed, rule = expected_value(instance, "static"), live_rule(instance, "static").to_dict()
     told = rule["threshold"] if rule["tie_break"] else math.nextafter(rule["threshold"], math.inf)
     assert value(told) == approx(printed, rel=1e-10)
-    rivals = np.concatenate([np.linspace(*law.support(), 25) for law in agents[:-1]])
+    rivals = np.concatenate(
+        [np.linspace(*distribution.support(), 25) for distribution in agents[:-1]]
+    )
     assert max(map(value, rivals)) <= printed + instance.error_bound
     assert expected_value(instance, lambda i: posted_price(i, 100.3)) == approx(value(100.3))
 
 
-def test_a_stream_of_a_narrow_law():
+def test_a_stream_of_a_narrow_distribution():
     def value(price):
         return -math.expm1(-30 * (1001 - price)) * (1001 + price) / 2
 
@@ -112,7 +114,7 @@ def test_a_stream_of_a_narrow_law():
     assert expected_value(instance, "prophet") == approx(prophet, abs=instance.error_bound)
 
 
-def test_an_oblivious_threshold_is_found_on_the_laws_themselves():
+def test_an_oblivious_threshold_is_found_on_the_distributions_themselves():
     agents = [stats.norm(1e6, 1e-3), stats.norm(1e6 + 1e-3, 2e-3)]
     price, _ = live_rule(from_agents(1, agents), "median").threshold(0, 1)
     assert agents[0].cdf(price) * agents[1].cdf(price) == approx(0.5, abs=1e-6)

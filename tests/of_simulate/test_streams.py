@@ -23,9 +23,9 @@ FARES, MEANS = [15, 35, 40, 60, 100], [120, 55, 50, 40, 15]
 def made(slots, *blocks):
     """Each block is ({value: probability}, size): a mean if the size is a float, else a count."""
     agents = [
-        {"values": [*law], "probabilities": [*law.values()]}
+        {"values": [*distribution], "probabilities": [*distribution.values()]}
         | {"expected" if isinstance(size, float) else "count": size}
-        for law, size in blocks
+        for distribution, size in blocks
     ]
     return load({"slots": slots, "agents": agents})
 
@@ -41,8 +41,8 @@ def streamed(draw):
         values = draw(st.lists(st.sampled_from([0, 1, 2, 3.5, 10, 1e9]), min_size=1, unique=True))
         weights = np.array([draw(st.integers(1, 7)) * (1e-10 if v > 10 else 1) for v in values])
         sizes = [0.0, 0.3, 2.5, 9.0] + [1, 2] * (place > 0)
-        law = dict(zip(values, (weights / weights.sum()).tolist(), strict=True))
-        blocks.append((law, draw(st.sampled_from(sizes))))
+        distribution = dict(zip(values, (weights / weights.sum()).tolist(), strict=True))
+        blocks.append((distribution, draw(st.sampled_from(sizes))))
     return made(draw(st.integers(0, 4)), *draw(st.permutations(blocks)))
 
 
@@ -85,13 +85,13 @@ def by_generator(instance, chances):
 
 
 def counts_ahead(blocks, types, most):
-    """The law of the number of offers of the first `types` types, up to `most`."""
-    law = np.eye(most + 1)[0]
+    """The distribution of the number of offers of the first `types` types, up to `most`."""
+    distribution = np.eye(most + 1)[0]
     for p, count, mean in blocks:
         chance = min(p[:types].sum(), 1)
         each = stats.binom(count, chance) if math.isnan(mean) else stats.poisson(mean * chance)
-        law = np.convolve(law, each.pmf(range(most + 1)))[: most + 1]
-    return law
+        distribution = np.convolve(distribution, each.pmf(range(most + 1)))[: most + 1]
+    return distribution
 
 
 @pytest.mark.parametrize(
@@ -196,8 +196,8 @@ def test_a_long_shot_counts_however_rare(policy, top):
 
 
 def test_errors_do_not_pile_up_where_many_slots_are_worth_one_fare():
-    law = {fare: mean / 280 for fare, mean in zip(FARES, MEANS, strict=True)}
-    instance = made(1800, (law, 2400.0))
+    distribution = {fare: mean / 280 for fare, mean in zip(FARES, MEANS, strict=True)}
+    instance = made(1800, (distribution, 2400.0))
     earned = expected_value(instance, live_rule(instance).ranked)  # exact, and at most the optimum
     assert expected_value(instance) == approx(earned, rel=5e-7)
 
@@ -242,8 +242,8 @@ def test_a_guarantee_is_the_limit_of_many_small_agents(policy):
     assert found.upper - found.lower <= 1e-6 and found.to_dict()["dual"]["mixture"]
 
     def sliced(n):
-        law = {3: 0.625 / n, 1.5: 1.875 / n, 0: 1 - 2.5 / n}
-        return tightness.guarantee(made(2, MIXED[0], (law, n), MIXED[2]), policy).upper
+        distribution = {3: 0.625 / n, 1.5: 1.875 / n, 0: 1 - 2.5 / n}
+        return tightness.guarantee(made(2, MIXED[0], (distribution, n), MIXED[2]), policy).upper
 
     assert found.upper == approx(2 * sliced(4000) - sliced(2000), abs=2e-6)
     worst = found.instance

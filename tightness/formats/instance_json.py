@@ -152,7 +152,8 @@ class _BlockSize(NamedTuple):
 
 
 def _block_size(place: str, agent: dict[str, Any]) -> _BlockSize:
-    count, name = _whole(f"{place}.count", agent.get("count", 1), 1, MOST_AGENTS), agent.get("name")
+    count = _whole(f"{place}.count", agent.get("count", 1), 1, MOST_AGENTS)
+    name = agent.get("name")
     if "expected" in agent and "count" in agent:
         raise InputError(f'{place} has both "count" and "expected". Keep one of them.')
     mean = None

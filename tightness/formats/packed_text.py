@@ -89,7 +89,8 @@ class PackedText(Sequence[str]):
 
     def cut_at(self, cuts: Ints) -> tuple[PackedText, PackedText]:
         """Each text's first so many bytes, and the rest of it."""
-        buffer, width = self.encoded.view(np.uint8), self.encoded.itemsize
+        buffer = self.encoded.view(np.uint8)
+        width = self.encoded.itemsize
         starts = np.arange(len(self)) * width
         heads = PackedText.cut_from(buffer, starts, starts + cuts)
         return heads, PackedText.cut_from(buffer, starts + cuts, starts + width)

@@ -252,7 +252,8 @@ class FittedRule(Result):
         return {"policy": self.policy, **sizes, "promised": self.promised}
 
     def _blocks(self) -> Iterator[Block]:
-        history, slots = self._model.history, self.instance.slots
+        history = self._model.history
+        slots = self.instance.slots
         text = f"{self.policy} for {counted(slots, 'slot')}, fitted on "
         text += f"{counted(len(history), 'season')}."
         if self.promised is not None:
@@ -322,7 +323,8 @@ def as_exported(history: History, as_of: Any) -> History:
 
 def check_alike(fitted_on: History, replayed: History) -> None:
     """Refuse to replay seasons whose times mean something else."""
-    ours, theirs = fitted_on.timeline, replayed.timeline
+    ours = fitted_on.timeline
+    theirs = replayed.timeline
     if ours.kind != theirs.kind:
         raise InputError(
             f"The fitted seasons tell the time by {ours.unit} ({ours.kind}), but those to replay "

@@ -220,7 +220,8 @@ class LiveRule(Result):
         >>> rule.replay([6, 5])
         Accepted 1 of 2 offers for 5. Hindsight gives 6: ratio 0.8333.
         """
-        slots, listed = self.instance.slots, np.asarray(offers, object).tolist()
+        slots = self.instance.slots
+        listed = np.asarray(offers, object).tolist()
         self._meetings.check_offers(listed)
         values = [checked_offer(value) for value in listed]
         accepted: list[int] = []

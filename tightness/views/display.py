@@ -57,7 +57,19 @@ class Result(ABC):
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with ``--json``."""
+        """The result as plain data, at full precision: what its command prints with ``--json``.
+
+        Returns
+        -------
+        dict
+            It holds only what JSON can. docs/api.md lists the keys.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> tightness.guarantee(tightness.load("examples/six_agents.json")).to_dict()["kind"]
+        'bounded'
+        """
 
     def to_frame(self) -> pandas.DataFrame:
         """The result's figures as a pandas data frame, at full precision.

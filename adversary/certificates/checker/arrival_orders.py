@@ -19,6 +19,14 @@ from adversary.certificates.checker.reading import afford, field, grid, require,
 _UNIT_BITS = 90  # the DP counts in units of about 2^−90 times the ex-ante value
 
 
+def require_order(instance: ExactInstance, claimed: str) -> None:
+    """Refuse an instance whose agents come in another order than the claim's."""
+    require(
+        instance.order == claimed,
+        f"The claim is for the {claimed} order, but its instance has the {instance.order} order.",
+    )
+
+
 def in_fixed_order(instance: ExactInstance) -> bool:
     """Whether the agents can be taken in the order written: it is given, or they are identical."""
     return instance.order == "given" or len(instance.blocks) == 1

@@ -141,7 +141,8 @@ def binomial(count: int, p: Number, k: int) -> list[Number]:
     failures = [_power(1 - p, count - top)]
     for _ in range(top):
         failures.append(failures[-1] * (1 - p))
-    terms, ways = [], 1
+    terms = []
+    ways = 1
     for t in range(top + 1):
         terms.append(ways * failures[top - t])
         ways = ways * p * (count - t) / (t + 1)

@@ -1,4 +1,4 @@
-"""ExactInstance in the given order: the DP's value, and the coverage of a table of decisions."""
+"""Agents in the given order: the DP's value, and the coverage of a table of decisions."""
 
 from bisect import bisect_left
 from itertools import accumulate, pairwise

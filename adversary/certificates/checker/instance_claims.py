@@ -88,11 +88,7 @@ def witness(item: Any, claim: Claim) -> tuple[ExactInstance, list[arb], arb]:
         f"The claim is for k={claim.slots} and n={claim.agents or 'inf'}, but its instance has "
         f"{instance.slots} slots and {instance.agents} agents.",
     )
-    require(
-        instance.order == claim.order,
-        f"The claim is for the {claim.order} order, "
-        f"but its instance has the {instance.order} order.",
-    )
+    arrival_orders.require_order(instance, claim.order)
     require(
         claim.policy != "oblivious" or not arrival_orders.picks_visits(instance),
         "An oblivious policy chooses no order.",

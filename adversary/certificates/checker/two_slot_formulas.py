@@ -55,7 +55,8 @@ def _clears(formula: Formula, centre: tuple[fmpq, ...], radius: fmpq, theta: fmp
 
 def _against_prophet(agents: int | None, share: Any, q: Any) -> tuple[Any, Any]:
     """D = 3 − 2 P Q − P² r (Q^(−1/r) − 1), with r = n − 3 and P = `share` · Q."""
-    p, odds = share * q, -q.log()
+    p = share * q
+    odds = -q.log()
     if agents is not None:
         odds = ((odds / (agents - 3)).exp() - 1) * (agents - 3)
     return p, 3 - 2 * p * q - p * p * odds

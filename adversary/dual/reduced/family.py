@@ -69,7 +69,8 @@ def ratio_at(
     active on average, so that the relaxation accepts every active agent.
     """
     size = len(point) - len(levels)
-    head, rarity = point[:size].reshape(size // (k - 1), k - 1), point[size:]
+    head = point[:size].reshape(size // (k - 1), k - 1)
+    rarity = point[size:]
     power = 1.0 if prophet else _filling_power(counts, rarity, k)
     at_least = reach(head)
     chances = np.exp(-power * rarity)
@@ -122,7 +123,8 @@ def _filling_power(counts: Ints, rarity: Floats, slots: int) -> float:
         total, slope = 0.0, 0.0
         for b in range(len(counts)):
             mean = counts[b] * math.exp(-power * rarity[b])
-            total, slope = total + mean, slope + mean * rarity[b]
+            total = total + mean
+            slope = slope + mean * rarity[b]
         if total <= slots * (1 + 2e-15):
             break
         power += math.log(total / slots) * total / slope
@@ -172,7 +174,8 @@ def _marginals(at_least: Floats, blocks: Blocks) -> Floats:
     d = np.zeros((h + len(levels) + 1, k))
     d[-1, 0] = 1.0
     for row in range(len(d) - 2, -1, -1):
-        after, b = d[row + 1], row - h
+        after = d[row + 1]
+        b = row - h
         for l in range(k):
             d[row, l] = after[l]
         if row < h:
@@ -222,7 +225,8 @@ def _pull_back(at_least: Floats, blocks: Blocks, d: Floats, slopes: Slopes, weig
                 by_chance[b] += counts[b] * moved[u] * (after[u - 1] - after[u])
                 onward = moved[u + 1] if u + 1 < len(own) else 0.0
                 kept = moved[u] + chances[b] * (onward - moved[u])
-                own[0], own[u] = own[0] + own[u] - kept, kept
+                own[0] = own[0] + own[u] - kept
+                own[u] = kept
         for l in range(k):
             by_d[l] += by_value[row, l]
 
@@ -319,7 +323,8 @@ def _unused_slots(pmf: Floats, clears: Floats, scratch: Scratch) -> float:
     before, unused, room = scratch
     k = len(pmf)
     for u in range(k):
-        before[0, u], unused[u] = pmf[u], k - u
+        before[0, u] = pmf[u]
+        unused[u] = k - u
     for i, p in enumerate(clears):
         before[i + 1, 0] = before[i, 0] * (1 - p)
         for u in range(1, k):

@@ -92,7 +92,8 @@ class _LocalSearch:
     def release(self, free: int) -> bool:
         """Give the head `free` agents, and descend. Say whether that was affordable."""
         if affordable := _LEAST_STEPS * _cost(self.best.slots, free) <= _WORK:
-            self.lowest, self.work = math.inf, _WORK
+            self.lowest = math.inf
+            self.work = _WORK
             self.consider(shapes.freed(self.best, free))
         return affordable
 
@@ -112,7 +113,8 @@ class _LocalSearch:
 
     def redraw(self, random: np.random.Generator) -> None:
         """Restart from random heads, until many in a row have failed to improve."""
-        k, gained = self.best.slots, True
+        k = self.best.slots
+        gained = True
         # Local minima multiply with the slots, and most of all when there are few agents to each.
         few = len(self.best.head) + self.best.counts.sum() <= 2 * k + 1
         self.work = _WORK

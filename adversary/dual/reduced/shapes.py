@@ -74,7 +74,8 @@ def redrawn(shape: ReducedInstance, random: np.random.Generator) -> Iterator[Red
 
     Each way of drawing the head finds local minima that the others rarely do.
     """
-    k, size = shape.slots, shape.head.shape
+    k = shape.slots
+    size = shape.head.shape
     counts = np.bincount(_best_levels(shape), minlength=k)[::-1] + shape.counts
     unit = np.eye(k, dtype=np.int64)
     rising = np.add.outer(range(size[0]), range(k - 1)) >= k - 2
@@ -100,7 +101,8 @@ def unstuck(shape: ReducedInstance) -> ReducedInstance:
 
 def as_instance(shape: ReducedInstance) -> Instance:
     """The ordinary instance. The long shot has the chance `RARE`, and unused values become 0."""
-    k, free = shape.slots, len(shape.head)
+    k = shape.slots
+    free = len(shape.head)
     marginals = marginal_values(shape)
     at_least = reach(shape.head)
     least = marginals[range(free), (at_least >= 1).argmax(axis=1)]

@@ -25,7 +25,8 @@ def evolve(
     It stops sooner once it has no hope of beating `record`, and goes on longer while it does.
     """
     optimiser = CMA(start, step, seed=seed)
-    best_ratio, best = ratio_at(start), start
+    best_ratio = ratio_at(start)
+    best = start
     for generation in range(_PROMISING * evaluations // optimiser.population_size):
         points = [optimiser.ask() for _ in range(optimiser.population_size)]
         ratios = [ratio_at(point) for point in points]

@@ -50,9 +50,8 @@ class Candidate(NamedTuple):
     def instance(self, slots: int, order: str) -> Instance:
         """The instance, with its types ranked."""
         ranked = self.ranked()
-        distributions = TypeDistributions.from_rows(slots, ranked.rows, self.counts)
-        instance = assemble(distributions, ranked.values)
-        return instance if order == instance.order else instance.with_order(order)
+        distributions = TypeDistributions.from_rows(slots, ranked.rows, self.counts, order)
+        return assemble(distributions, ranked.values)
 
     def ranked(self) -> Candidate:
         """The types best first. Equal values keep their order."""

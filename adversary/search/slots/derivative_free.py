@@ -67,7 +67,8 @@ def _random_step(candidate: Candidate, finest: float, rng: Generator) -> Floats:
     elif kind < 0.6:
         step[-1, j] = size
     elif kind < 0.7:  # a type grows rarer and larger, keeping its mean
-        step[:-1, j], step[-1, j] = -size, size
+        step[:-1, j] = -size
+        step[-1, j] = size
     elif kind < 0.8:  # all the values down to one type
         step[-1, candidate.values >= candidate.values[j]] = size
     else:

@@ -52,7 +52,8 @@ def checked_ratio(space: SlotSpace, candidate: Candidate) -> float:
 def _ratio(
     space: SlotSpace, candidate: Candidate, value_of: Callable[[Contender, Instance], float | None]
 ) -> float | None:
-    instance, side = space.instance(candidate), space.benchmark
+    instance = space.instance(candidate)
+    side = space.benchmark
     benchmark = (
         benchmark_value(instance, side) if isinstance(side, str) else value_of(side, instance)
     )
@@ -90,7 +91,8 @@ def simulated_ratio(space: SlotSpace, candidate: Candidate, paths: int, seed: in
     """See `Problem.simulated_ratio`."""
     if not space.allows(candidate):
         return Estimate(math.inf, 0.0)
-    instance, side = space.instance(candidate), space.benchmark
+    instance = space.instance(candidate)
+    side = space.benchmark
     other = None if isinstance(side, str) else side.plan(instance)  # None plays the prophet
     runs = play_sampled(instance, [space.policy.plan(instance), other], paths, seed)
     if side == "ex-ante" and (ex_ante := benchmark_value(instance, side)):
@@ -109,7 +111,8 @@ def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Can
         return space.ratio_if_exact(candidate), candidate
     if not candidate.values.any():
         return math.inf, candidate
-    instance, policy = space.instance(candidate), space.policy
+    instance = space.instance(candidate)
+    policy = space.policy
     distributions = instance.distributions
     target = _coverage(space.benchmark, instance)
     positive = None if space.spread is None else int(np.count_nonzero(candidate.values))

@@ -139,13 +139,13 @@ def test_odd_histories_are_ordinary_input(history, slots):
 
 
 def test_a_rule_decides_any_offer_at_any_time_however_many_have_come():
-    rule, crowd = fit(VARIED, 4), [(0.5, 100.0)] * 3000
-    assert rule.accepts(1e9, 0.6, 1, crowd) and not rule.accepts(1e9, 0.6, 0, crowd)
+    rule, many_offers = fit(VARIED, 4), [(0.5, 100.0)] * 3000
+    assert rule.accepts(1e9, 0.6, 1, many_offers) and not rule.accepts(1e9, 0.6, 0, many_offers)
     assert rule.accepts(1e4, -1e9, 4) and not rule.accepts(1, -1e9, 4)
     assert rule.accepts(20, 1e9, 4) and not rule.accepts(-1, 1e9, 4)
-    price, tie = rule.threshold(0.6, 2, crowd[:9])
+    price, tie = rule.threshold(0.6, 2, many_offers[:9])
     offers = [np.nextafter(price, 0), price, np.nextafter(price, np.inf)]
-    assert [rule.accepts(v, 0.6, 2, crowd[:9]) for v in offers] == [False, bool(tie), True]
+    assert [rule.accepts(v, 0.6, 2, many_offers[:9]) for v in offers] == [False, bool(tie), True]
 
 
 def test_a_rule_takes_timestamps():

@@ -99,10 +99,10 @@ def test_with_room_for_all_the_interval_is_that_of_a_sum_of_means():
         assert reach == pytest.approx([1.645 * error] * 2, rel=0.12)
 
 
-def test_intervals_cover_a_skewed_law_from_thirty_samples():
-    law, covered, trials = stats.expon(), 0, 100
+def test_intervals_cover_a_skewed_distribution_from_thirty_samples():
+    distribution, covered, trials = stats.expon(), 0, 100
     truth = sum(1 / np.arange(1, 11) * np.minimum(np.arange(1, 11), 3))  # the top 3 of 10
-    for seed, drawn in enumerate(law.rvs(size=(trials, 30), random_state=1)):
+    for seed, drawn in enumerate(distribution.rvs(size=(trials, 30), random_state=1)):
         result = compare(from_agents(3, drawn, 10), "dp", paths=0, seed=seed, resamples=39)
         covered += result.resampled["prophet"][0] <= truth <= result.resampled["prophet"][1]
     assert 84 <= covered <= 96
@@ -173,7 +173,7 @@ def test_fare_classes_show_protection_levels_and_the_bound(cli):
         ([PRICES, PRICES[:9], {9: 1}], None, "chosen", (3, False)),
     ],
 )
-def test_the_tight_ratio_is_that_of_the_way_of_arriving(agents, expected, order, cell):
+def test_the_tight_ratio_is_that_of_the_arrival_model(agents, expected, order, cell):
     instance = from_agents(2, agents, expected=expected).with_order(order)
     found = compare(instance, "static", paths=0).policies["static"]
     tight = tightness.tight_ratio(2, cell[0], iid=cell[1], policy="static", order=order)
@@ -192,7 +192,7 @@ def test_a_rule_with_no_exact_value_in_its_order_is_simulated(six_agents):
         compare(shuffled, "magician", paths=0)
 
 
-def test_a_posted_price_on_a_continuous_law_has_its_true_value():
+def test_a_posted_price_on_a_continuous_distribution_has_its_true_value():
     instance = from_agents(1, stats.uniform(1000, 1), 3)
     result = compare(instance, {"p": tightness.posted_price(instance, 1000.9)}, paths=2000)
     assert result.policies["p"].value == pytest.approx(1000.95 * (1 - 0.9**3))
@@ -201,7 +201,10 @@ def test_a_posted_price_on_a_continuous_law_has_its_true_value():
 
 def test_a_guarantee_on_continuous_distributions_says_whether_it_holds_for_them():
     alike, mixed = [stats.uniform()] * 2, [stats.uniform(), stats.uniform(0.5, 1)]
-    found = [compare(from_agents(1, laws), "oblivious", paths=0) for laws in (alike, mixed)]
+    found = [
+        compare(from_agents(1, distributions), "oblivious", paths=0)
+        for distributions in (alike, mixed)
+    ]
     assert found[0].policies["oblivious"].guarantee == pytest.approx((0.75, 0.75), abs=1e-4)
     assert [each.policies["oblivious"].grid_alone for each in found] == [False, True]
 

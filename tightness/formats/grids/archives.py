@@ -39,7 +39,8 @@ def unpacked(data: bytes, name: str, member: str | None) -> tuple[bytes, str, st
         opener = next((each for mark, each in _STREAMS.items() if re.match(mark, data)), None)
         with readable("archive"):
             if opener:
-                data, name = _within_limit(opener(io.BytesIO(data))), name.rpartition(".")[0]
+                data = _within_limit(opener(io.BytesIO(data)))
+                name = name.rpartition(".")[0]
             elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:100]:
                 import tarfile
 

@@ -43,7 +43,8 @@ class Survey:
         """A row or a cell with no name follows the one before it."""
         tag = self._inside = tag.rpartition(":")[2]
         if tag == "c":
-            self._cell, self._texts = attributes, {}
+            self._cell = attributes
+            self._texts = {}
             self._column += 1
             if name := attributes.get("r"):
                 letters = name.rstrip("0123456789")
@@ -111,8 +112,10 @@ def survey(opener: Callable[[], IO[bytes]], money: dict[str, str], stale: bool) 
     if not money and _is_plain(opener):
         return found
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = found.start, found.end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = found.text, _refuse_doctype
+    parser.StartElementHandler = found.start
+    parser.EndElementHandler = found.end
+    parser.CharacterDataHandler = found.text
+    parser.StartDoctypeDeclHandler = _refuse_doctype
     with opener() as part:
         parser.ParseFile(part)
     if stale:  # some programs write 0 for each result

@@ -88,11 +88,14 @@ def _shares_over_time(record: BacktestRecord) -> Chart:
 
 def _one_season(record: BacktestRecord) -> Chart:
     """The offers of a recent season of middling worth, against the thresholds that they met."""
-    words, replayed, best = record._words, record._replayed, record.policies[record.best]
+    words = record._words
+    replayed = record._replayed
+    best = record.policies[record.best]
     worthwhile = np.flatnonzero(record._hindsight)
     recent = worthwhile[-max(len(worthwhile) // 8, 1) :]
     place = recent[np.argsort(record._hindsight[recent], kind="stable")[len(recent) // 2]]
-    season, offers = replayed[[place]], slice(*replayed.starts[place : place + 2])
+    season = replayed[[place]]
+    offers = slice(*replayed.starts[place : place + 2])
     times, axis = _time_axis(season.timeline, season.times)
     thresholds = best.prices[offers] / (season.nights * season.units)
     accepted = best.accepted[offers]
@@ -132,7 +135,8 @@ def _one_season(record: BacktestRecord) -> Chart:
 
 def _worth_of_seasons(record: BacktestRecord) -> Chart:
     """Each season's hindsight, against what its model expected."""
-    words, hindsight = record._words, record._hindsight
+    words = record._words
+    hindsight = record._hindsight
     stages = [stage for stage in record.stages if stage.seasons]
     shown = _thinned(np.arange(record.seasons))
     edges = np.array([*(stage.first for stage in stages), record.seasons]) - 0.5

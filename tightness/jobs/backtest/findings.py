@@ -40,7 +40,8 @@ def findings(record: BacktestRecord) -> Iterator[str]:
 
 def _large_rows(record: BacktestRecord) -> Iterator[str]:
     """Those that were replayed sway the scores, and the others sway the fits."""
-    history, replayed = record._history, record._replayed
+    history = record._history
+    replayed = record._replayed
     yield from large_rows(replayed, record._in_hindsight, record.hindsight, "hindsight")
     scored = set(replayed.labels)
     others = np.repeat([label not in scored for label in history.labels], history.sizes)
@@ -69,7 +70,9 @@ def _broken_promise(record: BacktestRecord) -> Iterator[str]:
 
 def _causes(record: BacktestRecord) -> Iterator[str]:
     """The ways in which the replayed seasons are unlike each other, or unlike those fitted on."""
-    words, replayed, stages = record._words, record._replayed, record.stages
+    words = record._words
+    replayed = record._replayed
+    stages = record.stages
     volume, level = Differences.of(replayed, Clock.of(replayed.times))
     sizes = replayed.sizes
     if volume > _NOTABLE:
@@ -106,7 +109,8 @@ def _more(change: float, up: str, down: str) -> str:
 
 def _unhelpful_times(record: BacktestRecord) -> Iterator[str]:
     """Signs that the column of times does not say how far a season has gone."""
-    words, replayed = record._words, record._replayed
+    words = record._words
+    replayed = record._replayed
     outside = sum(stage.outside for stage in record.stages)
     if outside > _MANY * replayed.offers:
         yield (

@@ -41,7 +41,8 @@ class Plan:
         _check_seasons(history, count, LEAST_SEASONS, count // 2, gap)
         books = Books.of(history, slots, seed)
         seasons = np.flatnonzero(closed)[count // 2 :]
-        nights, replayed = books.complete_nights(closed), books.nights.of_seasons[seasons]
+        nights = books.complete_nights(closed)
+        replayed = books.nights.of_seasons[seasons]
         causal = history.moments is not None
         if causal:
             last_day = int(books.closing_days[replayed].max())

@@ -42,7 +42,8 @@ def terms(record: BacktestRecord) -> dict[str, str]:
 
 def setting(record: BacktestRecord) -> str:
     """What was replayed, what was left out, and what the policies knew."""
-    words, replayed = record._words, record._replayed
+    words = record._words
+    replayed = record._replayed
     lines = [
         f"{words.slots(record.slots)}. Replayed {span(replayed, words)}, with "
         f"{words.offers(replayed.offers)}."
@@ -67,7 +68,8 @@ def span(history: History, words: Vocabulary) -> str:
 
 
 def _fitting(record: BacktestRecord) -> Iterator[str]:
-    words, stages = record._words, record.stages
+    words = record._words
+    stages = record.stages
     first, last = stages[0], stages[-1]
     fitted_on = words.seasons(last.fitted_on)
     if len(stages) == 1:
@@ -147,7 +149,8 @@ def verdict(record: BacktestRecord) -> str:
     """Which policy earned most, and whether its lead is more than noise."""
     if not record.hindsight:
         return "There was nothing to earn, so no policy leads."
-    best, lead = record.policies[record.best], record.lead
+    best = record.policies[record.best]
+    lead = record.lead
     earned = f"{percent(best.share)} of hindsight"
     if lead is None:
         who = record.best if len(record.policies) == 1 else "Every policy"

@@ -34,7 +34,8 @@ def charts(found: Findings) -> list[Chart]:
 
 def totals_chart(found: Findings) -> Chart:
     """A bar for each policy and benchmark, with the spread of its simulated totals."""
-    values, simulation = totals(found), found.simulation
+    values = totals(found)
+    simulation = found.simulation
     write = money_like(values.values())
     labels: list[str] = []
     marks: list[Mark] = []
@@ -88,7 +89,8 @@ def _by_threshold(found: Findings) -> Chart:
     if len(types) > most / 8:  # an even grid, and the types that hold many offers
         grid = np.searchsorted(-instance.values[types], -np.linspace(low, high, most))
         heavy = types[np.argsort(demand[types])[-most // 10 :]]
-        types, ties = np.union1d(types[grid.clip(max=len(types) - 1)], heavy), ties[::8]
+        types = np.union1d(types[grid.clip(max=len(types) - 1)], heavy)
+        ties = ties[::8]
     cutoffs = np.repeat(types, len(ties))
     earned = threshold_values(instance, cutoffs, np.tile(ties, len(types)))
     marks.append(Line(instance.values[cutoffs], earned, "any threshold", "grey"))

@@ -62,7 +62,8 @@ def summarise_samples(instance: Instance) -> Data | None:
     share = float(earns[apart] @ demand[apart] / total) if total else 0.0
     outliers = None
     if share >= _REPORTED_SHARE:
-        count, lowest = int(repeats[apart].sum()), float(instance.values[apart][-1])
+        count = int(repeats[apart].sum())
+        lowest = float(instance.values[apart][-1])
         outliers = Outliers(count=count, least=lowest, share=share)
     return Data(
         rows=instance.samples.rows or used,

@@ -76,7 +76,8 @@ def differences_grid(found: Findings) -> Grid:
 
 def sweep_grid(found: Findings) -> Grid:
     """The value with each number of slots, and what one more would add."""
-    rows, names = found.sweep, list(found.sweep[0].values) if found.sweep else []
+    rows = found.sweep
+    names = list(found.sweep[0].values) if found.sweep else []
     write = money_like(value for row in rows for value in row.values.values())
     columns = [[f"{row.slots:,}" for row in rows]]
     for name in names:

@@ -227,7 +227,8 @@ def _result(
 ) -> PolicyResult:
     """With a `reason` the value is estimated. A rule too large to store has only a value."""
     if reason and simulated:
-        value, earned = simulated.mean, None
+        value = simulated.mean
+        earned = None
     else:
         value = earned.value if earned else contender.value(instance)
     levels = protection_levels(instance, rule) if rule else None

@@ -87,7 +87,8 @@ def intervals(
             own = [valuer(of) for valuer in valuers]
             return np.array([*own, *(benchmark_value(of, name) for name in BENCHMARKS)])
 
-    centre, scale = values(instance), errors(instance, [pool.repeats for pool in found])
+    centre = values(instance)
+    scale = errors(instance, [pool.repeats for pool in found])
     rng = np.random.default_rng(seed)
     plain, studentised = np.empty((2, resamples, len(centre)))
     for done in range(resamples):
@@ -177,7 +178,8 @@ class _StandardErrors:
         adds = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
         variance = np.zeros(len(adds))
         for pool, repeats in zip(self._pools, drawn, strict=True):
-            own, size = adds[:, pool.types], repeats.sum()
+            own = adds[:, pool.types]
+            size = repeats.sum()
             spread = (own - (own @ repeats / size)[:, None]) ** 2 @ repeats / size
             variance += pool.arrivals**2 * spread / size
         return np.sqrt(variance)

@@ -22,7 +22,9 @@ _QUICK_DP_STATES = 10**6
 
 def opening(found: Findings) -> str:
     """What was read, the instance that was made of it, and how exact its values are."""
-    data, samples, settings = found.data, found.instance.samples, found.settings
+    data = found.data
+    samples = found.instance.samples
+    settings = found.settings
     lines = [instance_line(found.instance)]
     if settings.integrated:
         within = f"within a relative {settings.tolerance:.0e} of the optimum"
@@ -37,7 +39,8 @@ def opening(found: Findings) -> str:
     least, median, most = map(prices_like(values), values)
     lines.insert(0, f"{used} used: least {least}, median {median}, greatest {most}")
     if few := data.outliers:
-        least, share = prices_like([few.least])(few.least), percent(few.share, 0)
+        least = prices_like([few.least])(few.least)
+        share = percent(few.share, 0)
         lines.append(
             f"One offer of {least} carries {share} of hindsight's total: check that {noun}."
             if few.count == 1
@@ -105,7 +108,9 @@ def totals(found: Findings) -> dict[str, float]:
 
 def values_grid(found: Findings) -> Grid:
     """The main table. With samples, it shows intervals and gives the ratios only as percentages."""
-    values, simulation, policies = totals(found), found.simulation, found.policies
+    values = totals(found)
+    simulation = found.simulation
+    policies = found.policies
     write = money_like(values.values())
     rough = {label for label, result in policies.items() if result.kind != "exact"}
     columns = {"exact": ["-" if name in rough else write(v) for name, v in values.items()]}
@@ -170,7 +175,8 @@ def cautions(found: Findings) -> Iterator[str]:
 
 
 def _few_samples(instance: Instance) -> bool:
-    given, sizes = instance.distributions, instance.samples.sizes if instance.samples else ()
+    given = instance.distributions
+    sizes = instance.samples.sizes if instance.samples else ()
     return (
         min(sizes) < _FEW_SAMPLES
         or 0 < sum(sizes) * given.capacity < _FEW_TAKEN * given.arrivals.sum()

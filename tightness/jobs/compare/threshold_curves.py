@@ -43,7 +43,8 @@ def best_curve(found: Findings) -> ThresholdCurve | None:
 
 def curve_chart(instance: Instance, curve: ThresholdCurve) -> Chart:
     """A line for each of a few numbers of slots left."""
-    given, table = instance.distributions, curve.table
+    given = instance.distributions
+    table = curve.table
     noun = arrival_noun(instance)
     streams = given.is_stream.any()
     rows = _spread(0, len(table.prices) - 1, _POINTS if table.steps is None else 10 * _POINTS)
@@ -76,7 +77,8 @@ def curve_chart(instance: Instance, curve: ThresholdCurve) -> Chart:
 
 def curve_grid(instance: Instance, curve: ThresholdCurve) -> Grid:
     """A few thresholds, with arrivals numbered from 1. A dash is a state that cannot occur."""
-    table, streams = curve.table, instance.distributions.is_stream
+    table = curve.table
+    streams = instance.distributions.is_stream
     lefts = _slots_left(table, 5)[::-1]
     rows = []
     for label, agent, block, time in _shown_arrivals(instance, by_block=not table.averaged):
