@@ -6,6 +6,7 @@ with a warning for each kind. The `Columns` that it returns can name the place o
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -134,6 +135,11 @@ class Columns:
                 f"The first is in {self.place(name, merged[0])}."
             )
         self.check_currencies(name, indices[~np.isnan(samples)])
+        if _count_up(samples) and re.fullmatch(r"[A-Z]+\d{3,}", str(cells[indices[0]])):
+            warn(
+                f"{self.quoted(name, indices[0])} was read as money, but the column counts up as "
+                "order numbers do. Check that --value names the right column."
+            )
         return without_negatives(
             samples, self.options.negative, lambda at: self.quoted(name, indices[at])
         )
@@ -264,6 +270,12 @@ def _left_out(
             "may be totals, but were read as data. If that is wrong, use --totals skip.",
         )
     return totals | notes
+
+
+def _count_up(numbers: Floats) -> bool:
+    """Whether the numbers are all different, and nearly consecutive."""
+    first = numbers[:1000]
+    return bool(3 < len(first) == len(set(first)) and np.ptp(numbers) < 2 * len(numbers))
 
 
 def _report(rows: Ints, of_one: str, of_several: str) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from tightness.formats.spreadsheet_cells import folded, is_missing, label
+from tightness.formats.spreadsheet_cells import folded, is_missing, label, title_words
 
 # The well-known codes are read in any case, and also in a column's title.
 _WELL_KNOWN = """USD EUR GBP JPY CNY RMB CHF CAD AUD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB UAH
@@ -44,9 +44,9 @@ def belonging_to(value: str, titles: dict[int, str]) -> dict[int, str]:
 
     Beside ``Currency`` and ``Converted Currency``, only the second goes with ``Converted Amount``.
     """
-    own = _words(value)
+    own = set(title_words(value))
     qualifiers = {
-        at: {word for word in _words(title) if not names_currency(word)} - {"code"}
+        at: {word for word in title_words(title) if not names_currency(word)} - {"code"}
         for at, title in titles.items()
         if names_currency(title)
     }
@@ -55,10 +55,6 @@ def belonging_to(value: str, titles: dict[int, str]) -> dict[int, str]:
     return {
         at: title for at, title in titles.items() if not best or at in best or at not in qualifiers
     }
-
-
-def _words(title: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
 
 
 def in_one_currency(title: str) -> bool:

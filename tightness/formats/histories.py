@@ -278,7 +278,7 @@ def _read(table: Columns, roles: _Roles, reader: DateReader) -> History:
     history = _assembled(replace(timing, timeline=timeline), values, columns, kept)
     cancellations.check(history)
     order_checks.check_overlap(history)
-    order_checks.check_direction(history)
+    order_checks.check_direction(history, timing.seasons)
     return history
 
 

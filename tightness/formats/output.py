@@ -10,57 +10,9 @@ from simulate.support.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _ENDINGS = {"csv": (".csv", ".xlsx"), "html": (".html", ".htm"), "json": (".json",)}
-_FORMATS = [
-    "csv",
-    "tsv",
-    "xlsx",
-    "xlsm",
-    "xlsb",
-    "xls",
-    "ods",
-    "numbers",
-    "parquet",
-    "feather",
-    "arrow",
-    "json",
-    "jsonl",
-    "yaml",
-    "yml",
-    "toml",
-    "xml",
-    "html",
-    "htm",
-    "md",
-    "tex",
-    "pdf",
-    "doc",
-    "docx",
-    "odt",
-    "rtf",
-    "ppt",
-    "pptx",
-    "png",
-    "jpg",
-    "jpeg",
-    "gif",
-    "webp",
-    "svg",
-    "eps",
-    "zip",
-    "gz",
-    "bz2",
-    "xz",
-    "zst",
-    "7z",
-    "tar",
-    "npy",
-    "npz",
-    "pkl",
-    "pickle",
-    "h5",
-    "db",
-    "sqlite",
-]
+_FORMATS = """csv tsv xlsx xlsm xlsb xls ods numbers parquet feather arrow json jsonl yaml yml toml
+    xml html htm md tex pdf doc docx odt rtf ppt pptx png jpg jpeg gif webp svg eps zip gz bz2 xz
+    zst 7z tar npy npz pkl pickle h5 db sqlite"""
 
 
 def check_writable(path: PathLike) -> None:
@@ -80,7 +32,7 @@ def check_name(path: PathLike, form: str) -> None:
     A name that promises nothing, such as ``out.txt``, suits any format.
     """
     ending = Path(path).suffix.lower()
-    if ending[1:] in _FORMATS and ending not in _ENDINGS[form]:
+    if ending[1:] in _FORMATS.split() and ending not in _ENDINGS[form]:
         raise InputError(
             f"Cannot write {path}: this output cannot be saved as {ending[1:].upper()}. End its "
             f"name in {' or '.join(_ENDINGS[form])}."

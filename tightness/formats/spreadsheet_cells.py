@@ -99,6 +99,12 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def title_words(title: str) -> list[str]:
+    """The words of a column's title in lower case, as in ``lead_time`` or ``createdAtUTC``."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", title)
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
 def picked(cells: Cells, indices: Ints) -> Cells:
     """Some of a column's cells. `indices` rise."""
     if len(indices) == len(cells):

@@ -319,3 +319,11 @@ def test_a_page_saved_as_a_workbook_is_refused_as_html(tmp_path, start):
     (tmp_path / "t.xls").write_text(f"{start}\n<tr><td>price</td></tr>\n<tr><td>1,5</td></tr>")
     with pytest.raises(InputError, match=r"is HTML.*save it as XLSX or CSV"):
         load(tmp_path / "t.xls", 1, value="price", agents=1)
+
+
+@pytest.mark.filterwarnings("error::tightness.InputWarning")
+def test_order_numbers_that_begin_like_a_currency_are_reported():
+    with pytest.warns(InputWarning, match="counts up as order numbers do"):
+        load({"v": ["R1001", "R1002", "R1004", "R1005"]}, 1, value="v", agents=1)
+    prices = load({"v": ["R150", "R990", "R425", "R200"]}, 1, value="v", agents=1)
+    assert prices.values.tolist() == [990, 425, 200, 150]

@@ -48,6 +48,9 @@ def quietly(columns, **options):
         ["2024-05-21 2:00 - 3:00 AM", "2024-05-21 11:00 - 1:00 PM", "2024-05-21 11:00 - 1:00 AM"],
         ["2024-05-21 02 - 03", "2024-05-21 11-12", "2024-05-21 23\u00a0-\u00a000"],
         ["21/05/2024 2-3 AM", "21/05/2024 11AM-1PM", "21/05/2024 23h-01h"],
+        ["2024/5/21 2:00 上午", "2024-05-21 AM 11:00", "2024年5月21日(火) 午後11時"],
+        ["2024-05-21 AM 2:00", "21-MAY-24 11.00.00.000000 AM", "2024-05-21 1100PM"],
+        ["21.05.2024 2.00-3.00", "21.05.2024 11.00 - 11.15", "21.05.2024 23.00-24.00"],
         ["21/05/2024 2", "2024-05-21 11", "21.05.2024 23h"],
         [f"21.05.2024 {hour}:00 - 22.05.2024 00:00" for hour in ("02", "11", "23")],
         [f"2024-05-21T{hour}:00/2024-05-22T00:00" for hour in ("02", "11", "23")],
@@ -69,6 +72,98 @@ def test_morning_ranges_are_told_from_offsets():
         read({"when": ["2024-05-21 07:00-08:00"]}, timezone="UTC", **DAILY)
     offsets = ["2024-01-21 19:00-05:00", "2024-01-22 02:00-05:00"]
     assert moments(read({"when": offsets}, timezone="UTC", **DAILY))[0] == "2024-01-22T00:00"
+
+
+def test_ranges_may_differ_in_length():
+    cells = ["2024-05-21 00:00-06:00", "2024-05-21 06:00-10:00"]
+    assert moments(read({"when": cells}, **DAILY)) == ["2024-05-21T00:00", "2024-05-21T06:00"]
+    hours = read({"when": ["2024-05-21 22-05"]}, timezone="UTC", **DAILY)
+    assert moments(hours) == ["2024-05-21T22:00"]
+
+
+@pytest.mark.parametrize("first", ["2024-03-09T04:00:00-05:00", "2024-03-09T09:00Z"])
+def test_offsets_in_the_small_hours_are_not_ranges(first):
+    history = read({"when": [first, "2024-03-10T03:00:00-04:00"]}, timezone="UTC", **DAILY)
+    assert moments(history) == ["2024-03-09T09:00", "2024-03-10T07:00"]
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "options"),
+    [
+        ("UTCTime", "2024-05-21 20:00", {}),
+        ("timestamputc", "2024-05-21 20:00", {}),
+        ("when", "21.05.2024 20:00 - 21.05.2024 21:00 (UTC)", {}),
+        ("when", "2024-05-21 20:00-21:00 UTC", {}),
+        ("when", "2024-05-21 10:00 HST", {}),
+        ("when", "2024-05-22 01:30 IST", {"from_timezone": "Asia/Kolkata"}),
+        ("outcome mgmt", "2024-05-22 05:00", {}),
+        ("when (JST)", "2024-05-22 05:00", {}),
+    ],
+)
+def test_a_zone_is_found_wherever_it_is_named(title, cell, options):
+    history = read({title: [cell]}, every="day", time=title, timezone="Asia/Tokyo", **options)
+    assert moments(history) == ["2024-05-22T05:00"]
+
+
+def test_signs_that_times_are_not_on_the_named_clock_are_reported():
+    table, title = {"MTU (CET/CEST)": ["21.05.2024 20:00"]}, "MTU (CET/CEST)"
+    with pytest.warns(InputWarning, match="mentions CET.*--from-timezone"):
+        read(table, every="day", time=title, timezone="Europe/Lisbon")
+    assert moments(read(table, every="day", time=title, timezone="Europe/Oslo")) == [
+        "2024-05-21T20:00"
+    ]
+    with pytest.warns(InputWarning, match="never showed 2024-03-31 02:30.*--from-timezone"):
+        read({"when": ["2024-03-31 02:30"]}, timezone="Europe/Oslo", **DAILY)
+
+
+@pytest.mark.parametrize(
+    ("date", "hours"),
+    [
+        ("5/21/2024 12:00:00 AM", [24, 9]),
+        ("2024-05-21", ["24.0", "9.0"]),
+        (dt.datetime(2024, 5, 21), [dt.timedelta(days=1), dt.time(9)]),
+    ],
+)
+def test_a_date_and_an_hour_are_joined_as_programs_write_them(date, hours):
+    history = read({"date": [date] * 2, "hour": hours}, every="day", time=["date", "hour"])
+    assert moments(history) == ["2024-05-21T09:00", "2024-05-21T23:59"]
+
+
+def test_a_number_that_is_no_hour_is_refused_with_a_way_on():
+    with pytest.raises(
+        InputError, match=r"row 2.*1430 is not a whole number from 0 to 24.*--season"
+    ):
+        read({"date": ["2024-05-21"] * 2, "at": [9, 1430]}, every="day", time=["date", "at"])
+
+
+def test_named_seasons_follow_timestamps_that_are_numbers():
+    table = {"show": ["c", "b", "a"], "sold": [1716300000, 1716200000, 1716100000]}
+    with pytest.warns(InputWarning, match="seem to be timestamps"):
+        assert read(table, season="show", time="sold").labels == ("a", "b", "c")
+    table["sold"] = [70000, 50000, 30000]  # seconds from midnight
+    assert read(table, season="show", time="sold").labels == ("c", "b", "a")
+
+
+@pytest.mark.parametrize(
+    ("nights", "leads", "message"),
+    [
+        (["Sun", "Sat", "Fri"], [1, 1, 1], "'Sun' is taken to come before 'Fri'"),
+        (["Summer 2024", "Winter 2023"], [1, 1], "'Summer 2024' is taken to come before"),
+        (["Oak"] * 3 + ["Elm"] * 3, [1, 4, 9, 2, 3, 7], "newest rows seem to come first"),
+        (["Gala", "gala"], [1, 1], "differ only in letter case"),
+        (["Mar 30", "Apr 1"], [1, 1], "run from 'Mar 30' to 'Apr 1'"),
+    ],
+)
+def test_names_that_cast_doubt_on_their_seasons_are_reported(nights, leads, message):
+    with pytest.warns(InputWarning, match=message):
+        history = read({"night": nights, "lead": leads}, **LEADS)
+    assert history.labels == tuple(dict.fromkeys(nights))
+
+
+def test_weekdays_in_order_and_numbered_nights_are_taken_as_they_stand():
+    assert len(read({"night": ["Sat", "Sun", "Mon"], "lead": [1, 1, 1]}, **LEADS)) == 3
+    numbered = read({"night_id": [30001, 30002], "lead": [1, 1]}, season="night_id", lead="lead")
+    assert numbered.labels == (30001, 30002)
 
 
 def test_the_hour_24_ends_its_own_day():

@@ -19,9 +19,10 @@ EPOCH = dt.datetime(1970, 1, 1)
 # A zone as a cell gives it: a name such as CET or Europe/Oslo, an offset from UTC, or none.
 WrittenZone = str | dt.timedelta | None
 
-# fromisoformat would also take other text, such as 2025-03-31 14.05, and get it wrong.
+# fromisoformat would also take other text, such as 2025-03-31 14.05 or the hours in
+# 2025-03-31 08-09, and get it wrong.
 ISO = re.compile(
-    r"(?:\d{4}-\d\d-\d\d|\d{8})"
+    r"(?:\d{4}-\d\d-\d\d|\d{8})(?! \d\d-\d\d$)"
     r"(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
@@ -46,13 +47,15 @@ _DATE_RANGE = re.compile(r"(.*\d{4}.*?) (?:[-~]|to|bis) .*\d{4}.*")
 _HOUR_RANGE = re.compile(rf"(?:^|(?<=[\d.] ))([012]?\d)h?( - |-)([012]?\d)h?( ?{_AM_PM})?$")
 _HOUR_ALONE = re.compile(r"(\d+[-/.]\d\d?[-/.]\d+)[ T]([012]?\d)h?")
 _DOTTED_CLOCK = re.compile(
-    rf"(?:(?<=\d\d )|^(?=.*[Mm]))(\d\d?)\.(\d\d)(?:\.(\d\d))?(?= ?(?:{_AM_PM})?$)"
+    rf"(?:(?<=\d\d )|^(?=.*[Mm]))(\d\d?)\.(\d\d)(?:\.(\d\d)(?:\.\d+)?)?(?= ?(?:{_AM_PM})?$)"
 )
-_COMPACT_CLOCK = re.compile(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(?!\d)")
+_DOTTED_RANGE = re.compile(r"(?<!\S)(\d\d?)\.(\d\d) ?- ?(\d\d?)\.([0-5][05])$")
+_COMPACT_CLOCK = re.compile(r"(\d{8})[T ]?(\d\d)(?:(\d\d)|(?<=T..))(\d\d)?(?!\d)")
+_COMPACT_AM_PM = re.compile(rf"(?<!\S)(0?\d|1[0-2])([0-5]\d)()(?= ?{_AM_PM})")
 _EAST_ASIAN_CLOCK = re.compile(r"(\d\d?)[時时点시](?: ?(\d\d?)[分분])?(?: ?(\d\d?)[秒초])?")
-_EAST_ASIAN_HALF = re.compile(
-    r"(?:(?P<am>오전|上午|午前|凌晨|早上)|오후|下午|午後|晚上) ?(?P<clock>[\d:.]+)"
-)
+_EAST_ASIAN_AM = re.compile("오전|上午|午前|凌晨|早上")
+_EAST_ASIAN_PM = re.compile("오후|下午|午後|中午|晚上")
+_AM_PM_FIRST = re.compile(r"(?<![A-Za-z])([AP]M) ?(\d\d?[:.][\d:.]+)")
 
 
 class CellParts(NamedTuple):
@@ -70,6 +73,8 @@ def split(cell: Any) -> CellParts:
         date = cell.date().isoformat() if isinstance(cell, dt.datetime) else ""
         return CellParts(date, seconds * SECOND + cell.microsecond, cell.utcoffset())
     text = tidied(cell)
+    if (first := _AM_PM_FIRST.search(text)) and not CLOCK.search(text[: first.start()]):
+        text = _AM_PM_FIRST.sub(r"\2 \1", text)
     if ":" not in text:
         text = _with_colons(text)
     if ISO.fullmatch(text) and not text.isdigit():
@@ -100,7 +105,8 @@ def tidied(cell: Any) -> str:
         text = re.sub("[−–—]", "-", unicodedata.normalize("NFKC", text))
         text = re.sub("[\u200b-\u200f\ufeff]", "", text)
         text = _EAST_ASIAN_CLOCK.sub(_as_clock, text)
-        text = _EAST_ASIAN_HALF.sub(lambda m: f" {m['clock']} {'AM' if m['am'] else 'PM'}", text)
+        text = _EAST_ASIAN_PM.sub(" PM ", _EAST_ASIAN_AM.sub(" AM ", text))
+        text = re.sub(r"\([月火水木金土日월화수목금토일]\)", " ", text)  # the day of the week
     return " ".join(text.split()).strip("'=\"")
 
 
@@ -120,8 +126,9 @@ def _with_colons(text: str) -> str:
             return f"{text[: hours.start()]}{first}:00 - {last}:00{am_pm}"
     if hour := _HOUR_ALONE.fullmatch(text):
         return f"{hour[1]} {hour[2]}:00"
-    text = _DOTTED_CLOCK.sub(_as_clock, text)
-    return _COMPACT_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
+    text = _DOTTED_RANGE.sub(r"\1:\2 - \3:\4", text)
+    text = _COMPACT_AM_PM.sub(_as_clock, _DOTTED_CLOCK.sub(_as_clock, text))
+    return _COMPACT_CLOCK.sub(lambda m: "{} {}:{}:{}".format(*m.groups("00")), text)
 
 
 def _as_clock(match: re.Match[str]) -> str:

@@ -77,6 +77,12 @@ def month_number(name: str) -> int:
     return _parser().info.month(name) or 0
 
 
+def weekday_number(name: str) -> int | None:
+    """The day of the week with this English name or abbreviation, from 0 for Monday."""
+    number: int | None = _parser().info.weekday(name)
+    return number
+
+
 def possible_orders(readings: Sequence[DateReadings]) -> list[int]:
     """The orders that read the most dates. Few write 24/03/01 for 2024, so it needs a reason."""
     failures = [sum(each[order] is None for each in readings) for order in range(3)]

@@ -6,13 +6,14 @@ import re
 import numpy as np
 
 from simulate.support.arrays import Ints
-from tightness.formats.calendars.dates import month_number, read_date
+from tightness.formats.calendars.dates import month_number, read_date, weekday_number
 
 _MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})\.?[-/ ']+(\d\d?)")
 _YEAR_FIRST = re.compile(r"(?:fy ?)?((?:19|20)\d\d)[-/. ]*(?:q|h|w|wk|kw|week|(?<=\.)) ?(\d\d?)")
 _YEAR_LAST = re.compile(
     r"(?:q|h|w|wk|kw|week|(?=\d+\.\d{4})) ?(\d\d?)[-/., ]+(?:fy ?)?(\d\d(?:\d\d)?)"
 )
+_WITH_YEAR = re.compile(r"(?:.*?\D)??((?:19|20)\d\d)(?:\D.*)?")
 _NUMBERED_PERIOD = re.compile(r"(?:q|w|wk|kw|week|day|night|month|period|round|season)\W*", re.I)
 _LEAP_YEAR = 2000  # in which every day and month is a date
 
@@ -53,10 +54,17 @@ def in_the_year(labels: list[str]) -> list[str] | None:
 
 
 def out_of_order(labels: list[str]) -> bool:
-    """Whether the labels differ only in a number, which suggests another order than theirs.
+    """Whether the labels suggest another order than theirs.
 
-    That is so if it counts down, or if it numbers periods, as in ``Week 10``, ``Week 2``.
+    They do by their years or their weekdays, or if they differ only in a number that counts down
+    or that numbers periods, as in ``Week 10``, ``Week 2``.
     """
+    years = _matched(_WITH_YEAR, labels)
+    if years != sorted(years):
+        return True
+    weekdays = [day for label in labels if (day := weekday_number(label)) is not None]
+    if len(weekdays) == len(labels):
+        return bool((np.diff(weekdays) % 7).sum() >= 7)
     numbers = [re.findall(r"\d{1,9}", label) for label in labels]
     stems = {re.sub(r"\d+", "", label) for label in labels}
     if len(stems) > 1 or {*map(len, numbers)} != {1}:

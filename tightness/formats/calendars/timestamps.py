@@ -30,6 +30,7 @@ from tightness.formats.packed_text import PackedText
 from tightness.formats.spreadsheet_cells import Cells, distinct, factorised, warn
 
 _NUMPY_SHAPE = re.compile(r"0000-00-00(?:[T ]00(?::00(?::00(?:\.0{1,9})?)?)?)?")  # it reads these
+_SURELY_OFFSET = re.compile(r":\d\d:[\d.,]+ ?-\d\d:?\d\d$|\dZ$")  # no range is written so
 _IMPOSSIBLE = np.iinfo(np.int64).min  # marks a time of day such as 25:00
 
 
@@ -70,6 +71,9 @@ class Timestamps:
         if (found.clocks == _IMPOSSIBLE).any():
             row = int(np.argmax(found.clocks == _IMPOSSIBLE))
             raise InputError(f"{quoted(row)} has no possible time of day. Correct it.")
+        sample = cells[:: len(cells) // 200 + 1]
+        if any(_SURELY_OFFSET.search(str(cell)) for cell in sample):
+            return found
         return found._without_range_ends()
 
     def written(self, orders: Sequence[int]) -> Ints:
@@ -91,7 +95,12 @@ class Timestamps:
 
         Without a `zone`, times from one place keep their clock, and times from several go to UTC.
         """
-        sources = self._sources(written, zone, unmarked or zone)
+        year = int(np.clip(1970 + written.max() / DAY / 365.2425, 2, 9998))
+        local = zones.local_zone(zone, unmarked)
+        sources = [  # the zone that each of `zones` stands for, or None where that is unknown
+            (unmarked or zone) if each is None else zones.zone_of_cell(each, local, year)
+            for each in self.zones
+        ]
         if len(sources) == 1 and zone is None:
             zone = sources[0]
         if zone is None and len(sources) == 1:
@@ -118,16 +127,6 @@ class Timestamps:
         wall[order] = np.maximum.accumulate(wall[order])
         return WallTimes(wall, instants, zone, _hours_ahead(zone, offsets))
 
-    def _sources(
-        self, written: Ints, local: dt.tzinfo | None, unmarked: dt.tzinfo | None
-    ) -> list[dt.tzinfo | None]:
-        """The zone that each of `zones` stands for, or None where that is unknown."""
-        year = int(np.clip(1970 + written.max() / DAY / 365.2425, 2, 9998))
-        return [
-            unmarked if each is None else zones.zone_of_cell(each, local, year)
-            for each in self.zones
-        ]
-
     def _unknown_zone(self, code: int) -> InputError:
         where = self.quoted(int(np.argmax(self.zone_codes == code)))
         if self.zones[code] is None:
@@ -137,13 +136,14 @@ class Timestamps:
             )
         return InputError(
             f"{where} is in an unknown time zone. Write its offset, as in +05:30, or give the "
-            "place that uses this name as --timezone."
+            "place that uses this name as --timezone or --from-timezone."
         )
 
     def _without_range_ends(self) -> Timestamps:
         """08:00-09:00 is a time with an offset in ISO 8601, but in most exports it is a range.
 
-        It is a range if some end is too large for an offset, or if the ends move with the starts.
+        It is a range if some end is too large for an offset, or if every end follows its start and
+        the ends vary more than summer time would explain.
         """
         ends = {
             code: -zone // MICROSECOND
@@ -152,13 +152,16 @@ class Timestamps:
         }
         if not ends or min(ends.values()) < 0 or self.zone_codes is None:
             return self
-        lengths = np.concatenate(
-            [(end - self.clocks[self.zone_codes == code]) % DAY for code, end in ends.items()]
-        )
-        short = lengths.max() <= 3 * HOUR
-        if max(ends.values()) > 12 * HOUR or (len(ends) > 1 and (short or not np.ptp(lengths))):
+        marked = np.isin(self.zone_codes, list(ends))
+        starts = self.clocks[marked] % DAY
+        stops = np.array([ends.get(code, 0) for code in range(len(self.zones))])
+        stops = stops[self.zone_codes[marked]]
+        lengths = (stops - starts) % DAY
+        plausible = stops.any() and ((starts < stops) | (lengths <= 3 * HOUR)).all()
+        varied = np.ptp(stops) > HOUR or (len(ends) > 1 and not np.ptp(lengths))
+        if stops.max() > 12 * HOUR or (plausible and varied):
             return replace(self, zones=[None], zone_codes=None, ranges=True)
-        if short and any(ends.values()):
+        if plausible:
             warn(
                 f"{self.quoted(0)} was read as a time with its offset from UTC. If it is a range, "
                 "put spaces around the dash."
@@ -239,6 +242,7 @@ def _read_in_parts(cells: Cells, quoted: Callable[[int], str]) -> Timestamps:
 def _start_of_clock(shape: str) -> int:
     """Where the time of day begins, or 0 if the cell must be read whole."""
     clock = clocks.CLOCK.search(shape)
-    if clock and ":" in clock[0] and shape[: clock.start()].isascii():
-        return clock.start()
-    return 0
+    if not clock or ":" not in clock[0]:
+        return 0
+    date = shape[: clock.start()]
+    return len(date) if date.isascii() and not date.rstrip().endswith(("AM", "PM")) else 0

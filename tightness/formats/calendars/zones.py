@@ -17,9 +17,14 @@ from tightness.formats.spreadsheet_cells import warn
 
 _YEARS = (-719_000 * DAY, 2_932_000 * DAY)  # just inside the years 1 to 9999
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
-_UTC_IN_TITLE = re.compile(rf"(?<![A-Z/])(?:UTC|GMT)(?![A-Z/])(?:{_OFFSET.pattern})?")
+# Neither OUTCOME nor MGMT names a zone, and GMT/BST is London's.
+_UTC_IN_TITLE = re.compile(
+    rf"(?:(?<![A-Z/])UTC(?!/)|UTC(?![A-Z/])|(?<![A-Z/])GMT(?![A-Z/]))({_OFFSET.pattern})?"
+)
 _NAMES_BY_HOURS = {
-    -8: "PST",
+    -10: "HST",
+    -9: "AKST",
+    -8: "PST AKDT",
     -7: "MST PDT",
     -6: "CST MDT",
     -5: "EST CDT",
@@ -66,6 +71,20 @@ def zone_in_title(title: str) -> dt.tzinfo | None:
     return time_zone(match[0]) if match else None
 
 
+def other_zone_in(title: str, zone: dt.tzinfo) -> str | None:
+    """An abbreviation in a title, as in ``Time (CET)``, for a clock that `zone` does not keep."""
+    names = [name for name in re.findall("[A-Z]{3,}", title) if name in _OFFSETS_BY_NAME]
+    own = _winter_and_summer(zone, 2025)
+    if not names or names[0] in [each.tzname() for each in own]:
+        return None
+    return None if {each.utcoffset() for each in own} == {_OFFSETS_BY_NAME[names[0]]} else names[0]
+
+
+def local_zone(zone: dt.tzinfo | None, unmarked: dt.tzinfo | None) -> dt.tzinfo | None:
+    """The zone whose abbreviations a file uses: the one that it is from, unless that is UTC."""
+    return zone if unmarked in (None, dt.UTC) else unmarked
+
+
 def zone_of_cell(written: WrittenZone, local: dt.tzinfo | None, year: int) -> dt.tzinfo | None:
     """The zone that a cell names, or None if it is unknown.
 
@@ -79,8 +98,8 @@ def zone_of_cell(written: WrittenZone, local: dt.tzinfo | None, year: int) -> dt
         with suppress(InputError):
             return time_zone(written)
         return None
-    seasons = [dt.datetime(year, month, 15, tzinfo=local) for month in (1, 7)] if local else []
-    for moment in seasons:
+    moments = _winter_and_summer(local, year) if local else []
+    for moment in moments:
         if moment.tzname() == written:
             return dt.timezone(moment.utcoffset() or dt.timedelta())
     if written in _OFFSETS_BY_NAME:
@@ -88,10 +107,10 @@ def zone_of_cell(written: WrittenZone, local: dt.tzinfo | None, year: int) -> dt
         if local and written in _SHARED_NAMES:
             warn(
                 f"{written} was taken as {zone}, though it names other zones too. If that is "
-                "wrong, give the place where it is used as --timezone."
+                "wrong, write its offset, or give the place where it is used as --timezone."
             )
         return zone
-    if seasons and str(seasons[0].tzname())[0] in "+-":  # zoneinfo has no letters for this place
+    if moments and str(moments[0].tzname())[0] in "+-":  # zoneinfo has no letters for this place
         warn(f"{written} is not a known time zone, and was taken to mean {local}.")
         return local
     return None
@@ -111,6 +130,11 @@ def offsets_at_wall_times(walls: Ints, zone: dt.tzinfo) -> Ints:
     offsets, near_change = _offsets(walls, zone, zone)
     second_pass = offsets.copy()
     second_pass[near_change] = _exact_offsets(walls[near_change], zone, zone, fold=1)
+    if len(skipped := walls[second_pass > offsets]):
+        warn(
+            f"The clocks of {zone} never showed {np.datetime64(int(skipped[0]), 'us').item()}, as "
+            "they went forward. If the times are in another zone, name it with --from-timezone."
+        )
     repeated = np.flatnonzero(second_pass < offsets)
     if len(repeated) and np.sign(np.diff(walls)).sum() < 0:  # the newest row comes first
         repeated = repeated[::-1]
@@ -134,6 +158,10 @@ def from_one_place(instants: Ints, offsets: Ints) -> bool:
     """Whether the offsets at these rising instants change little and seldom, as in summer time."""
     changes = instants[1:][np.diff(offsets) != 0]
     return bool(np.ptp(offsets) <= HOUR and (np.diff(changes) > 20 * DAY).all())
+
+
+def _winter_and_summer(zone: dt.tzinfo, year: int) -> list[dt.datetime]:
+    return [dt.datetime(year, month, 15, tzinfo=zone) for month in (1, 7)]
 
 
 def _offsets(times: Ints, zone: dt.tzinfo, clock: dt.tzinfo) -> tuple[Ints, Ints]:

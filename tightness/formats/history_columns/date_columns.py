@@ -12,7 +12,7 @@ from tightness.formats.calendars.date_forms import DateForm
 from tightness.formats.calendars.dates import ORDERS, half_converted, possible_orders
 from tightness.formats.calendars.durations import DateCount
 from tightness.formats.calendars.timestamps import Timestamps, WallTimes
-from tightness.formats.calendars.zones import zone_in_title
+from tightness.formats.calendars.zones import local_zone, other_zone_in, zone_in_title
 from tightness.formats.history_columns.fields import Field
 from tightness.formats.spreadsheet_cells import warn
 
@@ -25,16 +25,28 @@ class DateColumn:
     stamps: Timestamps
     count: DateCount | None = None  # if it holds numbers that stand for dates
 
+    @property
+    def remarks(self) -> str:
+        """Where a zone may be named for all the cells: the title, and the end of the first cell."""
+        if list(self.stamps.zones) != [None]:
+            return self.source.title
+        return f"{self.source.title}; {self.source.cells[0]}"
+
     @classmethod
     def of_text(cls, source: Field) -> DateColumn:
         """A column that is written as dates or as times of day."""
-        return cls(source, source.timestamps())
+        return cls(source, Timestamps.read(source.cells, source.which, source.quoted))
 
     @classmethod
     def of_numbers(cls, source: Field) -> DateColumn | None:
         """A column of numbers, if they may stand for dates."""
-        counted = source.counted()
-        return cls(source, *counted) if counted else None
+        if not (found := source.date_numbers()):
+            return None
+        numbers, count = found
+        times = count.since_1970(numbers)
+        return cls(
+            source, Timestamps(clocks=times, quoted=source.quoted, zones=[count.zone]), count
+        )
 
     @classmethod
     def required(cls, source: Field, flag: str, remedy: str) -> DateColumn:
@@ -84,6 +96,12 @@ class DateReader:
                 f"{stamps.quoted(0)} has no date, so it cannot be moved from {unmarked} to "
                 f"{self.zone}. Give the date's column too, as in --time date --time {title!r}."
             )
+        on_our_clock = self.zone if unmarked is None and None in stamps.zones else None
+        if on_our_clock and (other := other_zone_in(column.remarks, on_our_clock)):
+            warn(
+                f"Column {title!r} mentions {other}, but its times were taken to be in {self.zone}"
+                " already. To convert them, name their own place with --from-timezone."
+            )
         return stamps.on_one_clock(written, self.zone, unmarked)
 
     def days(self, column: DateColumn) -> Ints:
@@ -92,7 +110,7 @@ class DateReader:
 
     def unmarked_zone(self, column: DateColumn) -> dt.tzinfo | None:
         """The zone of the column's timestamps that name none, if the user or its title says."""
-        return self.from_zone or zone_in_title(column.source.title)
+        return self.from_zone or zone_in_title(column.remarks)
 
     def settled_order(self) -> str | None:
         """The order of day and month in this table, if it is known."""
@@ -105,7 +123,7 @@ class DateReader:
             return DateForm(order=self.settled_order(), local=self.zone)
         return DateForm(
             order=self.settled_order(),
-            local=self.zone,
+            local=local_zone(self.zone, self.unmarked_zone(column)),
             zones=tuple(column.stamps.zones),
             ranges=column.stamps.ranges,
             count=column.count,

@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from simulate.support.errors import InputError
 from tightness.formats.calendars.clocks import split
 from tightness.formats.calendars.dates import looks_like_a_date
 from tightness.formats.calendars.durations import DateCount, date_count, length_in_days
-from tightness.formats.calendars.timestamps import Timestamps
 from tightness.formats.columns import Columns
 from tightness.formats.numbers import read_number
 from tightness.formats.packed_text import packed
@@ -34,6 +34,7 @@ _COMPACT_DATE = re.compile(
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:[0-2]\d(?:[0-5]\d){1,2})?"
 )
 _YEAR = re.compile(r"[12]\d{3}")
+_ONE_DAY = str(dt.timedelta(days=1))
 
 
 @dataclass(frozen=True)
@@ -120,19 +121,13 @@ class Field:
         numbers[self.which] = self.table.numbers(self.names[0], self.rows, signed=True)
         return [int(number) if number.is_integer() else number for number in numbers.tolist()]
 
-    def timestamps(self) -> Timestamps:
-        """The rows, which are written as dates or as times of day."""
-        return Timestamps.read(self.cells, self.which, self.quoted)
-
-    def counted(self) -> tuple[Timestamps, DateCount] | None:
-        """The rows as timestamps and the way of counting, if their numbers may stand for some."""
+    def date_numbers(self) -> tuple[Floats, DateCount] | None:
+        """Each row's number and the way of counting, if the numbers may stand for timestamps."""
         if len(self.names) > 1 or not all(map(_is_number, self._sample)):
             return None
         numbers = self.table.under_both_marks(self.names[0], self.rows).likeliest()
-        if not (count := date_count(numbers, self.table.header.sheet.dates_from_1904)):
-            return None
-        times = count.since_1970(numbers)
-        return Timestamps(clocks=times, quoted=self.quoted, zones=[count.zone]), count
+        count = date_count(numbers, self.table.header.sheet.dates_from_1904)
+        return (numbers, count) if count else None
 
     @cached_property
     def _sample(self) -> Cells:
@@ -156,23 +151,19 @@ class Field:
         )
 
 
-def joined(parts: Sequence[Field], separator: str = " ", ending: str = "") -> Field:
+def joined(parts: Sequence[Field], separator: str = " ") -> Field:
     """Several columns as one, whose cells are their texts in that order."""
-    if len(parts) == 1 and not ending:
+    if len(parts) == 1:
         return parts[0]
     cells = [as_text(cell) for cell in parts[0].cells]
     which = parts[0].which
     for part in parts[1:]:
         texts = [as_text(cell) for cell in part.cells]
-        if separator == ":":
-            texts = [text.zfill(2) for text in texts]
         pairs, which = distinct(which * len(texts) + part.which)
         lefts, rights = (each.tolist() for each in np.divmod(pairs, len(texts)))
         cells = [cells[a] + separator + texts[b] for a, b in zip(lefts, rights, strict=True)]
     names = tuple(name for part in parts for name in part.names)
-    return Field(
-        parts[0].table, names, parts[0].rows, packed([cell + ending for cell in cells]), which
-    )
+    return Field(parts[0].table, names, parts[0].rows, packed(cells), which)
 
 
 def joined_timestamp(parts: Sequence[Field]) -> Field:
@@ -180,14 +171,43 @@ def joined_timestamp(parts: Sequence[Field]) -> Field:
     if len(parts) == 1:
         return parts[0]
     if parts[0].holds_dates():
-        date, clock = parts[:1], parts[1:]
+        date, clock = [_without_midnights(parts[0])], parts[1:]
     elif len(parts) >= 3 and (parts[0].holds_years() or parts[2].holds_years()):
-        date, clock = parts[:3], parts[3:]
+        date, clock = list(parts[:3]), parts[3:]
     else:
-        date, clock = (), parts
+        date, clock = [], parts
     if clock and all(part._mostly(_is_number) for part in clock):
-        clock = [joined(clock, ":", ":00" if len(clock) == 1 else "")]
-    return joined([*date, *clock])
+        clock = [_clock_of_numbers(clock)]
+    return joined([*date, *map(_with_hour_24, clock)])
+
+
+def _without_midnights(dates: Field) -> Field:
+    """A database writes a date as 3/14/2025 12:00:00 AM, though another column has the time."""
+    if all(split(as_text(cell)).clock == 0 for cell in dates.cells):
+        return replace(dates, cells=[split(as_text(cell)).date for cell in dates.cells])
+    return dates
+
+
+def _with_hour_24(clocks: Field) -> Field:
+    """A workbook holds 24:00 as a length of one day."""
+    texts = map(as_text, clocks.cells)
+    return replace(clocks, cells=["24:00" if text == _ONE_DAY else text for text in texts])
+
+
+def _clock_of_numbers(parts: Sequence[Field]) -> Field:
+    """A column of hours, and any of minutes and seconds, as times of day."""
+    padded = []
+    for part, most in zip(parts, chain([24], repeat(59)), strict=False):
+        texts = [label(cell).removesuffix(".0").zfill(2) for cell in part.cells]
+        wrong = np.array([not text.isdecimal() or int(text) > most for text in texts])[part.which]
+        if wrong.any():
+            raise InputError(
+                f"{part.quoted(int(wrong.argmax()))} is not a whole number from 0 to {most}, as "
+                "this part of a time of day must be. Write the time as 14:05, or give the date "
+                "as --season and this column alone as --time."
+            )
+        padded.append(replace(part, cells=texts if parts[1:] else [f"{t}:00" for t in texts]))
+    return joined(padded, ":")
 
 
 def _is_number(cell: Any) -> bool:

@@ -29,7 +29,7 @@ from tightness.formats.history_columns.season_labels import (
     combined,
     cut_into_periods,
 )
-from tightness.formats.spreadsheet_cells import warn
+from tightness.formats.spreadsheet_cells import title_words, warn
 
 DAYS_IN_LEAD_UNIT = {"days": 1.0, "hours": 1 / 24, "weeks": 7.0}
 
@@ -69,6 +69,7 @@ def by_time(
     reader.columns += [each for each in (dates, column) if each]
     seasons = _seasons(columns, dates, whole_days, reader)
     if column is None:
+        seasons = _by_counted_times(seasons, times)
         return _by_numbers(seasons, times, times.numbers(), Timeline("number"), reader)
     clock = _read_times(column, reader)
     if not column.stamps.dated:
@@ -110,6 +111,22 @@ def by_lead(
     if dates:
         return _by_numbers(seasons, leads, numbers * days, Timeline("dated"), reader)
     return _by_numbers(seasons, leads, numbers, Timeline("number"), reader)
+
+
+def _by_counted_times(seasons: Seasons, times: Field) -> Seasons:
+    """Seasons with no dates go by their last offers, if times such as 1743429900 are timestamps."""
+    if seasons.dates is not None or not (column := DateColumn.of_numbers(times)):
+        return seasons
+    # Seconds from midnight look like a spreadsheet's days, but as days would span decades.
+    if np.ptp(column.stamps.clocks) > 3660 * DAY:
+        return seasons
+    order = np.lexsort(seasons.extremes(column.stamps.clocks))
+    if (np.diff(order) < 0).any():
+        warn(
+            f"The numbers in column {times.title!r} seem to be timestamps, so the seasons were put "
+            "in the order of their last offers. If they are not, count from each season's start."
+        )
+    return seasons.reordered(order)
 
 
 def _by_numbers(
@@ -162,7 +179,9 @@ def _season_dates(columns: Sequence[Field]) -> DateColumn | None:
 
 def _serial_dates(columns: Sequence[Field], needed: bool) -> DateColumn | None:
     """Seasons such as 45718 are a spreadsheet's dates, if dates are `needed` or the title says."""
-    if len(columns) == 1 and (needed or re.search("date|night|arrival", columns[0].title.lower())):
+    words = set(title_words(columns[0].title))
+    titled = words & {"date", "night", "arrival"} and not words & {"id", "no", "number", "code"}
+    if len(columns) == 1 and (needed or titled):
         return DateColumn.of_numbers(columns[0])
     return None
 

@@ -8,8 +8,8 @@ from simulate.histories.history import History
 from simulate.support.arrays import Ints
 from tightness.formats.calendars.clocks import DAY, HOUR
 from tightness.formats.history_columns.fields import Field
-from tightness.formats.history_columns.season_labels import Seasons
-from tightness.formats.spreadsheet_cells import warn
+from tightness.formats.history_columns.season_labels import Seasons, first_rows_doubt
+from tightness.formats.spreadsheet_cells import title_words, warn
 
 _COUNTDOWN = re.compile(
     r"\b(?:lead|leadtime|before|ahead|advance|prior|until|left|remaining|to go|days (?:out|to))\b"
@@ -54,10 +54,10 @@ def check_repeated_hour(wall: Ints, times: Field) -> None:
         )
 
 
-def check_direction(history: History) -> None:
+def check_direction(history: History, seasons: Seasons) -> None:
     """Warn where the title of the times, or the order of rows, says that time runs backwards."""
     timeline = history.timeline
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", timeline.column).lower()
+    words = " ".join(title_words(timeline.column))
     newest_first = _is_newest_first(history)
     counts_down = _COUNTDOWN.search(words) and (history.times > 0).mean() > 0.5
     by_row = _tied(history) & (np.diff(history.rows) > 0) & (np.diff(history.values) != 0)
@@ -72,6 +72,8 @@ def check_direction(history: History) -> None:
             "played in the order of their rows, which may be backwards. Sort the file with the "
             "oldest row first, or give the time of day too: --time date --time clock."
         )
+    if newest_first and seasons.by_first_rows and len(history) > 1 and not seasons.doubt:
+        warn(f"The newest rows seem to come first. {first_rows_doubt(history.labels)}")
 
 
 def check_overlap(history: History) -> None:

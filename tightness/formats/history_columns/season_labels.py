@@ -29,6 +29,7 @@ class Seasons:
     which: Ints  # by row, the place of its season
     dates: Dates | None = None
     doubt: str = ""  # a warning about their order, to be given unless timestamps settle it
+    by_first_rows: bool = False  # whether nothing but the order of rows gave theirs
 
     def reordered(self, order: Ints) -> Seasons:
         """The seasons at these places alone, in this order."""
@@ -76,16 +77,32 @@ def by_name(column: Field) -> Seasons:
     if numbers is not None:
         return _by_number(column, numbers)
     first_rows = list(dict.fromkeys(texts))
-    if labels := in_time(first_rows):
-        return _with_labels(labels, texts, column)
-    if labels := in_the_year(first_rows):
-        doubt = "" if labels == first_rows else _no_year(column, labels)
-        return _with_labels(labels, texts, column, doubt)
-    doubt = (
-        f"Named seasons go in the order of their first rows, so {first_rows[0]!r:.40} is taken to "
-        f"come before {first_rows[-1]!r:.40}. If it is later, give numbers or dates."
+    if len({name.casefold() for name in first_rows}) < len(first_rows):
+        warn(
+            f"Some names in column {column.title!r} differ only in letter case, yet each is a "
+            "season with all the slots. If they are one season, spell them alike."
+        )
+    periods = in_time(first_rows)
+    days = in_the_year(first_rows)
+    if periods and (days != first_rows or periods == days):  # Mar 30 may be a day or a month
+        return _with_labels(periods, texts, column)
+    if days:
+        doubt = _no_year(column, days) if periods or days != first_rows else ""
+        return _with_labels(days, texts, column, doubt)
+    seasons = replace(_with_labels(first_rows, texts, column), by_first_rows=True)
+    return (
+        replace(seasons, doubt=first_rows_doubt(first_rows))
+        if out_of_order(first_rows)
+        else seasons
     )
-    return _with_labels(first_rows, texts, column, doubt if out_of_order(first_rows) else "")
+
+
+def first_rows_doubt(labels: Sequence[str]) -> str:
+    """The warning for named seasons whose first rows may not be in order of time."""
+    return (
+        f"Named seasons go in the order of their first rows, so {labels[0]!r:.40} is taken to "
+        f"come before {labels[-1]!r:.40}. If it is later, give numbers or dates."
+    )
 
 
 def combined(parts: Sequence[Seasons], columns: Sequence[Field]) -> Seasons:
@@ -98,7 +115,7 @@ def combined(parts: Sequence[Seasons], columns: Sequence[Field]) -> Seasons:
     names = joined(columns)
     labels = [names.cells[at] for at in names.which[rows].tolist()]
     dates = None if parts[0].dates is None else parts[0].dates[parts[0].which[rows]]
-    return Seasons(labels, which, dates, parts[0].doubt)
+    return Seasons(labels, which, dates, parts[0].doubt, parts[0].by_first_rows)
 
 
 def _by_number(column: Field, numbers: list[float]) -> Seasons:

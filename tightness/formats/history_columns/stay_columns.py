@@ -137,6 +137,6 @@ def _check_limit(table: Columns, name: str, rows: Ints, counts: np.ndarray, what
     if (over := counts > _MOST[what]).any():
         row = int(np.argmax(over))
         raise InputError(
-            f"{table.place(name, rows[row])}: a booking of {counts[row]:,.0f} {what} is above the "
+            f"{table.place(name, rows[row])}: a booking of {counts[row]:,.15g} {what} is above the "
             f"limit of {_MOST[what]:,}. Correct it, or leave the row out."
         )
