@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from policies.declaration import Declaration
-from policies.forecasting.validation import choose
+from policies.forecasting.validation import learned_table
 from simulate.instances.instance import Instance
 from simulate.seasons.demand_model import Model
 from simulate.seasons.threshold_tables import ThresholdTable
@@ -18,19 +18,15 @@ from simulate.support.errors import InputError
 def _rule(instance: Instance) -> NoReturn:
     raise InputError(
         "learning needs a history of seasons, and an instance has none. Use it with "
-        "`tightness backtest`, or in Python with tightness.fit and tightness.backtest."
+        "`tightness backtest` or `tightness quote`, or in Python with tightness.fit."
     )
 
 
 def _learn(model: Model) -> ThresholdTable:
-    kinds, tariff, share = choose(model.history, model.clock, model.instance.slots)
-    if tariff is None:
-        remark = "found too little to learn from a season's first offers, and plays as dp does"
-        return replace(ThresholdTable.optimal(model), remark=remark)
-    remark = "follows each season's volume and price level"
-    if kinds > 1:
-        remark += f", and tells {kinds} kinds of season apart"
-    return replace(tariff, validated=share, remark=remark)
+    if table := learned_table(model):
+        return table
+    remark = "found too little to learn from a season's first offers, and plays as dp does"
+    return replace(ThresholdTable.optimal(model), remark=remark)
 
 
 POLICY = Declaration(kind="informed", rule=_rule, learns=_learn)

@@ -1,8 +1,8 @@
-"""Signs: what a season's earlier offers say about it.
+"""Features: what a season's own earlier offers say about it.
 
-An offer's *premium* is the logarithm of its value over the usual value at that time. The signs
-are the mean premium and the logarithm of the count over the usual count, each over the whole
-season so far and over its recent part. Offers worth nothing are no sign of anything.
+An offer's *premium* is the logarithm of its value over the usual value at that time. There are four
+features: the mean premium, and the logarithm of the count over the usual count, each over the whole
+season so far and over its recent part. Offers worth nothing are ignored.
 """
 
 from __future__ import annotations
@@ -18,24 +18,27 @@ from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import kernel
 
 _FADING = 6.0  # in the recent part, an offer's weight falls by e in a sixth of the season
-# Usual offers that are counted with the real ones, so that the first few do not say too much.
-_USUAL_PREMIUMS, _USUAL_COUNTS = np.array([[1.0], [0.5]]), np.array([[3.0], [2.0]])
+# Usual offers that are counted with the real ones, so that the first few do not say too much. The
+# first row is for the whole season, and the second for its recent part.
+_USUAL_PREMIUMS = np.array([[1.0], [0.5]])
+_USUAL_COUNTS = np.array([[3.0], [2.0]])
 
 
-class Reading(NamedTuple):
-    """By offer. Its own premium, times `pulls`, is still to be added to the first two signs."""
+class OwnFeatures(NamedTuple):
+    """By offer. The first three have a row for the whole season, and one for its recent part."""
 
-    signs: Floats
-    pulls: Floats
-    premiums: Floats
+    levels: Floats  # the mean premium, with the offer's own counted as 0
+    own_weights: Floats  # what the offer's own premium counts for in that mean
+    volumes: Floats
+    premiums: Floats  # the offer's own
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """What is usual in the fitted seasons. Arrays go by step."""
+    """What is usual in the fitted seasons."""
 
-    shares: Floats
-    values: Floats  # the geometric mean
+    shares: Floats  # by step, the share of offers that has come
+    values: Floats  # by step, the geometric mean
     count: float  # of offers worth something, in a season
     least: float  # a lower value says no more than this one does
 
@@ -43,30 +46,44 @@ class Baseline:
     def of(cls, offers: Offers, clock: Clock) -> Baseline:
         """Some offer must be worth something."""
         worth = offers.values > 0
-        values, phases = offers.values[worth], clock.phases[offers.steps[worth]]
+        values = offers.values[worth]
         least = float(np.partition(values, len(values) // 100)[len(values) // 100] / 2)
-        counts = np.bincount(phases)
-        held, shares = np.flatnonzero(counts), clock.shares
-        means = np.bincount(phases, np.log(np.maximum(values, least)))[held] / counts[held]
-        middles = np.bincount(phases, shares[offers.steps[worth]])[held] / counts[held]
-        usual = np.exp(np.interp(shares, middles, means))
-        return cls(shares, usual, len(values) / (len(offers.starts) - 1), least)
+        logs = np.log(np.maximum(values, least))
+        usual = np.exp(mean_by_step(clock, offers.steps[worth], logs, np.ones(len(logs))))
+        return cls(clock.shares, usual, len(values) / (len(offers.starts) - 1), least)
 
-    def read(self, offers: Offers) -> Reading:
-        """The signs before each offer."""
-        worth, shares = (offers.values > 0).astype(np.float64), self.shares[offers.steps]
-        premiums = worth * np.log(np.maximum(offers.values, self.least) / self.values[offers.steps])
-        both = np.array([premiums, worth])
-        whole, recent = before(offers.starts, both), before(offers.starts, both, shares * _FADING)
-        sums, counts = np.array([whole[0], recent[0]]), np.array([whole[1], recent[1]])
-        faded = -np.expm1(-_FADING * self.shares) / _FADING
-        expected = self.count * np.array([shares, faded[offers.steps]])
-        pulls = 1 / (counts + 1 + _USUAL_PREMIUMS)
+    def premiums(self, values: Floats, steps: Ints) -> Floats:
+        """Those of offers with these values, and 0 for one that is worth nothing."""
+        return np.log(np.maximum(values, self.least) / self.values[steps]) * (values > 0)
+
+    def features(self, offers: Offers) -> OwnFeatures:
+        """Those of each offer, from the offers before it."""
+        worth = (offers.values > 0).astype(np.float64)
+        shares = self.shares[offers.steps]
+        premiums = self.premiums(offers.values, offers.steps)
+        amounts = np.array([premiums, worth])
+        whole = sums_before(offers.starts, amounts)
+        recent = sums_before(offers.starts, amounts, shares * _FADING)
+        sums, counts = np.stack([whole, recent], axis=1)
+        faded_shares = -np.expm1(-_FADING * self.shares) / _FADING
+        expected = self.count * np.array([shares, faded_shares[offers.steps]])
+        own_weights = 1 / (counts + 1 + _USUAL_PREMIUMS)
         volumes = np.log((counts + _USUAL_COUNTS) / (expected + _USUAL_COUNTS))
-        return Reading(np.concatenate([sums * pulls, volumes]), pulls, premiums)
+        return OwnFeatures(sums * own_weights, own_weights, volumes, premiums)
 
 
-def before(starts: Ints, amounts: Floats, ages: Floats | None = None) -> Floats:
+def mean_by_step(clock: Clock, steps: Ints, amounts: Floats, weights: Floats) -> Floats:
+    """The sum of `amounts` over that of `weights` in each phase, interpolated to every step."""
+    phases, shares = clock.phases[steps], clock.shares
+    totals = np.bincount(phases, weights)
+    held = np.flatnonzero(totals > 0)
+    if not len(held):
+        return np.zeros(len(shares))
+    middles = np.bincount(phases, weights * shares[steps])[held] / totals[held]
+    return np.interp(shares, middles, np.bincount(phases, amounts)[held] / totals[held])
+
+
+def sums_before(starts: Ints, amounts: Floats, ages: Floats | None = None) -> Floats:
     """For each row, its sum over the season's earlier offers, faded by e for each unit of age."""
     kept = np.ones(amounts.shape[1])
     if ages is not None:

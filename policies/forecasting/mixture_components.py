@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.forecasting.features import before
+from policies.forecasting.features import sums_before
 from simulate.seasons.clock import Clock
 from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints
@@ -50,7 +50,7 @@ class MixtureComponents:
     def chances(self, offers: Offers) -> Floats:
         """The chance of each kind, before each offer."""
         cells = self.periods[offers.steps] * _BANDS + self.edges.searchsorted(offers.values)
-        seen = before(offers.starts, self.evidence.take(cells, axis=1))
+        seen = sums_before(offers.starts, self.evidence.take(cells, axis=1))
         return _chances(seen + self.waiting.take(offers.steps, axis=1))
 
 

@@ -20,7 +20,6 @@ import numpy as np
 
 from simulate.histories.history import History, Mask, ranges
 from simulate.histories.sales_calendar import cancellation_days, closing_days
-from simulate.seasons.cancellations import lead_bands
 from simulate.seasons.clock import Clock
 from simulate.seasons.offers import Offers, draw_coins
 from simulate.seasons.stays import Nights, spread_offers
@@ -40,7 +39,6 @@ class Stays(NamedTuple):
     rates: Floats
     coins: Floats  # from 0 to 1, to break a tie
     cell_starts: Ints  # stay i has the cells from cell_starts[i] up to cell_starts[i + 1]
-    bands: Ints  # by cell, how far ahead it was booked
     cancellations: Ints  # the stays that are cancelled, in order of day
     cancellation_days: Ints  # the last day on which each of those holds its slots
 
@@ -56,7 +54,6 @@ class Stays(NamedTuple):
             rates=offers.values,
             coins=offers.coins,
             cell_starts=np.arange(count + 1),
-            bands=np.zeros(count, np.int64),
             cancellations=none,
             cancellation_days=none,
         ).frozen()
@@ -129,7 +126,6 @@ class Books:
             rates=history.values[order],
             coins=stay_coins,
             cell_starts=cell_starts,
-            bands=lead_bands(spread)[cell_rows],
             cancellations=cancellations,
             cancellation_days=last_days[cancellations],
         )
@@ -150,6 +146,11 @@ class Books:
     def cell_nights(self) -> Ints:
         """By cell, its night."""
         return ranges(self.stays.first_nights, np.diff(self.stays.cell_starts))
+
+    @cached_property
+    def cell_stays(self) -> Ints:
+        """By cell, its stay."""
+        return np.repeat(np.arange(len(self.order)), np.diff(self.stays.cell_starts))
 
     def complete_nights(self, closed: Mask) -> Ints:
         """The nights that get no more offers, given the closed seasons, in order of closing."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ MOST_STEPS, MOST_PHASES = 240, 12
 class Clock:
     """Each array goes by step. The first step reaches back, and the last on, for ever."""
 
-    starts: Floats  # the rising time at which it starts
+    starts: Floats  # the time at which it starts, as in `History.times`
     masses: Floats  # the share of offers that come in it
     phases: Ints  # the phase that it belongs to
 
@@ -36,17 +37,17 @@ class Clock:
         phases = np.unique((_middles(masses) * wanted).astype(int), return_inverse=True)[1]
         return cls(distinct[firsts], masses, phases)
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """The share of offers that has come by the middle of each step."""
         return _middles(self.masses)
 
-    @property
+    @cached_property
     def parts(self) -> Floats:
         """The share of its phase's offers that come in each step."""
         return self.masses / np.bincount(self.phases, self.masses)[self.phases]
 
-    @property
+    @cached_property
     def within(self) -> Floats:
         """The share of its phase's offers that has come by the middle of each step."""
         sizes = np.bincount(self.phases, self.masses)

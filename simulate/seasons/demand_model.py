@@ -17,7 +17,7 @@ from simulate.histories.history import History, only_offers
 from simulate.instances.agents import Arrival, combine
 from simulate.instances.instance import Instance
 from simulate.seasons.books import Books
-from simulate.seasons.cancellations import return_chances
+from simulate.seasons.cancellations import lasting_chances
 from simulate.seasons.clock import Clock
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import within_limit
@@ -63,9 +63,9 @@ class Model:
         return given.probabilities * given.arrivals[:, None]
 
     @cached_property
-    def return_chances(self) -> Floats:
-        """By step and band, the chance that a held slot comes back."""
-        return return_chances(self.requests, self.clock)
+    def lasting(self) -> Floats:
+        """By step, the chance that a slot held then does not come back."""
+        return lasting_chances(self.requests, self.clock)
 
     @cached_property
     def hindsight(self) -> float:

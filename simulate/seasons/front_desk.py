@@ -153,9 +153,7 @@ class FrontDesk:
         numbers = inverse(history.sequence)  # of the offers, in the order given to the history
         stays = inverse(books.order)[numbers]
         self._probes = stays[history.offers - len(self._probed) :]
-        sold = stays[: sales.history.offers]
-        sold = sold[~history.cancelled[books.order[sold]]]
-        self._ledger = Ledger.holding(books, sold, self._slots)
+        self._left = self._slots - self.held(books.nights.dates)
 
     def _ask(self, dates: Dates, nights: int, units: int, rate: float) -> Decisions:
         """The decision on a stay from each of `dates`, as if it were the next offer."""
@@ -181,16 +179,13 @@ class FrontDesk:
             rates=np.full(len(dates), float(rate)),
             coins=books.stays.coins[probes],
             cell_starts=np.append(0, np.cumsum(lengths)),
-            bands=books.stays.bands[cells],
             cancellations=lengths[:0],
             cancellation_days=lengths[:0],
         )
         questions = replace(
             books, order=books.order[probes], stays=stays.frozen(), cell_rows=books.cell_rows[cells]
         )
-        ledger = Ledger.empty(0, 0, len(dates))._replace(
-            left=self._ledger.left.copy(), held=self._ledger.held.copy()
-        )
+        ledger = Ledger.empty(0, 0, len(dates))._replace(left=self._left.copy())
         self._player.play(self._model, Run(questions, ledger), np.arange(len(dates)))
         return ledger.decisions
 

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.histories.history import Mask, ranges
+from simulate.histories.history import Mask
 from simulate.seasons.books import Books, Stays, inverse
-from simulate.seasons.cancellations import BANDS
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import step
 
@@ -38,7 +37,6 @@ class Ledger(NamedTuple):
     """Its arrays are changed in place."""
 
     left: Ints  # by night
-    held: Ints  # by night and band
     cancellations_seen: Ints  # one number: how many of the stays' cancellations have been heard of
     prices: Floats  # by stay, as in `Decisions`
     ties: Floats
@@ -49,24 +47,11 @@ class Ledger(NamedTuple):
         """Nothing is booked, and nothing decided."""
         return cls(
             left=np.full(nights, slots, np.int64),
-            held=np.zeros((nights, BANDS), np.int64),
             cancellations_seen=np.zeros(1, np.int64),
             prices=np.full(stays, np.nan),
             ties=np.full(stays, np.nan),
             accepted=np.zeros(stays, np.bool_),
         )
-
-    @classmethod
-    def holding(cls, books: Books, sold: Ints, slots: int) -> Ledger:
-        """The slots left and held, once these stays are booked, whether or not they fit."""
-        ledger = cls.empty(books.nights.count, slots, 0)
-        firsts = books.stays.cell_starts[sold]
-        lengths = books.stays.cell_starts[sold + 1] - firsts
-        cells = ranges(firsts, lengths)
-        places = books.cell_nights[cells], books.stays.bands[cells]
-        np.add.at(ledger.held, places, np.repeat(books.stays.units[sold], lengths))
-        ledger.left[:] -= ledger.held.sum(axis=1)
-        return ledger
 
     @property
     def decisions(self) -> Decisions:
@@ -106,11 +91,9 @@ def fits(ledger: Ledger, stays: Stays, stay: int) -> bool:
 @step
 def hold(ledger: Ledger, stays: Stays, stay: int, units: int) -> None:
     """Take so many slots on each night of the stay. A negative number gives them back."""
-    night = stays.first_nights[stay]
-    for cell in range(stays.cell_starts[stay], stays.cell_starts[stay + 1]):
+    first = stays.first_nights[stay]
+    for night in range(first, first + stays.cell_starts[stay + 1] - stays.cell_starts[stay]):
         ledger.left[night] -= units
-        ledger.held[night, stays.bands[cell]] += units
-        night += 1
 
 
 @step

@@ -31,7 +31,7 @@ class Fit(NamedTuple):
     players: Mapping[str, Player]
 
 
-class Replay:
+class JointReplay:
     """Each policy's run through the same books."""
 
     def __init__(self, books: Books, labels: Sequence[str]) -> None:

@@ -6,8 +6,7 @@ threshold of one slot is then scale × entry ^ power. A policy that does not lea
 power 1.
 
 A stay is accepted if it fits, and if its value beats the sum of the thresholds of all the slots
-that it needs. Where slots are expected back from cancellations, the table is read as if they were
-left already.
+that it needs.
 
 One kernel computes every threshold, so a live rule, a quote and a backtest cannot disagree.
 """
@@ -94,7 +93,9 @@ class ThresholdTable:
         instance = model.instance
         columns = instance.distributions.capacity
         stride = min(0.05 + model.counts.sum() * columns / 10**7, LONGEST_STRIDE)
-        prices = marginal_values(model.clock, model.counts, instance.values, columns, stride)
+        prices = marginal_values(
+            model.clock, model.counts, instance.values, columns, model.lasting, stride
+        )
         return cls(slots=instance.slots, prices=prices[None])
 
     @property
@@ -116,7 +117,7 @@ class ThresholdTable:
         """Decide these stays of the run's books, in order, and enter them in its ledger."""
         offers, places = run.books.rows_until(stays, model.clock)
         readings = self.forecast(offers).take(places)
-        self._decide(run.books.stays, stays, readings, model.return_chances, run.ledger)
+        self.decide_stays(run.books.stays, stays, readings, run.ledger)
 
     def decide(self, offers: Offers, readings: Readings, slots_left: int | Ints) -> Decisions:
         """Decide one-slot offers, with each season starting from its `slots_left`."""
@@ -124,7 +125,7 @@ class ThresholdTable:
         ledger = Ledger.empty(len(offers.starts) - 1, 0, len(everything))
         ledger.left[:] = slots_left
         stays = Stays.of_single_slots(offers)
-        self._decide(stays, everything, readings.take(everything), np.zeros((1, 0)), ledger)
+        self.decide_stays(stays, everything, readings.take(everything), ledger)
         return ledger.decisions
 
     def opening(self, clock: Clock) -> Iterator[tuple[float, Floats, Floats]]:
@@ -144,11 +145,10 @@ class ThresholdTable:
             prices, ties, _ = self.decide(firsts, readings, columns + 1)
             yield weight, prices.reshape(shape), ties.reshape(shape)
 
-    def _decide(
-        self, stays: Stays, chosen: Ints, readings: Readings, returns: Floats, ledger: Ledger
-    ) -> None:
+    def decide_stays(self, stays: Stays, chosen: Ints, readings: Readings, ledger: Ledger) -> None:
+        """Decide the `chosen` stays in order, given the readings of their cells."""
         table = frozen(self.prices), frozen(self.ties), float(self.width)
-        _decide(stays, frozen(chosen, np.int64), readings, frozen(returns), *table, ledger)
+        _decide(stays, frozen(chosen, np.int64), readings, *table, ledger)
 
 
 @kernel
@@ -156,7 +156,6 @@ def _decide(
     stays: Stays,
     chosen: Ints,
     readings: Readings,
-    return_chances: Floats,
     prices: Floats,
     ties: Floats,
     width: float,
@@ -177,11 +176,8 @@ def _decide(
                 cell = first_cell + later
                 night = stays.first_nights[stay] + later
                 layer, now = int(readings.layers[cell]), readings.steps[cell]
-                left = float(ledger.left[night])
-                for band in range(return_chances.shape[1]):
-                    left += ledger.held[night, band] * return_chances[now, band]
                 for unit in range(stays.units[stay]):
-                    column = int((left - unit - 0.5) / width)
+                    column = int((ledger.left[night] - unit - 0.5) / width)
                     if column >= prices.shape[2]:
                         column = prices.shape[2] - 1
                     price = _threshold(prices, readings, cell, column)

@@ -8,7 +8,7 @@ from histories import drawn, listed, offers_of
 from pytest import approx
 
 import tightness
-from policies.forecasting.regression import Regression
+from policies.forecasting.regression import Regression, Smoothing
 from simulate.histories.history import History
 
 
@@ -73,7 +73,10 @@ def test_it_copes_with_empty_seasons_and_offers_worth_nothing():
 def test_its_regressions_recover_their_coefficients():
     rng = np.random.default_rng(0)
     signs, ones = np.array([np.ones(20_000), rng.normal(size=20_000)]), np.ones(20_000)
-    regression, line = Regression(signs, rng.random(20_000), 10**6), np.array([0.3, -0.5])
+    regression, line = (
+        Regression(signs, rng.random(20_000), 10**6, Smoothing(0.1, 10)),
+        np.array([0.3, -0.5]),
+    )
     assert regression.linear(line @ signs, ones) == approx(np.tile(line, (9, 1)), abs=1e-4)
     counts = rng.poisson(5 * np.exp(line @ signs))
     assert regression.poisson(counts, 5 * ones) == approx(np.tile(line, (9, 1)), abs=0.02)
