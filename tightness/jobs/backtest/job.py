@@ -19,7 +19,7 @@ from policies.protocols import Contender
 from simulate.histories.history import History, check_history
 from simulate.seasons.hindsight import hindsight
 from simulate.seasons.ledger import Decisions
-from simulate.seasons.replay import Fit, Replay, in_threads
+from simulate.seasons.replay import Fit, JointReplay, in_threads
 from simulate.seasons.stays import Nights
 from simulate.support.arrays import Ints
 from simulate.support.errors import CheckError, InputError, whole_number
@@ -169,7 +169,7 @@ def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _Played
             model = plan.model(plan.refits[at])
             return Fit(model, {label: fitted(each, model) for label, each in contenders.items()})
 
-    replay = Replay(plan.books, list(contenders))
+    replay = JointReplay(plan.books, list(contenders))
     replay.take_as_they_come(early)
     stages: list[Stage] = []
     promises: dict[str, list[float | None]] = {label: [] for label in contenders}
