@@ -5,9 +5,11 @@ import numpy as np
 from simulate.exact.benchmarks import benchmark_value
 from simulate.instances.instance import Instance
 from simulate.instances.resource_instance import ResourceInstance
+from simulate.resources.menus import menus_by_agent
 from simulate.resources.resource_rule import AT_LEAST, ResourceRule
 from simulate.resources.states import OutOfReachError, state_space
 from simulate.support.arrays import Floats
+from simulate.support.progress import report
 
 MOST_REVIEWED_WORK = 10**8  # states² × the offers of all agents, for a rule with reviews
 MOST_PROPHET_WORK = 5 * 10**6  # entries of tables, over all agents
@@ -27,7 +29,7 @@ def rule_value(rule: ResourceRule) -> float:
     chances = np.eye(1, len(states))
     plans = np.zeros((1, len(instance.resources)))
     total = 0.0
-    for agent in range(instance.agents):
+    for agent, menus in enumerate(menus_by_agent(instance)):
         if agent in rule.reviews:
             by_state = chances.sum(axis=0)
             possible = np.flatnonzero(by_state > 0)
@@ -35,17 +37,18 @@ def rule_value(rule: ResourceRule) -> float:
             chances = np.zeros((len(possible), len(states)))
             chances[np.arange(len(possible)), possible] = by_state[possible]
         following = chances.copy()
-        for offer in instance.offers_of(agent):
-            bundle = instance.offer_bundles[offer]
-            fitting = np.flatnonzero(states.after[bundle, : states.reached[agent]] >= 0)
-            left = states.left[fitting]
-            prices = rule.prices(agent, instance.bundles[bundle], left, plans[:, None])
-            taken = instance.values[offer] >= AT_LEAST * prices
-            sold = instance.probabilities[offer] * chances[:, fitting] * taken
-            following[:, fitting] -= sold
-            following[:, states.after[bundle, fitting]] += sold
-            total += instance.values[offer] * sold.sum()
+        for menu in menus:
+            after = states.after[menu.bundle, : states.reached[agent]]
+            fitting = np.flatnonzero(after >= 0)
+            uses = instance.bundles[menu.bundle]
+            prices = rule.prices(agent, uses, states.left[fitting], plans[:, None])
+            chance, earned = menu.sales(AT_LEAST * prices)
+            here = chances[:, fitting]
+            following[:, fitting] -= here * chance
+            following[:, after[fitting]] += here * chance
+            total += (here * earned).sum()
         chances = following
+        report("Evaluating exactly", agent + 1, instance.agents)
     return float(total)
 
 

@@ -10,24 +10,29 @@ where the sum is over agent i's offers that fit, each with value v, probability 
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance
+from simulate.resources.menus import menus_by_agent
 from simulate.resources.resource_rule import ResourceRule
 from simulate.resources.states import state_space
 from simulate.support.arrays import Floats, Ints
+from simulate.support.progress import report
 
 
 def values_to_go(instance: ResourceInstance) -> list[Floats]:
     """V_0, ..., V_n, each over the states that its agent can meet."""
     states = state_space(instance)
     found = [np.zeros(len(states))]
+    menus = menus_by_agent(instance)
     for agent in reversed(range(instance.agents)):
         later = found[-1]
         refusing = later[: states.reached[agent]]
         best = refusing.copy()
-        for offer in instance.offers_of(agent):
-            after = states.after[instance.offer_bundles[offer], : len(best)]
-            gains = np.maximum(instance.values[offer] - (refusing - later[after]), 0.0)
-            best += instance.probabilities[offer] * np.where(after >= 0, gains, 0.0)
+        for menu in menus[agent]:
+            after = states.after[menu.bundle, : len(best)]
+            prices = refusing - later[after]
+            chance, earned = menu.sales(prices)
+            best += np.where(after >= 0, earned - chance * prices, 0.0)
         found.append(best)
+        report("Solving the DP", len(found) - 1, instance.agents)
     return found[::-1]
 
 

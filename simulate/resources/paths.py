@@ -6,17 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance
-from simulate.resources.drawing import OfferIntervals
+from simulate.resources.drawing import OfferIntervals, Offers
+from simulate.resources.hindsight import HindsightProgram
 from simulate.resources.market import ResourceMarket
-from simulate.resources.programs import HindsightProgram, Products, ex_ante_value
+from simulate.resources.programs import Products, ex_ante_value
 from simulate.resources.resource_rule import ResourceRule
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import MOST_CALLBACK_AGENTS, Players, Runs, run
 from simulate.sampling.rare import Entries, RareValues
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
+from simulate.support.progress import report
 
-MOST_DRAWS = 10**10
 _DRAWS_AT_ONCE = 2**22
 _PATHS_AT_ONCE = 1000
 
@@ -27,7 +28,6 @@ def play_sampled(
     instance: ResourceInstance, plans: Sequence[Player], paths: int, seed: int = 0, jobs: int = 1
 ) -> Runs:
     """Simulate `plans` on shared paths. Rare, large offers are importance sampled."""
-    within_limit("Paths × agents", paths * instance.agents, MOST_DRAWS, "Use fewer paths.")
     if any(isinstance(plan, Callback) for plan in plans):
         what = "With a callback, the number of agents"
         within_limit(what, instance.agents, MOST_CALLBACK_AGENTS, "Use fewer agents.")
@@ -70,11 +70,21 @@ class ResourcePlayers(Players):
             if abandoned.is_set():
                 break
             if plan is None:
-                totals[row] = HindsightProgram(self._products).totals(offers)
+                totals[row] = self._hindsight(offers, abandoned)
             elif isinstance(plan, Callback):
                 totals[row] = self._market.play(plan, offers, np.random.default_rng(coins))
             else:
                 totals[row] = plan.play(offers)
         if self._rare.share:
             totals[-1] = self._rare.weights(self._rare_values[offers].sum(axis=0))
+        return totals
+
+    def _hindsight(self, offers: Offers, abandoned: threading.Event) -> Floats:
+        """The prophet's totals. One path can be slow, so it looks for Ctrl-C after each."""
+        totals = np.zeros(offers.shape[1])
+        for path, total in enumerate(HindsightProgram(self._products).totals(offers)):
+            if abandoned.is_set():
+                break
+            totals[path] = total
+            report("Choosing with hindsight", path + 1, len(totals))
         return totals

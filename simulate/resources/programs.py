@@ -1,24 +1,22 @@
-"""The linear and integer programs of resources, solved by HiGHS.
+"""The ex-ante LP of an instance with resources, and the rule that posts its duals as prices.
 
-A *product* is a value with a bundle; offers that share both are one product. Each program sells x_j
-of product j, up to its demand d_j, and maximises Σ v_j x_j within the units left.
-
-- With the expected demand it is the ex-ante LP, whose duals are bid prices.
-- With one path's demand and whole x_j, it is the prophet's choice on that path.
+A *product* is a value with a bundle; offers that share both are one product. A packing program
+sells x_j of product j, up to its demand d_j, and maximises Σ v_j x_j within the units left. With
+the expected demand it is the ex-ante LP, whose duals are *bid prices*. With one path's demand and
+whole x_j it is the prophet's choice, for which see `simulate.resources.hindsight`.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance
-from simulate.resources.drawing import Offers
 from simulate.resources.resource_rule import PriceRow, ResourceRule
 from simulate.support import highs
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError
 
+HARD_GAP = 1e-4  # relative: how near a hard integer program must come to its optimum
 _SOLVES = 5
 
 
@@ -47,6 +45,50 @@ class Products:
         return np.bincount(self.of_offer[:-1], demand, len(self) + 1)[:-1].astype(float)
 
 
+class PackingProgram:
+    """Maximise worth · x, for x ≥ 0 whose use of each resource, x · uses, is within what is left.
+
+    HiGHS's tolerances are absolute, so each resource is measured in its largest bundle.
+    """
+
+    def __init__(self, uses: Floats | Ints, bundles: Ints, whole: bool = False) -> None:
+        width, height = uses.shape
+        self._scales = bundles.max(axis=0, initial=1).astype(float)
+        self._columns = np.arange(width, dtype=np.int32)
+        self._rows = np.arange(height, dtype=np.int32)
+        self._solver = solver = highs.new_solver(
+            presolve="off", mip_rel_gap=HARD_GAP, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-10
+        )
+        solver.setMaximize()
+        solver.addVars(width, np.zeros(width), np.zeros(width))
+        rows, columns = np.nonzero(uses.T)
+        starts = rows.searchsorted(self._rows)
+        entries = uses[columns, rows] / self._scales[rows]
+        bounds = np.full(height, -np.inf), np.zeros(height)
+        solver.addRows(height, *bounds, len(rows), starts, columns, entries)
+        if whole:
+            solver.changeColsIntegrality(width, self._columns, np.ones(width, np.uint8))
+
+    def solve(self, worth: Floats, most: Floats | Ints, left: Ints) -> tuple[Floats, Floats]:
+        """The best x that is at most `most`, and the dual price of a unit of each resource.
+
+        Each solve starts afresh. Where several duals are optimal, the one found then depends on
+        these arguments alone.
+        """
+        solver, width, height = self._solver, len(most), len(left)
+        unit = worth[most > 0].max(initial=0.0) or 1.0
+        solver.clearSolver()
+        solver.changeColsCost(width, self._columns, np.where(most > 0, worth, 0.0) / unit)
+        solver.changeColsBounds(width, self._columns, np.zeros(width), most.astype(float))
+        solver.changeRowsBounds(height, self._rows, np.full(height, -np.inf), left / self._scales)
+        if not highs.run(solver):
+            status = solver.modelStatusToString(solver.getModelStatus())
+            raise CheckError(f"HiGHS found no best use of the resources: {status}.")
+        solution = solver.getSolution()
+        prices = np.maximum(np.array(solution.row_dual), 0.0) * unit / self._scales
+        return np.array(solution.col_value), prices
+
+
 class ExAnteProgram:
     """The ex-ante LP for the agents from `first_agent` on, for any units left.
 
@@ -56,27 +98,23 @@ class ExAnteProgram:
     def __init__(self, products: Products, first_agent: int = 0) -> None:
         self._products = products
         self._demand = products.expected_demand(first_agent)
-        worth = self._demand * products.values
-        self._unit = worth.max(initial=0.0) or 1.0
-        self._solver = _packing(worth / self._unit, self._demand[:, None] * products.uses)
+        self._worth = self._demand * products.values
+        self._program = PackingProgram(self._demand[:, None] * products.uses, products.uses)
 
     def solve(self, left: Ints) -> tuple[float, Floats]:
         """The optimum, and the bid price of a unit of each resource.
 
-        Each solve starts afresh: where several duals are optimal, the one found then depends on
-        `left` alone. The optimum is computed from the duals, outside the solver, and checked.
+        The optimum is computed from the duals, outside the solver, and checked.
         """
         products = self._products
         fits = (products.uses <= left).all(axis=1)
         if not fits.any():
             return 0.0, np.zeros(len(left))
-        self._solver.clearSolver()
-        solution = _solve(self._solver, fits.astype(float), left)
-        prices = np.maximum(np.array(solution.row_dual), 0.0) * self._unit
+        shares, prices = self._program.solve(self._worth, fits.astype(float), left)
         surplus = np.maximum(products.values - products.uses @ prices, 0.0)
         bound = float(prices @ left + (self._demand * fits) @ surplus)
-        earned = float((self._demand * products.values) @ solution.col_value)
-        if abs(bound - earned) > 1e-6 * self._unit + 1e-8 * bound:
+        earned = float(self._worth @ shares)
+        if abs(bound - earned) > 1e-6 * self._worth.max() + 1e-8 * bound:
             raise CheckError(f"The ex-ante LP earns {earned}, but its duals give {bound}.")
         return bound, prices
 
@@ -103,10 +141,15 @@ class BidPriceRule(ResourceRule):
         if len(self._solved) > 10**5:  # among that many states, few come twice
             self._solved = {}
         solved = self._solved
-        for state in states:
-            if (agent, state.tobytes()) not in solved:
-                solved[agent, state.tobytes()] = program.solve(state)[1]
-        return np.array([solved[agent, state.tobytes()] for state in states])[places.ravel()]
+
+        def prices_in(state: Ints) -> Floats:
+            key = agent, state.tobytes()
+            if key not in solved:
+                solved[key] = program.solve(state)[1]
+            return solved[key]
+
+        prices = highs.on_own_thread(lambda: [prices_in(state) for state in states])
+        return np.array(prices)[places.ravel()]
 
     def prices(self, agent: int, uses: Ints, left: Ints, plan: Floats) -> Floats:
         return (plan * uses).sum(axis=-1)
@@ -117,60 +160,3 @@ class BidPriceRule(ResourceRule):
         prices = self.review(0, capacities[None])[0]
         for resource, units in enumerate(capacities.tolist()):
             yield 0, resource, units, float(prices[resource])
-
-
-class HindsightProgram:
-    """The prophet's integer program. Its LP is tried first, and for networks is whole already."""
-
-    def __init__(self, products: Products) -> None:
-        self._products = products
-        self._relaxed = _packing(products.values, products.uses)
-        self._whole = _packing(products.values, products.uses, mip_rel_gap=1e-9, mip_abs_gap=0.0)
-        columns = np.arange(len(products), dtype=np.int32)
-        self._whole.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-
-    def totals(self, offers: Offers) -> Floats:
-        """The best total on each path."""
-        products = self._products
-        outcomes = np.sort(products.of_offer[offers.T], axis=1)
-        distinct, places = np.unique(outcomes, axis=0, return_inverse=True)
-        demands = (np.bincount(outcome, minlength=len(products) + 1)[:-1] for outcome in distinct)
-        return np.array([self._best(demand) for demand in demands])[places.ravel()]
-
-    def _best(self, demand: Ints) -> float:
-        products, capacities = self._products, self._products.instance.capacities
-        if (demand @ products.uses <= capacities).all():
-            return float(demand @ products.values)
-        worth = np.where(demand > 0, products.values, 0.0)
-        costs = worth / (worth.max() or 1.0)
-        for solver in (self._relaxed, self._whole):
-            solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-            found = np.array(_solve(solver, demand, capacities).col_value)
-            sold = np.round(found)
-            if np.abs(found - sold).max() < 1e-6 and (sold @ products.uses <= capacities).all():
-                return float(sold @ products.values)
-        raise CheckError("HiGHS gave the prophet a set of offers that does not fit.")
-
-
-def _packing(worth: Floats, uses: Floats | Ints, **options: float) -> Any:
-    """A solver that maximises worth · x. `_solve` sets the bounds on x and on uses · x."""
-    solver = highs.new_solver(presolve="off", **options)
-    solver.setMaximize()
-    width, height = uses.shape
-    solver.addVars(width, np.zeros(width), np.zeros(width))
-    solver.changeColsCost(width, np.arange(width, dtype=np.int32), worth)
-    rows, columns = np.nonzero(uses.T)
-    starts = rows.searchsorted(np.arange(height))
-    bounds = np.full(height, -np.inf), np.zeros(height)
-    solver.addRows(height, *bounds, len(rows), starts, columns, uses[columns, rows].astype(float))
-    return solver
-
-
-def _solve(solver: Any, most: Floats | Ints, left: Ints) -> Any:
-    columns, rows = np.arange(len(most), dtype=np.int32), np.arange(len(left), dtype=np.int32)
-    solver.changeColsBounds(len(most), columns, np.zeros(len(most)), most.astype(float))
-    solver.changeRowsBounds(len(left), rows, np.full(len(left), -np.inf), left.astype(float))
-    if not highs.run(solver):
-        status = solver.modelStatusToString(solver.getModelStatus())
-        raise CheckError(f"HiGHS found no best use of the resources: {status}.")
-    return solver.getSolution()

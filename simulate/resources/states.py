@@ -37,17 +37,18 @@ class StateSpace:
     """
 
     def __init__(self, instance: ResourceInstance) -> None:
-        # A state's key reads its units as the digits of one number, which may need a big integer.
         radices = (instance.capacities + 1).tolist()
-        kind = np.int64 if math.prod(radices) < 2**62 else object
-        self._digits = np.array([math.prod(radices[:r]) for r in range(len(radices))], kind)
+        self._digits = None
+        if math.prod(radices) < 2**62:
+            self._digits = np.cumprod([1, *radices[:-1]])
+        self._unit_type = np.min_scalar_type(instance.capacities.max())
         self.left: Ints = instance.capacities[None, :]
         self._sort_keys(self._keys_of(self.left))
         self.reached = self._explore(instance)
         self.after = np.full((len(instance.bundles), len(self)), -1, np.int32)
         for bundle, uses in enumerate(instance.bundles):
             fits = (self.left >= uses).all(axis=1)
-            self.after[bundle, fits] = self._find(self._keys[fits] - self._keys_of(uses))
+            self.after[bundle, fits] = self.numbers(self.left[fits] - uses)
 
     def __len__(self) -> int:
         return len(self.left)
@@ -82,7 +83,11 @@ class StateSpace:
             self._sort_keys(np.concatenate([self._keys, keys[new]]))
 
     def _keys_of(self, left: Ints) -> Ints:
-        return left.astype(self._digits.dtype, copy=False) @ self._digits
+        """A state's key reads its units as the digits of one number, or else as a text of bytes."""
+        if self._digits is not None:
+            return left @ self._digits
+        rows = np.ascontiguousarray(left, self._unit_type)
+        return rows.view(f"S{rows.shape[1] * rows.itemsize}").ravel()
 
     def _sort_keys(self, keys: Ints) -> None:
         self._keys = keys

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import highspy
 import numpy as np
@@ -13,6 +15,8 @@ from simulate.support.errors import CheckError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+_T = TypeVar("_T")
 
 
 def new_solver(**options: float | str) -> Any:
@@ -31,15 +35,36 @@ def new_solver(**options: float | str) -> Any:
 
 
 def run(solver: Any) -> bool:
-    """Solve, and say whether an optimum was found: HiGHS returns kOk even when none is.
+    """Solve, and say whether an optimum was found: HiGHS returns kOk even when none is."""
+    on_own_thread(solver.run)
+    return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+class _SolverThread(threading.Thread):
+    """A thread that `on_own_thread` started."""
+
+
+def on_own_thread(work: Callable[[], _T]) -> _T:
+    """Do `work`, which calls HiGHS, on a new thread, unless this is such a thread already.
 
     HiGHS keeps a pool for each calling thread, and refuses a solve that asks for another size. On a
-    thread of its own, ours neither meets the caller's pool nor leaves one behind.
+    thread of its own, ours neither meets the caller's pool nor leaves one behind. Starting a thread
+    costs more than a small LP, so many small solves should share one.
     """
-    worker = threading.Thread(target=solver.run, daemon=True)
+    if isinstance(threading.current_thread(), _SolverThread):
+        return work()
+    outcome: Future[_T] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    worker = _SolverThread(target=attempt, daemon=True)
     worker.start()
     worker.join()
-    return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+    return outcome.result()
 
 
 def minimise(

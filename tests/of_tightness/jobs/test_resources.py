@@ -11,7 +11,7 @@ from oracles import EXAMPLES, FIXTURES
 from pytest import approx
 
 import tightness
-from simulate.resources import decomposition, states
+from simulate.resources import decomposition, hindsight, states
 from tightness import InputError, InputWarning, ResourceInstance, compare, expected_value
 
 STORED = FIXTURES / "instance_resources_v3.json"
@@ -117,8 +117,44 @@ def test_simulation_sees_a_value_hidden_in_a_rare_event():
     assert again.to_dict() == found.to_dict()
 
 
+@pytest.mark.parametrize("branch_and_bound", [True, False])
+@pytest.mark.parametrize("scale", [1, 10**8])
+def test_hindsight_in_a_knapsack_counts_every_unit(scale, branch_and_bound, monkeypatch):
+    if not branch_and_bound:
+        monkeypatch.setattr(hindsight, "_branch_and_bound", lambda *_: -1.0)
+    rng = np.random.default_rng(scale)
+    resources = {"A": 8 * scale, "B": 9 * scale}
+    rule = tightness.live_rule(in_turn(resources, *[offer(1, 1)] * 8), "first-come")
+    for _ in range(12):
+        sizes = rng.integers(1, 5, (4, 2)) * scale + rng.integers(-1, 2, (4, 2))
+        offers = [offer(int(rng.integers(20)), 1, A=a, B=b) for a, b in sizes.tolist()]
+        assert rule.replay(offers * 2).hindsight == brute.hindsight(resources, offers * 2)
+
+
+def test_a_hard_knapsack_is_solved_to_within_the_stated_gap():
+    sizes = 2 * np.random.default_rng(0).integers(10**6, 10**7, 40)
+    room = int(sizes[::2].sum()) + 1  # even sizes cannot fill it, and no bound shows that
+    offers = [offer(size, 1, A=size) for size in sizes.tolist()]
+    rule = tightness.live_rule(in_turn({"A": room}, *offers), "first-come")
+    assert (1 - 1e-4) * room <= rule.replay(offers).hindsight < room
+
+
+def test_bid_prices_are_found_whatever_the_size_of_a_unit():
+    rng = np.random.default_rng(0)
+    values, sizes = rng.uniform(1, 100, (9, 3)), rng.integers(10, 50, (9, 3))
+
+    def bid_price(scale):
+        agents = [
+            {"offers": [offer(v, 0.3, A=size * scale) for v, size in zip(*own, strict=True)]}
+            for own in zip(values, sizes, strict=True)
+        ]
+        return expected_value(ResourceInstance({"A": 100 * scale}, agents), "bid-price")
+
+    assert bid_price(10**7) == approx(bid_price(1))
+
+
 def test_only_reachable_states_count_however_large_the_resources():
-    resources = {f"R{r}": 10**6 for r in range(6)}  # their keys need big integers
+    resources = {f"R{r}": 10**6 for r in range(6)}  # their keys do not fit in an integer
     heavy = dict.fromkeys(resources, 600_000)
     instance = in_turn(resources, offer(1, 1, **heavy), offer(3, 0.5, **heavy))
     assert expected_value(instance, "dp") == 1.5
@@ -144,6 +180,10 @@ def test_past_a_limit_a_figure_is_left_out_or_simulated_and_that_is_said(monkeyp
         assert abs(error) < 4 * figure["simulated"]["stderr"]
     with pytest.raises(InputError, match="dp is out of reach"):
         expected_value(tightness.load(weekend), "dp")
+    with pytest.raises(InputError, match=r"decomposed has no exact value .* Simulate it"):
+        expected_value(tightness.load(weekend), "decomposed")
+    with pytest.raises(InputError, match="dp is out of reach"):  # before any path is drawn
+        compare(tightness.load(weekend), "decomposed", "dp", paths=10**9)
     with pytest.raises(InputError, match="only be simulated"):
         compare(tightness.load(weekend), "decomposed", paths=0)
 

@@ -28,7 +28,7 @@ from tightness.jobs.compare.records import PolicyResult, Settings
 from tightness.jobs.evaluate import Simulation
 from tightness.jobs.resources.comparison import ResourceComparison
 from tightness.jobs.resources.live import LiveResourceRule
-from tightness.jobs.resources.simulation import simulate
+from tightness.jobs.resources.simulation import check_run, simulate
 
 _T = TypeVar("_T")
 _ROUNDING = 1e-9  # relative, in a check; the ceiling itself is moved up by a thousandth of this
@@ -40,7 +40,10 @@ def expected_value(instance: ResourceInstance, policy: PolicyLike, benchmark: st
         return _naming(policy, partial(BENCHMARKS[policy], instance))
     contender = resolve_for_resources(policy, benchmark)
     plan = _naming(contender.name, partial(plan_for, contender, instance))
-    return _naming(contender.name, partial(exact_value, plan, instance))
+    try:
+        return exact_value(plan, instance)
+    except NotExactError as error:
+        raise NotExactError(error.reason, contender.name) from None
 
 
 def monte_carlo(
@@ -50,8 +53,9 @@ def monte_carlo(
     if isinstance(policies, str | list | tuple) and policies is not CLASSES:
         listed = [policies] if isinstance(policies, str) else policies
         policies = [policy for policy in listed if policy != "prophet"]
+    check_run(whole_number("paths", paths, 2), seed, jobs, instance)
     plans, _ = _plans(instance, policies, benchmark)
-    return simulate(instance, plans, whole_number("paths", paths, 2), seed, jobs)
+    return simulate(instance, plans, paths, seed, jobs)
 
 
 def live_rule(
@@ -79,15 +83,21 @@ def compare(
     if sweep is not None or resamples:
         raise InputError("An instance with resources has no slots to sweep, and no samples.")
     one_of("benchmark", benchmark, BENCHMARKS)
+    check_run(None if paths == 0 else paths, seed, jobs, instance)
+    # These come first, so that a benchmark which is out of reach is refused at once.
+    others = {
+        name: expected_value(instance, name, "prophet")
+        for name in ("ex-ante", benchmark)
+        if name != "prophet"
+    }
     plans, left_out = _plans(instance, policies, "prophet")
     if not plans:
         raise InputError("There is no policy to compare. Name at least one.")
     recursions = {label: partial(exact_value, plan, instance) for label, plan in plans.items()}
+    recursions["prophet"] = partial(BENCHMARKS["prophet"], instance)
     exact: dict[str, float] = {}
     reasons: dict[str, str] = {}  # why a figure has no exact value
-    for name, compute in (
-        recursions | {"prophet": partial(BENCHMARKS["prophet"], instance)}
-    ).items():
+    for name, compute in recursions.items():
         try:
             exact[name] = compute()
         except NotExactError as error:
@@ -100,10 +110,8 @@ def compare(
         left_out["prophet"] = _warn_left_out("prophet", f"{reasons['prophet']} and paths is 0")
     values = {name: estimate.mean for name, estimate in (simulation or {}).items()} | exact
     benchmarks = {"prophet": values["prophet"]} if "prophet" in values else {}
-    benchmarks["ex-ante"] = expected_value(instance, "ex-ante", "prophet")
+    benchmarks |= others
     ceiling = _ceiling(instance, plans.values(), benchmarks["ex-ante"])
-    if benchmark == "dp":
-        benchmarks["dp"] = expected_value(instance, "dp", "prophet")
     totals = {"prophet": 0.0} | benchmarks  # a prophet that is left out has no ratio
 
     results = {
@@ -160,19 +168,17 @@ def _warn_left_out(name: str, reason: str) -> str:
 
 def _out_of_reach(name: str, error: OutOfReachError) -> InputError:
     return InputError(
-        f"{name} is out of reach here, because {error.reason}. With no policy named, compare "
-        "leaves it out, and simulates what it can."
+        f"{name} is out of reach here, because {error.reason}. Use compare with its defaults, "
+        "which simulates what it can and leaves out the rest."
     )
 
 
 def _naming(name: str, compute: Callable[[], _T]) -> _T:
-    """Call `compute`, and put `name` in the error if that cannot be done exactly."""
+    """Call `compute`, and put `name` in the error if that is past a limit of size."""
     try:
         return compute()
     except OutOfReachError as error:
         raise _out_of_reach(name, error) from None
-    except NotExactError as error:
-        raise NotExactError(error.reason, name) from None
 
 
 def _ceiling(instance: ResourceInstance, plans: Iterable[Plan], ex_ante: float) -> float:

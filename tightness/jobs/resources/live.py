@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance, units_by_resource
-from simulate.resources.programs import HindsightProgram, Products
+from simulate.resources.hindsight import HindsightProgram
+from simulate.resources.programs import Products
 from simulate.resources.resource_rule import AT_LEAST, ResourceRule
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import InputError, fields, whole_number, within_limit
@@ -90,7 +91,7 @@ class LiveResourceRule(Result):
             offers=tuple(values),
             accepted=tuple(accepted),
             total=math.fsum(values[agent] for agent in accepted),
-            hindsight=float(HindsightProgram(known).totals(path)[0]),
+            hindsight=next(HindsightProgram(known).totals(path)),
         )
 
     def export(self, path: PathLike) -> None:

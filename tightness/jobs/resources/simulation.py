@@ -15,10 +15,11 @@ from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.paths import Player, play_sampled
 from simulate.sampling.callbacks import Callback
 from simulate.sampling.monte_carlo import MOST_JOBS
-from simulate.support.errors import whole_number
+from simulate.support.errors import whole_number, within_limit
 from tightness.jobs.evaluate import Simulated, Simulation
 from tightness.views.display import Block, counted
 
+MOST_DRAWS = 10**10
 _DEFAULT_PATHS = 20_000
 _DEFAULT_DRAWS = 10**7  # paths × agents
 _DEFAULT_CALLBACK_DRAWS = 10**6
@@ -70,19 +71,26 @@ class TwoRuns(Simulation):
         yield from filter(None, [self.fewer_paths()])
 
 
+def check_run(paths: int | None, seed: int, jobs: int, instance: ResourceInstance) -> None:
+    """Refuse settings that make no sense, or too many paths, before any work is done."""
+    whole_number("seed", seed)
+    whole_number("jobs", jobs, 1, MOST_JOBS)
+    if paths is not None:
+        draws = whole_number("paths", paths, 2) * instance.agents
+        within_limit("Paths × agents", draws, MOST_DRAWS, "Use fewer paths.")
+
+
 def simulate(
     instance: ResourceInstance, plans: Mapping[str, Plan], paths: int | None, seed: int, jobs: int
 ) -> TwoRuns:
     """Simulate `plans` and the prophet. If the user gives `paths`, every policy gets them all."""
-    seed = whole_number("seed", seed)
-    jobs = whole_number("jobs", jobs, 1, MOST_JOBS)
     quick = dict(plans)
     if paths is None:
         online = any(isinstance(plan, Callback) for plan in plans.values())
         draws = _DEFAULT_CALLBACK_DRAWS if online else _DEFAULT_DRAWS
         paths = min(max(draws // instance.agents, _LEAST_PATHS), _DEFAULT_PATHS)
         quick = {name: p for name, p in plans.items() if isinstance(p, Callback) or not p.reviews}
-    paths = whole_number("paths", paths, 2)
+    paths, seed, jobs = int(paths), int(seed), int(jobs)
     few = min(paths, max(_SHORT_RUN, paths // 40))
 
     everyone: dict[str, Player] = {**plans, "prophet": None}
