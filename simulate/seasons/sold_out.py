@@ -22,7 +22,7 @@ from simulate.support.arrays import Floats, Ints
 _STRETCHES = 16
 _ROUNDS = 8
 _OVERSOLD = 1.1  # a night that holds more than this × its slots was not closed to requests
-_BORROWED_NIGHTS = 0.5  # how much observed time the rate of the stretch before counts for
+_BORROWED_NIGHTS = 5  # for which the rate of the stretch before counts, up to a tenth of all
 _MOST_PER_SLOT = 4  # unseen offers; more would hardly change a threshold
 
 
@@ -111,7 +111,7 @@ def _volumes_and_rates(
         exposures = volumes @ observed
         rates[0] = by_stretch[0] / max(exposures[0], 1e-300)
         for b in range(1, len(rates)):
-            borrowed = _BORROWED_NIGHTS * lengths[b]
+            borrowed = min(_BORROWED_NIGHTS, len(observed) / 10) * lengths[b]
             rates[b] = (by_stretch[b] + borrowed * rates[b - 1]) / (exposures[b] + borrowed)
         expected = observed @ rates
         excess = ((by_night - expected) ** 2 - by_night).sum()

@@ -4,12 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from histories import drawn, listed, offers_of
+from histories import bookings, dated, drawn, listed, offers_of
 from pytest import approx
 
 import tightness
+from policies.forecasting.nearby_nights import nearby_sums
 from policies.forecasting.regression import Regression, Smoothing
+from policies.forecasting.seasonality import Seasonality
+from policies.forecasting.validation import learned_table
+from policies.forecasting.whole_stays import prorated
 from simulate.histories.history import History
+from simulate.seasons.books import Books
+from simulate.seasons.demand_model import Model
 
 
 def shares(history, fitted, slots=6):
@@ -88,3 +94,57 @@ def test_it_is_refused_without_a_history(six_agents):
             job(six_agents, "learning")
     with pytest.raises(tightness.InputError, match="needs a history"):
         tightness.search(1, 2, policy="learning", trials=2)
+
+
+def learned(history, slots):
+    """The table that `learning` fits to all of a history, with its books at hand."""
+    books = Books.of(history, slots, 0)
+    return learned_table(Model.of(books.spread[: len(history)], slots, books))
+
+
+def test_in_calendar_time_it_is_the_dp_where_seasons_are_alike():
+    found = tightness.backtest(dated(**bookings(50, lead=3)), 5, policies=["dp", "learning"])
+    assert found.policies["learning"].share > found.policies["dp"].share - 0.005
+
+
+@pytest.mark.parametrize(
+    "pattern, uses",
+    [
+        ({"nights": 100, "weekday": 0.6}, "day of the week"),
+        ({"nights": 100, "wave": 0.5, "period": 50}, "nearby seasons"),
+        ({"nights": 740, "wave": 0.5, "period": 26, "mean": 6}, "last year"),
+    ],
+)
+def test_it_finds_the_pattern_in_the_calendar(pattern, uses):
+    assert uses in learned(dated(**bookings(**pattern)), 4).remark
+
+
+def test_the_sums_over_nearby_nights_are_of_the_bookings_held_then():
+    columns = bookings(25, mean=3, stays=True)
+    books = Books.of(dated(**columns), 9, 0)
+    found = nearby_sums(books)
+    stays, nights = books.cell_stays, books.nights.dates[books.cell_nights]
+    days, history = books.stays.days[stays], books.history
+    gone = history.cancelled_on[books.order][stays] < days.astype("datetime64[D]")[:, None]
+    distances = np.abs(nights - nights[:, None]) / np.timedelta64(1, "D")
+    held = (stays < stays[:, None]) * ~gone * books.stays.units[stays]
+    for at, (width, memory) in enumerate([(3, np.inf), (14, np.inf), (7, 21)]):
+        weights = held * np.exp(-distances / width + (days - days[:, None]) / memory)
+        weights *= distances <= 3 * width
+        assert found.counts[at] == approx(weights.sum(axis=1), abs=1e-9)
+        assert found.logs[at] == approx(weights @ np.log(books.stays.rates[stays]), abs=1e-8)
+
+
+def test_last_years_errors_are_trusted_only_if_they_recur():
+    days = np.arange(3 * 364)
+    weights = np.ones((9, len(days)))
+    for period, slope in ((91, 1.0), (104, 0.0)):  # the second is upside down a year later
+        errors = np.sin(2 * np.pi * days / period)
+        assert Seasonality.of(days, errors, weights).year_slope == approx(slope, abs=0.01)
+
+
+def test_proration_moves_a_stays_value_to_its_scarce_night():
+    history = dated([0, 1, 1], [5, 3, 2], [100, 150, 140], nights=[2, 1, 1])
+    books = Books.of(history, 1, 0)
+    slack, scarce, *others = prorated(books.spread, books, 1)
+    assert slack + scarce == approx(200) and scarce > 150 and others == approx([150, 140])
