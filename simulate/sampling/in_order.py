@@ -26,7 +26,7 @@ from simulate.support.arrays import Floats, Ints, frozen
 from simulate.support.kernels import in_place_kernel, interpret_or_compile
 
 _RANKED_SLOTS = 16  # up to here the prophet keeps sorted lists; beyond, heaps
-_DRAWS_IN_CACHE = 2**17
+_DRAWS_IN_CACHE = 2**16
 _DRAWS_PER_CALL = 2**22  # keeps each kernel call short, so Ctrl-C is heard
 
 
@@ -52,7 +52,7 @@ class InOrder(SlotPlayers):
         ranked = np.zeros((-(-paths // TILE), kept, TILE)) if kept <= _RANKED_SLOTS else None
         heaps = np.zeros((paths, kept)) if ranked is None else None
         players = self._rules, self._slots_left(paths, seed), totals, ranked, heaps
-        room = np.empty((2, paths), np.uint32), np.zeros((2, paths))
+        room = np.empty((2, paths), np.uint32), np.zeros((2, TILE) if heaps is None else (1, paths))
         via_python = self.online or bool(instance.sources)
         stride = len(draws.values) if via_python else max(_DRAWS_PER_CALL // paths, 1)
         seen_values, seen_types = [], []

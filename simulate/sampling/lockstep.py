@@ -18,7 +18,7 @@ from simulate.sampling.uniforms import Lanes, fill_uniforms
 from simulate.support.arrays import Floats, Ints
 from simulate.support.kernels import in_place_kernel, step
 
-TILE = 512
+TILE = 448  # not a power of two, or the rows of a tile would compete for places in the cache
 _Indices = NDArray[np.uint32]
 
 
@@ -65,8 +65,8 @@ def advance(
     the GIL again. `left` is the slots left, components by paths, and `totals` is players by paths.
 
     The prophet keeps each path's k best values in `ranked` lists (tiles by k by paths in a tile) or
-    in `heaps` (paths by k). The other is None, and numba then compiles no code for it. `indices`
-    and `scratch` are room to work in, 2 by paths.
+    in `heaps` (paths by k). The other is None, and numba then compiles no code for it. `indices`,
+    2 by paths, is room to work in. So is `scratch`: 2 by TILE for lists, and 1 by paths for heaps.
     """
     room, paths = draws.values.shape
     for done in range(0, len(blocks), room):

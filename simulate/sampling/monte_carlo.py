@@ -203,10 +203,12 @@ def _moments(totals: Floats, unit: float) -> _Moments:
     deviations /= unit
     first = deviations[:, :1].copy()  # measured from here, a constant has no variance at all
     deviations -= first
-    shift = deviations.mean(axis=1, keepdims=True)
-    deviations -= shift
-    squares = np.einsum("ip,jp->ij", deviations, deviations)  # BLAS would start threads of its own
-    return _Moments(totals, (first + shift).ravel(), squares)
+    shift = deviations.mean(axis=1)
+    squares = np.empty((len(shift), len(shift)))
+    for row, own in enumerate(deviations):  # not by BLAS, which would start threads of its own
+        squares[row, row:] = squares[row:, row] = np.einsum("jp,p->j", deviations[row:], own)
+    squares -= totals.shape[1] * np.outer(shift, shift)
+    return _Moments(totals, first.ravel() + shift, squares)
 
 
 def _in_order(
