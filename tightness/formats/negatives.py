@@ -1,12 +1,12 @@
 """What becomes of negative samples, such as refunds: they are refused, left out or made 0."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, InputWarning, one_of
+from simulate.support.errors import InputError, one_of
+from tightness.formats.spreadsheet_cells import warn
 
 _OUTCOMES = {"skip": "were left out", "zero": "count as 0"}
 
@@ -29,6 +29,5 @@ def without_negatives(samples: Floats, negative: str | None, place: Callable[[in
             f"{first} is negative ({counted} are). Leave such rows out with --negative skip, or "
             "count them as offers worth nothing with --negative zero."
         )
-    message = f"{counted} are negative, and {_OUTCOMES[negative]}. The first is {first}."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(f"{counted} are negative, and {_OUTCOMES[negative]}. The first is {first}.")
     return np.where(below, np.nan if negative == "skip" else 0.0, samples)

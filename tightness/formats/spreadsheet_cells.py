@@ -24,7 +24,7 @@ Cells = Sequence[Any] | NDArray[Any]  # a column; an array holds numbers, dates 
 Mask = NDArray[np.bool_]
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "none", "missing", "\\n"}
-_MISSING |= {"-", "--", "–", "—", "?", "."}
+_MISSING |= {"-", "--", "–", "—", "?", ".", "n/e"}  # the last is ENTSO-E's "not expected"
 _ERROR = re.compile(r"#[^\W\d][\w/¡]*[!?]|#(?:N/A|NV|¡\w+[/0]*!|¿\w+\?|GETTING_DATA)|Err:\d{3}")
 
 

@@ -3,11 +3,11 @@
 import codecs
 import os
 import re
-import warnings
 from collections.abc import Sequence
 
-from simulate.support.errors import InputError, InputWarning, within_limit
+from simulate.support.errors import InputError, within_limit
 from tightness.formats.output import PathLike
+from tightness.formats.spreadsheet_cells import warn
 
 MOST_BYTES = 256 * 2**20
 _MARKS = (
@@ -68,8 +68,7 @@ def _without_strays(data: bytes) -> bytes:
     strays = len(data) - len(text.encode(errors="ignore"))
     if not strays or strays > len(re.findall("[\xa0-\u017f€]", text)) / 2:
         return data
-    message = f"The file is UTF-8 but for {strays:,} bytes, which were read as cp1252."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(f"The file is UTF-8 but for {strays:,} bytes, which were read as cp1252.")
     western = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
     return text.translate(western).encode()
 
@@ -115,9 +114,5 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
     else:
         best = from_bytes(sample, cp_isolation=list(readings)).best()
         page = best.encoding if best else next(iter(readings))
-    warnings.warn(
-        f"The file is not Unicode, and was read as {page}. If names look wrong, use --encoding.",
-        InputWarning,
-        stacklevel=2,
-    )
+    warn(f"The file is not Unicode, and was read as {page}. If names look wrong, use --encoding.")
     return page

@@ -160,6 +160,12 @@ def test_names_that_cast_doubt_on_their_seasons_are_reported(nights, leads, mess
     assert history.labels == tuple(dict.fromkeys(nights))
 
 
+def test_an_hour_whose_price_is_not_expected_is_missing():
+    with pytest.warns(InputWarning, match="1 of 2 samples are missing"):
+        table = {"when": ["2024-05-21", "2024-05-22"], "price": ["7", "n/e"]}
+        assert load_history(table, "price", **DAILY).values.tolist() == [7]
+
+
 def test_weekdays_in_order_and_numbered_nights_are_taken_as_they_stand():
     assert len(read({"night": ["Sat", "Sun", "Mon"], "lead": [1, 1, 1]}, **LEADS)) == 3
     numbered = read({"night_id": [30001, 30002], "lead": [1, 1]}, season="night_id", lead="lead")
