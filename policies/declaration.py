@@ -6,7 +6,7 @@ line of the file's docstring is its line in the help, and its `POLICY` is a `Dec
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from policies.policy_class import PolicyClass
 from policies.quantiles import QuantilePolicy
@@ -14,6 +14,10 @@ from simulate.instances.instance import Instance
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.rules.interface import Rule
 from simulate.support.arrays import Floats
+
+if TYPE_CHECKING:  # only a backtest needs to import these
+    from simulate.seasons.demand_model import Model
+    from simulate.seasons.threshold_tables import ThresholdTable
 
 Kind = Literal["informed", "oblivious", "online"]
 CLASSES = ("dp", "static", "oblivious")  # those of the paper's table
@@ -64,8 +68,8 @@ class Declaration:
     costly: bool = False
     # These make its thresholds straight from the model of a history. A policy that `learns` needs
     # a history; one that `fits` also has a `rule` for any instance.
-    learns: Callable[[Any], Any] | None = None
-    fits: Callable[[Any], Any] | None = None
+    learns: Callable[["Model"], "ThresholdTable"] | None = None
+    fits: Callable[["Model"], "ThresholdTable"] | None = None
 
     @property
     def tight_class(self) -> str | None:

@@ -4,6 +4,7 @@ The checker reads decimal strings as exact numbers. So each float is written as 
 that reads back as it, and probabilities are nudged until their exact sum is 1.
 """
 
+from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
 from itertools import pairwise
 from typing import Any
@@ -26,7 +27,7 @@ def decimals(numbers: Floats) -> list[str]:
     return list(map(repr, numbers.tolist()))
 
 
-def summing_to_one(chances: Any) -> list[str]:
+def summing_to_one(chances: Floats | Sequence[float]) -> list[str]:
     """The shortest decimals, with the largest moved by a rounding error to make the sum exact."""
     written = decimals(np.array(chances, float))
     largest = int(np.argmax(chances))

@@ -35,7 +35,7 @@ from simulate.instances.instance import Instance, assemble
 from simulate.instances.type_distributions import TypeDistributions
 from simulate.support.arrays import Floats
 from simulate.support.errors import within_limit
-from simulate.support.kernels import interpret_or_compile
+from simulate.support.kernels import interpret_or_compile, kernel
 from simulate.support.progress import report
 
 MOST_STATES = 2 * 10**6
@@ -107,8 +107,8 @@ def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats,
                 point = history.advance(point, move, scale).clip(0, 1)
             else:
                 point += move
-            stalled = stalled + 1
-            iteration = iteration + 1
+            stalled += 1
+            iteration += 1
             if upper - lower < to_beat:
                 stalled, to_beat = 0, (upper - lower) / 2
             report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
@@ -239,8 +239,28 @@ class _Anderson:
         return (self._ends[-1] - blend @ np.diff(self._ends, axis=0)).reshape(point.shape)
 
 
+@kernel
 def _isotonic(values: Floats, weights: Floats) -> Floats:
-    """The rising sequence that is nearest to `values`, in weighted least squares."""
-    from scipy.optimize import isotonic_regression  # late, since `compare` seldom needs it
+    """The nearest rising sequence in weighted least squares, by pooling adjacent violators.
 
-    return isotonic_regression(values, weights=weights).x
+    SciPy has this too, but importing `scipy.optimize` adds over a tenth to the time of a small
+    `ratio --iid`, and of `compare --json` on IID agents.
+    """
+    means = np.empty(len(values))
+    mass = np.empty(len(values))
+    ends = np.zeros(len(values) + 1, np.int64)
+    pools = 0
+    for t in range(len(values)):
+        mean, total = values[t], weights[t]
+        while pools and means[pools - 1] > mean:
+            pools -= 1
+            mean = (mean * total + means[pools] * mass[pools]) / (total + mass[pools])
+            total += mass[pools]
+        means[pools] = mean
+        mass[pools] = total
+        ends[pools + 1] = t + 1
+        pools += 1
+    for pool in range(pools - 1, -1, -1):
+        for t in range(ends[pool + 1] - 1, ends[pool] - 1, -1):
+            means[t] = means[pool]
+    return means

@@ -73,6 +73,9 @@ class ByRemaining(Rule):
     def priced(self, instance: Instance) -> Rule:
         return self
 
+    def reranked(self, instance: Instance) -> Rule:
+        return self
+
     def quotes(self, instance: Instance) -> _MarginalValues:
         return _MarginalValues(instance, self)
 

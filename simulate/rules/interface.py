@@ -145,7 +145,8 @@ class Rule:
 
     def reranked(self, instance: Instance) -> Rule:
         """From prices to ranks: the rule with the ranks that its prices come to on `instance`."""
-        return self
+        table = self.as_table(instance.distributions)
+        return table.reranked(instance) if table.posts_prices else self
 
     def transferred(self, instance: Instance) -> Rule:
         """The rule as it is played on `instance`, though it may have been made for another."""

@@ -79,6 +79,22 @@ def test_a_new_rule_is_played_on_streams_and_on_continuous_distributions(instanc
     assert expected_value(instance, Reserve(1)) == approx(expected_value(instance, table))
 
 
+class Rising(Rule):
+    """Ask 3 for the first slot and 5 for the last. The cutoffs say nothing."""
+
+    def as_table(self, distributions):
+        prices = np.tile([5.0, 3.0], (distributions.agents, 1))
+        return Table(np.zeros(prices.shape), 1.0, prices)
+
+
+def test_a_new_rule_whose_table_has_prices_goes_by_them():
+    posted = tightness.posted_price(INSTANCE, [[5, 3]] * 3)
+    result = tightness.compare(INSTANCE, {"mine": Rising(), "posted": posted}, paths=200)
+    mine, expected = result.policies.values()
+    assert mine.value == approx(expected.value)
+    assert mine.simulated.mean == expected.simulated.mean
+
+
 class ReversedOrder(ArrivalModel):
     """The last agent of the list comes first. Only static thresholds are served."""
 

@@ -75,8 +75,8 @@ def _phase_length(u: list[arb], theta: fmpq) -> arb:
         beyond = arb(1)
         for chance, term in zip(reversed(u), poisson(length, len(u)), strict=True):
             beyond -= term
-            fallen = fallen - chance * beyond
-            rate = rate - chance * term
+            fallen -= chance * beyond
+            rate -= chance * term
         return fallen - (1 - theta), rate
 
     length = arb(1)
@@ -106,8 +106,8 @@ def _free_and_filled(k: int, agents: int | None, mean: fmpq) -> tuple[arb, arb]:
     term = arb(-mean).exp() if agents is None else arb(1 - mean / agents) ** agents
     free, unfilled = arb(0), arb(0)
     for t in range(k):
-        free = free + term
-        unfilled = unfilled + (k - t) * term
+        free += term
+        unfilled += (k - t) * term
         term *= (
             mean / (t + 1) if agents is None else mean * (agents - t) / (agents - mean) / (t + 1)
         )

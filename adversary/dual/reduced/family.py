@@ -123,8 +123,8 @@ def _filling_power(counts: Ints, rarity: Floats, slots: int) -> float:
         total, slope = 0.0, 0.0
         for b in range(len(counts)):
             mean = counts[b] * math.exp(-power * rarity[b])
-            total = total + mean
-            slope = slope + mean * rarity[b]
+            total += mean
+            slope += mean * rarity[b]
         if total <= slots * (1 + 2e-15):
             break
         power += math.log(total / slots) * total / slope

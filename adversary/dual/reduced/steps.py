@@ -56,8 +56,8 @@ def capped(current: BonusInstance) -> BonusInstance:
     ):
         if value <= cap:
             break
-        worth = worth + value * chance
-        mass = mass + chance
+        worth += value * chance
+        mass += chance
         cap = worth / mass
     pmfs = [_pmf((min(v, cap) / cap, p) for v, p in pmf.items()) for pmf in current.agents]
     return BonusInstance(current.slots, pmfs, 1)

@@ -4,14 +4,14 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
-from tightness.jobs.ratio.layouts import MissingRatio, reasons, setting
+from tightness.jobs.ratio.layouts import reasons, setting
+from tightness.jobs.ratio.rows import MissingRatio, SolvedRatio
 from tightness.views.chart_elements import Axis, Band, Chart, Level, Line, Mark
 
 
-def ratios_chart(ratios: Sequence[Any], missing: Sequence[MissingRatio] = ()) -> Chart:
-    """A curve for each policy, benchmark and fixed size among these `TightRatio` results."""
+def ratios_chart(ratios: Sequence[SolvedRatio], missing: Sequence[MissingRatio] = ()) -> Chart:
+    """A curve for each policy, benchmark and fixed size among these ratios."""
     sizes = {name: sorted({getattr(r, name) for r in ratios}) for name in ("slots", "agents")}
     by_agents = len(sizes["agents"]) > len(sizes["slots"])
     along, fixed, letter = ("agents", "slots", "k") if by_agents else ("slots", "agents", "n")
@@ -19,7 +19,7 @@ def ratios_chart(ratios: Sequence[Any], missing: Sequence[MissingRatio] = ()) ->
     for each in sorted(ratios, key=lambda r: getattr(r, along)):
         series[each.policy, each.benchmark, getattr(each, fixed)].append(each)
     # Curves that coincide are drawn once, under all their names.
-    curves: dict[tuple[object, ...], tuple[list[str], list[Any]]] = {}
+    curves: dict[tuple[object, ...], tuple[list[str], list[SolvedRatio]]] = {}
     for (policy, benchmark, size), curve in series.items():
         shape = (size, *((r.lower, r.upper) for r in curve))
         curves.setdefault(shape, ([], curve))[0].append(f"{policy}/{benchmark}")

@@ -10,7 +10,6 @@ from typing import Any
 
 from adversary.contenders import resolve
 from adversary.dual import discretised
-from adversary.dual.brackets import Answer, Limit
 from adversary.dual.tight_ratio_cases import Case, answer, check
 from policies.catalogue import NAMES, declaration
 from policies.declaration import CLASSES
@@ -23,8 +22,9 @@ from simulate.support.progress import report
 from tightness.formats.output import PathLike, write_file
 from tightness.jobs.ratio import layouts
 from tightness.jobs.ratio.charts import ratios_chart
+from tightness.jobs.ratio.rows import MissingRatio, RatioRow, SolvedRatio
 from tightness.views.chart_elements import Chart
-from tightness.views.display import Block, Result
+from tightness.views.display import Block
 from tightness.views.plotting import PlottableResult
 
 MOST_CASES = 10_000
@@ -32,7 +32,7 @@ _PROMISED_WIDTH = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TightRatio(Result):
+class TightRatio(SolvedRatio):
     """A bracket on one tight ratio, as `tight_ratio` returns it.
 
     Attributes
@@ -59,20 +59,6 @@ class TightRatio(Result):
     >>> found.kind, round(found.upper, 6), found.instance.agents
     ('exact', 0.593061, 8)
     """
-
-    policy: str
-    benchmark: str
-    iid: bool
-    slots: int
-    agents: float
-    lower: float
-    upper: float
-    kind: str
-    method: str
-    extrapolation: float | None
-    _answer: Answer
-    order: str = "given"
-    limit: Limit | None = None
 
     @cached_property
     def instance(self) -> Instance:
@@ -112,10 +98,6 @@ class TightRatio(Result):
         case = Case(self.slots, self.agents, self.iid, self.policy, self.benchmark, self.order)
         write_file(path, making.for_ratio(case, self._answer), "json")
 
-    def to_dict(self) -> dict[str, Any]:
-        found = layouts.plain(self, (*layouts.CASE_KEYS, *layouts.ANSWER_KEYS, "order"))
-        return found | {"limit": self.limit and self.limit._asdict()}
-
     def _blocks(self) -> Iterator[Block]:
         return layouts.as_blocks([self])
 
@@ -140,7 +122,7 @@ class RatioTable(PlottableResult):
     """
 
     ratios: tuple[TightRatio, ...]
-    missing: tuple[layouts.MissingRatio, ...] = ()
+    missing: tuple[MissingRatio, ...] = ()
 
     def to_csv(self) -> str:
         """Lay the table out as CSV, at full precision.
@@ -186,8 +168,8 @@ class RatioTable(PlottableResult):
             "missing": [each.to_dict() for each in self.missing],
         }
 
-    def _rows(self) -> list[TightRatio | layouts.MissingRatio]:
-        rows: list[TightRatio | layouts.MissingRatio] = list(self.ratios)
+    def _rows(self) -> list[RatioRow]:
+        rows: list[RatioRow] = list(self.ratios)
         for each in self.missing:
             rows.insert(each.row, each)
         return rows
@@ -337,7 +319,7 @@ def ratio_table(
         except PolicyError:
             raise  # a fault in the policy is not a gap in the table
         except InputError as error:
-            missing.append(layouts.MissingRatio(**case.question, reason=str(error), row=row))
+            missing.append(MissingRatio(**case.question, reason=str(error), row=row))
         else:
             cases.append(case)
     if not cases:

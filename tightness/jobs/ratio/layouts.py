@@ -1,18 +1,15 @@
-"""A table of tight ratios as text, CSV and LaTeX. A row is a `TightRatio` or a `MissingRatio`."""
+"""A table of tight ratios as text, CSV and LaTeX."""
 
 import csv
 import io
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 from policies.declaration import CLASSES
+from tightness.jobs.ratio.rows import ANSWER_KEYS, CASE_KEYS, MissingRatio, RatioRow
 from tightness.views.display import Block, Grid, bracket, ratio
 
-CASE_KEYS = ("policy", "benchmark", "iid", "slots", "agents")
-ANSWER_KEYS = ("lower", "upper", "kind", "method", "extrapolation")
 _COLUMNS = (*CASE_KEYS, *ANSWER_KEYS, "order", "limit_lower", "limit_upper", "reason")
 _NOT_GIVEN = "not given"
 _ORDER_SUFFIXES = {"given": "", "random": ", random order", "chosen": ", chosen order"}
@@ -22,31 +19,7 @@ LATEX_ESCAPES = str.maketrans(
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class MissingRatio:
-    """A case that a table cannot give, the `reason`, and its `row` among all those asked for."""
-
-    policy: str
-    benchmark: str
-    iid: bool
-    slots: int
-    agents: float
-    order: str
-    reason: str
-    row: int
-
-    def to_dict(self) -> dict[str, Any]:
-        """What the command prints with ``--json``."""
-        return plain(self, (*CASE_KEYS, "order", "reason"))
-
-
-def plain(row: Any, keys: Sequence[str]) -> dict[str, Any]:
-    """These attributes of a row, as JSON can hold them."""
-    found = {key: getattr(row, key) for key in keys}
-    return found | {"agents": "inf" if row.agents == math.inf else row.agents}
-
-
-def setting(row: Any, noun: str = "") -> str:
+def setting(row: RatioRow, noun: str = "") -> str:
     """Name the row's agents, as in ``IID`` or ``Non-IID agents, random order``."""
     order = _ORDER_SUFFIXES[row.order]
     return f"{'IID' if row.iid else 'Non-IID'} {noun}".rstrip() + order
@@ -64,13 +37,13 @@ def reasons(missing: Sequence[MissingRatio]) -> list[str]:
     ]
 
 
-def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
+def as_blocks(rows: Sequence[RatioRow]) -> Iterator[Block]:
     """The table as text, with notes under it on open ratios, limits and missing cases."""
     header = ["k", "n", "policy", "benchmark", "tight ratio", "kind", "method"]
     lines = [[str(r.slots), str(r.agents), r.policy, r.benchmark, *_answer(r)] for r in rows]
     yield Grid(header, lines, setting(rows[0], "agents"), "rrlllll")
     given = [r for r in rows if not isinstance(r, MissingRatio)]
-    limits = [r for r in given if r.limit and r.kind != "exact"]
+    limits = [(r.slots, r.limit) for r in given if r.limit and r.kind != "exact"]
     notes = []
     if any(r.kind == "open" for r in given):
         notes.append("Open: the sides do not meet. The upper side is an instance's ratio.")
@@ -78,25 +51,26 @@ def as_blocks(rows: Sequence[Any]) -> Iterator[Block]:
         notes.append("At n=inf that is the infimum over n. Whether it is the limit is unproved.")
     if any(r.agents == math.inf and r.policy not in CLASSES for r in given):
         notes.append("At n=inf a quantile policy's ratio is its limit as n grows.")
-    notes += [f"For k={r.slots}, the limit is in {_limit(r)} (bounded)." for r in limits]
+    notes += [f"For k={k}, the limit is in {bracket(*at, 7)} (bounded)." for k, at in limits]
     notes += reasons([r for r in rows if isinstance(r, MissingRatio)])
     if notes:
         yield "\n".join(notes)
 
 
-def as_csv(rows: Sequence[Any]) -> str:
+def as_csv(rows: Sequence[RatioRow]) -> str:
     """A line for each row, at full precision."""
     page = io.StringIO()
     writer = csv.DictWriter(page, _COLUMNS, lineterminator="\n")
     writer.writeheader()
     for row in rows:
-        line = {"kind": _NOT_GIVEN} | row.to_dict()
+        line = row.to_dict()
+        line.setdefault("kind", _NOT_GIVEN)
         limit = line.pop("limit", None) or {}
         writer.writerow(line | {f"limit_{side}": value for side, value in limit.items()})
     return page.getvalue()
 
 
-def as_latex(rows: Sequence[Any]) -> str:
+def as_latex(rows: Sequence[RatioRow]) -> str:
     """A ``tabular`` that needs no package. A reason or a limit has a line under its row."""
     lines = [r"$k$ & $n$ & policy & benchmark & setting & ratio & kind \\", r"\hline"]
     for row in rows:
@@ -114,19 +88,16 @@ def as_latex(rows: Sequence[Any]) -> str:
             reason = row.reason.translate(LATEX_ESCAPES).replace("--", "-{}-")
             lines.append(rf" & & \multicolumn{{5}}{{p{{9cm}}}}{{{reason}}} \\")
         elif row.limit and kind != "exact":
-            lines.append(rf" & & & & Poisson limit & ${_limit(row)}$ & bounded \\")
-    ends = r"\begin{tabular}{rrlllll}", r"\end{tabular}"
-    return "\n".join([ends[0], r"\hline", *lines, r"\hline", ends[1], ""])
+            lines.append(rf" & & & & Poisson limit & ${bracket(*row.limit, 7)}$ & bounded \\")
+    return "\n".join(
+        [r"\begin{tabular}{rrlllll}", r"\hline", *lines, r"\hline", r"\end{tabular}", ""]
+    )
 
 
-def _answer(row: Any) -> tuple[str, str, str]:
+def _answer(row: RatioRow) -> tuple[str, str, str]:
     """The figure, its kind and its method."""
     if isinstance(row, MissingRatio):
         return "-", _NOT_GIVEN, ""
     if row.kind == "exact":
         return ratio(row.upper, 9), row.kind, row.method
     return bracket(row.lower, row.upper, 7 if row.kind == "open" else 9), row.kind, row.method
-
-
-def _limit(row: Any) -> str:
-    return bracket(row.limit.lower, row.limit.upper, 7)
