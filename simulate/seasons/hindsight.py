@@ -19,13 +19,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.histories.history import History, Mask, only_offers
+from simulate.histories.history import History, Mask, only_offers, ranges
 from simulate.seasons.stays import Nights
 from simulate.support.arrays import Floats, Ints
 from simulate.support.errors import CheckError
 
 _ROUNDING = 1e-9  # relative
-_MOST_NODES = 500
 _MOST_SECONDS = 20.0  # of the search for whole numbers
 
 
@@ -67,75 +66,72 @@ def _among_the_best(history: History, slots: int) -> Mask:
 
 def _solve(nights: Nights, slots: int) -> tuple[Mask, float]:
     """The best whole choice found, and an upper bound on every choice."""
-    import highspy
-
     from simulate.support import highs
 
     stays = nights.history
     scale = float(stays.payments.max())
     values = stays.payments / scale
-    solver = highs.new_solver(
-        presolve="off", mip_rel_gap=0.0, mip_abs_gap=0.0, mip_max_nodes=_MOST_NODES
-    )
-    _add_flow_problem(solver, nights, values, slots)
+    solver = highs.new_solver(presolve="off")
+    _add_problem(solver, nights, values, slots)
     if not highs.run(solver):
         raise CheckError("HiGHS found no optimum of the linear program for hindsight.")
     solution = solver.getSolution()
-    shares = np.array(solution.col_value[: stays.offers])
-    bound = _dual_bound(nights, values, slots, np.array(solution.col_dual[stays.offers :]))
+    shares = np.array(solution.col_value)
+    # At any prices of the nights, no choice beats the price of all slots plus all surplus.
+    sums = np.append(0, np.cumsum(np.negative(solution.row_dual).clip(min=0)))
+    surplus = values - stays.units * (sums[nights.first + stays.nights] - sums[nights.first])
+    bound = float(slots * sums[-1] + surplus.clip(min=0).sum())
     chosen = shares > 1 - 1e-6
-    if (shares[~chosen] < 1e-6).all():
-        if values @ chosen < bound * (1 - 100 * _ROUNDING):
-            raise CheckError("HiGHS's prices for hindsight do not confirm its optimum.")
-        bound = float(values @ chosen)
+    if (shares[~chosen] > 1e-6).any():
+        start = _greedy(nights, slots, np.lexsort((-surplus / stays.units, ~chosen)))
+        chosen, solver_bound = _search(solver, values, start)
+        bound = min(bound, solver_bound)
+    elif values @ chosen < bound * (1 - 100 * _ROUNDING):
+        raise CheckError("HiGHS's prices for hindsight do not confirm its optimum.")
     else:
-        columns = np.arange(stays.offers, dtype=np.int32)
-        whole = np.full(stays.offers, highspy.HighsVarType.kInteger)
-        solver.changeColsIntegrality(stays.offers, columns, whole)
-        solver.setOptionValue("presolve", "on")
-        solver.setOptionValue("time_limit", _MOST_SECONDS)
-        closed = highs.run(solver)
-        found = solver.getSolution()
-        if found.value_valid:
-            better = np.array(found.col_value[: stays.offers]) > 0.5
-            chosen = max(chosen, better, key=lambda each: values @ each)
-        bound = float(values @ chosen if closed else min(bound, -solver.getInfo().mip_dual_bound))
+        bound = float(values @ chosen)
     if (nights.spread(stays.units * chosen) > slots).any():
         raise CheckError("The stays that HiGHS chose for hindsight do not fit in the slots.")
-    return chosen, float(bound) * scale
+    return chosen, bound * scale
 
 
-def _add_flow_problem(solver: Any, nights: Nights, values: Floats, slots: int) -> None:
-    """Each night's row less the row before, so that a column has two entries however long it is.
-
-    This is a flow of `slots` from the first night to the end. The stays' columns come first, and
-    then one for each night's empty slots.
-    """
-    stays = nights.history
-    empties = np.arange(nights.count)
-    supply = np.zeros(nights.count + 1)
-    supply[[0, -1]] = slots, -slots
-    no_entries: Ints = np.zeros(0, np.int64)
-    solver.addRows(len(supply), supply, supply, 0, no_entries, no_entries, no_entries)
-    begins = np.append(nights.first, empties)
-    ends = np.append(nights.first + stays.nights, empties + 1)
-    units = np.append(stays.units, np.ones(nights.count))
-    count = len(begins)
-    solver.addCols(
-        count,
-        np.append(-values, np.zeros(nights.count)),
-        np.zeros(count),
-        np.append(np.ones(stays.offers), np.full(nights.count, np.inf)),
-        2 * count,
-        2 * np.arange(count),
-        np.column_stack([begins, ends]).ravel(),
-        np.column_stack([units, -units]).ravel(),
-    )
+def _add_problem(solver: Any, nights: Nights, values: Floats, slots: int) -> None:
+    """A row for each night, and a column for each stay."""
+    stays, none = nights.history, np.zeros(0, np.int64)
+    limits = np.full(nights.count, float(slots))
+    solver.addRows(nights.count, limits - np.inf, limits, 0, none, none, none)
+    used = ranges(nights.first, stays.nights)
+    starts = np.cumsum(stays.nights) - stays.nights
+    units = np.repeat(stays.units, stays.nights)
+    zeros = np.zeros(stays.offers)
+    solver.addCols(stays.offers, -values, zeros, zeros + 1, len(used), starts, used, units)
 
 
-def _dual_bound(nights: Nights, values: Floats, slots: int, prices: Floats) -> float:
-    """At any prices of the nights, no choice beats the price of all slots plus all surplus."""
-    stays = nights.history
-    sums = np.append(0, np.cumsum(prices.clip(min=0)))
-    costs = stays.units * (sums[nights.first + stays.nights] - sums[nights.first])
-    return float(slots * sums[-1] + (values - costs).clip(min=0).sum())
+def _greedy(nights: Nights, slots: int, order: Ints) -> Mask:
+    """Take each stay that still fits, in this order."""
+    stays, firsts = nights.history, nights.first
+    left, chosen = np.full(nights.count, slots), np.zeros(stays.offers, np.bool_)
+    for stay in order.tolist():
+        own = left[firsts[stay] : firsts[stay] + stays.nights[stay]]
+        if own.min() >= stays.units[stay]:
+            own -= stays.units[stay]
+            chosen[stay] = True
+    return chosen
+
+
+def _search(solver: Any, values: Floats, start: Mask) -> tuple[Mask, float]:
+    """Branch and bound from a whole choice. Return the best one found, and HiGHS's bound."""
+    import highspy
+
+    from simulate.support import highs
+
+    count, columns = len(values), np.arange(len(values))
+    solver.changeColsIntegrality(count, columns, np.full(count, highspy.HighsVarType.kInteger))
+    solver.setSolution(count, columns, start.astype(np.float64))
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": _MOST_SECONDS}
+    for name, value in {**options, "presolve": "on"}.items():
+        solver.setOptionValue(name, value)
+    closed = highs.run(solver)
+    found = solver.getSolution()
+    chosen = np.array(found.col_value) > 0.5 if found.value_valid else start
+    return chosen, float(values @ chosen if closed else -solver.getInfo().mip_dual_bound)

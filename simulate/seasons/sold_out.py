@@ -23,6 +23,7 @@ _STRETCHES = 16
 _ROUNDS = 8
 _OVERSOLD = 1.1  # a night that holds more than this × its slots was not closed to requests
 _BORROWED_NIGHTS = 5  # for which the rate of the stretch before counts, up to a tenth of all
+_LEAST_DONORS = 100
 _MOST_PER_SLOT = 4  # unseen offers; more would hardly change a threshold
 
 
@@ -72,11 +73,11 @@ def unseen_offers(spread: History, slots: int, ends: Floats, seed: int) -> Unsee
     gaps, stretch = np.divmod(np.repeat(np.arange(len(counts)), counts), len(rates))
     when = lows[gaps, stretch] + rng.random(len(gaps)) * hidden[gaps, stretch]
 
-    # The donor is a real offer of that stretch, or of the last one before it that has any.
-    by_time = np.argsort(stretches, kind="stable")
+    # The donor is a real offer of that stretch. If it has few, the latest before it are added.
+    by_time = np.argsort(days, kind="stable")
     lasts = stretches[by_time].searchsorted(stretch, "right") - 1
-    sizes = np.bincount(stretches)[stretches[by_time[lasts]]]
-    donors = by_time[lasts - rng.integers(sizes)]
+    sizes = np.bincount(stretches, minlength=len(rates))[stretch].clip(min=_LEAST_DONORS)
+    donors = by_time[lasts - rng.integers(np.minimum(sizes, lasts + 1))]
     levels = _price_levels(nights, stretches, values, len(spread))
     drawn = values[donors] * np.exp(levels[full[gaps]] - levels[nights[donors]])
     return Unseen(full[gaps], np.floor(when) if whole_days else when, drawn, full)
