@@ -21,6 +21,7 @@ FOR_RESOURCES_ALONE = {
     "decomposed": "With resources: add up unit prices from a DP for each resource.",
     "bid-price": "With resources: add up the duals of the ex-ante LP.",
 }
+LADDER = ("first-come", "static", "emsr-b", "dp", "learning")  # to backtest, simplest first
 
 
 @cache

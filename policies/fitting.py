@@ -11,8 +11,6 @@ from simulate.seasons.front_desk import FrontDesk
 from simulate.seasons.replay import Player
 from simulate.seasons.threshold_tables import ThresholdTable
 
-LADDER = ("first-come", "static", "emsr-b", "dp", "learning")  # to backtest, simplest first
-
 
 def fitted(contender: Contender, model: Model) -> Player:
     """The policy's rule for a model of past seasons."""

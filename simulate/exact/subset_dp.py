@@ -28,7 +28,7 @@ _STATES_PER_CALL = 2**21  # keeps each kernel call short, so Ctrl-C is heard
 _NARROW = 6  # up to this many positive values, adding them all up is quicker than a search
 
 
-class _Entries(NamedTuple):
+class _GroupEntries(NamedTuple):
     """The groups' entries, best first. Each group ends with an extra one, of value −1."""
 
     starts: Ints  # by group: its first entry
@@ -91,10 +91,10 @@ def _fill(
             report("Dynamic program", last, rows)
 
 
-def _entries_of(rows: Sparse, values: Floats) -> _Entries:
+def _entries_of(rows: Sparse, values: Floats) -> _GroupEntries:
     counts, starts, types, _ = rows
     size = len(types) + len(counts)
-    entries = _Entries(starts + np.arange(len(starts)), *np.zeros((5, size)))
+    entries = _GroupEntries(starts + np.arange(len(starts)), *np.zeros((5, size)))
     _tabulate(rows, frozen(values), *entries)
     return entries
 
@@ -125,7 +125,7 @@ def _tabulate(
 
 @kernel
 def _backward(
-    entries: _Entries,
+    entries: _GroupEntries,
     counts: Ints,
     strides: Ints,
     chosen: bool,
@@ -167,7 +167,7 @@ def _backward(
 
 
 @step
-def _first_refused(entries: _Entries, g: int, price: float, guess: int) -> int:
+def _first_refused(entries: _GroupEntries, g: int, price: float, guess: int) -> int:
     """The first entry of group g that is not above `price`. It is often the last `guess`."""
     values = entries.values
     at = np.uint64(guess)
@@ -185,7 +185,7 @@ def _first_refused(entries: _Entries, g: int, price: float, guess: int) -> int:
 
 @step
 def _options(
-    entries: _Entries, g: int, after: Floats, length: int, prices: Floats, options: Floats
+    entries: _GroupEntries, g: int, after: Floats, length: int, prices: Floats, options: Floats
 ) -> None:
     """What meeting one of group g is worth, in each state whose successor is in the row `after`."""
     for x in range(length):
@@ -224,7 +224,7 @@ def _combine(
 
 
 @step
-def _average_along(entries: _Entries, length: int, others: int, found: Floats) -> None:
+def _average_along(entries: _GroupEntries, length: int, others: int, found: Floats) -> None:
     """In random order, add group 0's options to the others', and divide by the number to come.
 
     Each total depends on the one before it. The formula is arranged so that the processor waits for
@@ -246,7 +246,9 @@ def _average_along(entries: _Entries, length: int, others: int, found: Floats) -
 
 
 @step
-def _choose_along(entries: _Entries, length: int, found: Floats, picked: NDArray[np.int8]) -> None:
+def _choose_along(
+    entries: _GroupEntries, length: int, found: Floats, picked: NDArray[np.int8]
+) -> None:
     """In chosen order, take group 0's option wherever it beats the others'."""
     e = 0
     for start in range(0, len(found), length):
@@ -261,7 +263,7 @@ def _choose_along(entries: _Entries, length: int, found: Floats, picked: NDArray
 
 @kernel
 def _forward(
-    entries: _Entries,
+    entries: _GroupEntries,
     counts: Ints,
     strides: Ints,
     slots: int,

@@ -23,7 +23,7 @@ MOST_UNITS = 10**9
 MOST_BUNDLE_CELLS = 10**7  # distinct bundles × resources
 
 
-class _Offer(NamedTuple):
+class _CheckedOffer(NamedTuple):
     value: float
     probability: float
     uses: tuple[tuple[int, int], ...]  # (resource, units), for the resources that it uses
@@ -209,7 +209,7 @@ def _checked_resources(given: Any) -> dict[str, int]:
     }
 
 
-def _checked_offers(place: str, agent: Any, places: Mapping[str, int]) -> list[_Offer]:
+def _checked_offers(place: str, agent: Any, places: Mapping[str, int]) -> list[_CheckedOffer]:
     if isinstance(agent, dict) and "expected" in agent:
         raise InputError(
             f'{place} has "expected", but an instance with resources has no Poisson streams. Use '
@@ -233,11 +233,11 @@ def _checked_offers(place: str, agent: Any, places: Mapping[str, int]) -> list[_
     return offers
 
 
-def _checked_offer(place: str, offer: Any, places: Mapping[str, int]) -> _Offer:
+def _checked_offer(place: str, offer: Any, places: Mapping[str, int]) -> _CheckedOffer:
     keys = ("value", "probability", "uses")
     fields(place, offer, keys, keys)
     uses = units_by_resource(f"{place}.uses", offer["uses"], places)
-    return _Offer(
+    return _CheckedOffer(
         value=_number(f"{place}.value", offer["value"], "number"),
         probability=_number(f"{place}.probability", offer["probability"], "probability"),
         uses=tuple(sorted((resource, units) for resource, units in uses.items() if units)),

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulate.sampling.callbacks import Callback, Offer
 from simulate.seasons.demand_model import Model
-from simulate.seasons.ledger import Run, fits, hear_cancellations, hold
+from simulate.seasons.ledger import PolicyRun, fits, hear_cancellations, hold
 from simulate.support.arrays import Ints
 
 
@@ -26,7 +26,7 @@ class CallbackAdapter:
     def promised(self, model: Model) -> None:
         """It promises nothing, since it has no thresholds to evaluate."""
 
-    def play(self, model: Model, run: Run, stays: Ints) -> None:
+    def play(self, model: Model, run: PolicyRun, stays: Ints) -> None:
         """Ask about these stays of the run's books, in order, and enter them in its ledger."""
         books, ledger = run.books, run.ledger
         history = books.history

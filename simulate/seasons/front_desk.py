@@ -17,7 +17,7 @@ from simulate.histories.history import Dates, History, ranges
 from simulate.histories.sales_calendar import DAY, NO_CALENDAR, closed_seasons
 from simulate.seasons.books import Books, Stays, inverse
 from simulate.seasons.demand_model import Model
-from simulate.seasons.ledger import Decisions, Ledger, Run
+from simulate.seasons.ledger import Decisions, Ledger, PolicyRun
 from simulate.seasons.refits import fitted_nights
 from simulate.seasons.replay import Player
 from simulate.seasons.sold_out import unseen_offers
@@ -186,7 +186,7 @@ class FrontDesk:
             books, order=books.order[probes], stays=stays.frozen(), cell_rows=books.cell_rows[cells]
         )
         ledger = Ledger.empty(0, 0, len(dates))._replace(left=self._left.copy())
-        self._player.play(self._model, Run(questions, ledger), np.arange(len(dates)))
+        self._player.play(self._model, PolicyRun(questions, ledger), np.arange(len(dates)))
         return ledger.decisions
 
 

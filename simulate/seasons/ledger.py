@@ -60,7 +60,7 @@ class Ledger(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PolicyRun:
     """One policy's pass through the books. It lasts from one fit to the next."""
 
     books: Books
@@ -68,7 +68,7 @@ class Run:
     notes: dict[int, Any] = field(default_factory=dict)  # what a callback keeps, by season
 
     @classmethod
-    def start(cls, books: Books) -> Run:
+    def start(cls, books: Books) -> PolicyRun:
         """With every slot free."""
         return cls(books, Ledger.empty(books.nights.count, books.slots, len(books.order)))
 

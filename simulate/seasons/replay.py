@@ -16,7 +16,7 @@ import numpy as np
 from simulate.seasons.books import Books
 from simulate.seasons.callback_adapter import CallbackAdapter
 from simulate.seasons.demand_model import Model
-from simulate.seasons.ledger import Run
+from simulate.seasons.ledger import PolicyRun
 from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.arrays import Ints
 
@@ -36,7 +36,7 @@ class JointReplay:
 
     def __init__(self, books: Books, labels: Sequence[str]) -> None:
         self._books = books
-        self.runs = {label: Run.start(books) for label in labels}
+        self.runs = {label: PolicyRun.start(books) for label in labels}
 
     def take_as_they_come(self, stays: Ints) -> None:
         """Accept each of these stays that fits. No threshold is recorded for them."""

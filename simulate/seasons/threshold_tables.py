@@ -23,7 +23,7 @@ from simulate.rules.interface import Rule
 from simulate.seasons.books import Stays
 from simulate.seasons.clock import Clock
 from simulate.seasons.demand_model import Model
-from simulate.seasons.ledger import Decisions, Ledger, Run, fits, hear_cancellations, hold
+from simulate.seasons.ledger import Decisions, Ledger, PolicyRun, fits, hear_cancellations, hold
 from simulate.seasons.offers import Offers
 from simulate.seasons.recursions import LONGEST_STRIDE, marginal_values, table_value
 from simulate.support.arrays import Floats, Ints, frozen
@@ -113,7 +113,7 @@ class ThresholdTable:
         # Where nearly every offer fits, the recursion's error of about 1e-4 can pass hindsight.
         return min(total / model.hindsight, 1.0) if model.hindsight else None
 
-    def play(self, model: Model, run: Run, stays: Ints) -> None:
+    def play(self, model: Model, run: PolicyRun, stays: Ints) -> None:
         """Decide these stays of the run's books, in order, and enter them in its ledger."""
         offers, places = run.books.rows_until(stays, model.clock)
         readings = self.forecast(offers).take(places)

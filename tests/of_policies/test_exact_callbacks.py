@@ -83,10 +83,10 @@ def test_exact_values_agree_with_enumeration(instance, seed, reads):
 
 
 def test_a_callback_without_memory_is_exact_at_any_size():
-    crowd = Instance(3, [10, 4, 0], [1e-5, 2e-5, 1 - 3e-5], 30_000)
-    by_rule = expected_value(crowd, tightness.Threshold(1, 0.3))
+    many_agents = Instance(3, [10, 4, 0], [1e-5, 2e-5, 1 - 3e-5], 30_000)
+    by_rule = expected_value(many_agents, tightness.Threshold(1, 0.3))
     by_coin = online(lambda offer: offer.type == 0 or (offer.type == 1 and offer.coin(0.3)))
-    assert expected_value(crowd, by_coin) == approx(by_rule, rel=1e-10)
+    assert expected_value(many_agents, by_coin) == approx(by_rule, rel=1e-10)
 
 
 def test_a_callback_without_memory_has_a_table():
@@ -386,7 +386,7 @@ def test_simulation_overrules_what_the_audit_cannot_see(six_agents):
 
 
 def test_compare_takes_an_exact_callback_on_more_agents_than_it_can_simulate():
-    crowd = Instance(1, [1, 0], [1e-4, 1 - 1e-4], 5000)
+    many_agents = Instance(1, [1, 0], [1e-4, 1 - 1e-4], 5000)
     with pytest.warns(tightness.InputWarning, match="simulation is off"):
-        found = tightness.compare(crowd, {"p": online(lambda offer: offer.value > 0)})
+        found = tightness.compare(many_agents, {"p": online(lambda offer: offer.value > 0)})
     assert found.policies["p"].value == approx(1 - (1 - 1e-4) ** 5000)

@@ -9,7 +9,7 @@ from histories import FIRST_NIGHT, bookings, dated
 from pytest import approx
 
 import tightness
-from policies.fitting import LADDER
+from policies.catalogue import LADDER
 from simulate.histories.history import only_offers
 from simulate.histories.sales_calendar import exported_on
 from simulate.seasons import hindsight as hindsight_module

@@ -74,6 +74,16 @@ def test_no_imports_run_in_a_circle_between_modules_or_folders():
     assert not {"simulate.exact", "simulate.arrivals"} & folders["simulate.sampling"]
 
 
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, path in SOURCES.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(module)
+    assert homes["Threshold"] == ["simulate.rules.threshold"]
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
 def test_only_its_own_file_names_a_minor_policy():
     minor = set(NAMES) - {*CLASSES, "median", "price"}  # the last two are also common words
     for module, path in SOURCES.items():

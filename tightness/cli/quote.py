@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import tightness
+from policies.catalogue import LADDER
 from simulate.support.errors import InputError
 from tightness.cli import options as o
 from tightness.cli.reading_flags import HistoryFlags, with_flag_groups
@@ -17,7 +18,7 @@ def command(
     file: o.HistoryFile,
     slots: Annotated[int, o.text("K", "How many rooms, seats or other slots each season has.")],
     reading: HistoryFlags,
-    policy: Annotated[str, o.text("P", o.POLICY_HELP)] = "learning",
+    policy: Annotated[str, o.text("P", o.POLICY_HELP)] = LADDER[-1],
     ahead: Annotated[
         int | None, o.text("DAYS", "How far to quote. By default, to the last date booked.")
     ] = None,

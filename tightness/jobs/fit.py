@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from adversary.contenders import resolve
-from policies.fitting import LADDER, fitted
+from policies.catalogue import LADDER
+from policies.fitting import fitted
 from policies.protocols import PolicyLike
 from simulate.histories.history import History, check_history
 from simulate.histories.sales_calendar import closed_seasons, exported_on
 from simulate.instances.instance import Instance
 from simulate.seasons.books import Books
 from simulate.seasons.demand_model import Model
-from simulate.seasons.ledger import Decisions, Run
+from simulate.seasons.ledger import Decisions, PolicyRun
 from simulate.seasons.offers import Offers
 from simulate.seasons.refits import fitted_nights
 from simulate.seasons.replay import Player
@@ -149,7 +150,7 @@ class FittedRule(Result):
         if isinstance(self._player, ThresholdTable):
             return bool(value >= 0 and self._decide_last(offers, left).accepted[0])
         # A callback keeps notes, so it is first shown the season's earlier offers.
-        run = Run.start(Books.of(offers, self.instance.slots, self.seed))
+        run = PolicyRun.start(Books.of(offers, self.instance.slots, self.seed))
         stays = np.arange(offers.offers)
         self._player.play(self._model, run, stays[:-1])
         run.ledger.left[:] = left
@@ -180,7 +181,7 @@ class FittedRule(Result):
         """
         check_history(history)
         check_alike(self._model.history, history)
-        run = Run.start(Books.of(history, self.instance.slots, self.seed))
+        run = PolicyRun.start(Books.of(history, self.instance.slots, self.seed))
         for first in range(0, history.offers, _OFFERS_AT_ONCE):
             stays = np.arange(first, min(first + _OFFERS_AT_ONCE, history.offers))
             self._player.play(self._model, run, stays)

@@ -9,7 +9,7 @@ from oracles import EXAMPLES
 from pytest import approx
 
 import tightness
-from policies.fitting import LADDER
+from policies.catalogue import LADDER
 
 NIGHTS = EXAMPLES / "synthetic_nights.csv"
 COLUMNS = {"value": "price", "season": "night", "lead": "days_before"}

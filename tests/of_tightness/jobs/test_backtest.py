@@ -8,7 +8,7 @@ from histories import asked, drawn, listed, offers_of
 from pytest import approx
 
 import tightness
-from policies.fitting import LADDER
+from policies.catalogue import LADDER
 from simulate.histories.timeline import Timeline
 from tightness import InputError, InputWarning, backtest, fit
 

@@ -8,7 +8,7 @@ import pytest
 from histories import FIRST_NIGHT, bookings, dated
 
 import tightness
-from policies.fitting import LADDER
+from policies.catalogue import LADDER
 from simulate.histories.history import History
 from simulate.histories.sales_calendar import on_sale
 from simulate.histories.timeline import Timeline

@@ -23,7 +23,7 @@ class Header(NamedTuple):
     positions: dict[str, int]
 
 
-class _Candidate(NamedTuple):
+class _PossibleHeader(NamedTuple):
     """A row that may be the header. Of two rows, the one with the higher `score` is."""
 
     sheet: Sheet
@@ -33,7 +33,9 @@ class _Candidate(NamedTuple):
     score: tuple[int, int]
 
     @classmethod
-    def of(cls, sheet: Sheet, number: int, row: Sequence[Any], required: list[str]) -> "_Candidate":
+    def of(
+        cls, sheet: Sheet, number: int, row: Sequence[Any], required: list[str]
+    ) -> "_PossibleHeader":
         titles = [label(cell) for cell in row[:2000]]
         matched = sum(bool(_matches(name, titles)) for name in required)
         complete = matched == len(required)
@@ -45,14 +47,14 @@ class _Candidate(NamedTuple):
 
 def find_header(sheets: list[Sheet], required: list[str], optional: list[str]) -> Header:
     """The sheet, and the row, that has all the `required` names."""
-    best: _Candidate | None = None
+    best: _PossibleHeader | None = None
     failure = None
     for sheet in sheets:
         try:
             for number, row in islice(sheet.rows(), _HEADER_WITHIN):
                 if best and best.complete and len(row) <= best.score[1]:
                     continue  # it cannot score higher
-                found = _Candidate.of(sheet, number, row, required)
+                found = _PossibleHeader.of(sheet, number, row, required)
                 if any(found.titles) and (best is None or found.score > best.score):
                     best = found
                 if sheet.column and found.complete:

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adversary.contenders import Policies, resolve_all
-from policies.fitting import LADDER, fitted
+from policies.catalogue import LADDER
+from policies.fitting import fitted
 from policies.protocols import Contender
 from simulate.histories.history import History, check_history
 from simulate.seasons.hindsight import hindsight
@@ -36,7 +37,7 @@ from tightness.jobs.fit import MOST_SLOTS, as_exported
 _ROUNDING = 1e-7  # relative: sums in another order, and the solver's tolerance
 
 
-class _Played(NamedTuple):
+class _ReplayOutcome(NamedTuple):
     """The outcome of a replay. Each dict goes by policy."""
 
     stages: list[Stage]
@@ -158,7 +159,7 @@ def backtest(
     return replace(result, findings=tuple(findings(result)))
 
 
-def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _Played:
+def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _ReplayOutcome:
     early, *stays = plan.stays_by_stage()
     bounds = plan.season_bounds()
     # A fit is made only if it has offers to decide, or seasons to speak for.
@@ -190,7 +191,7 @@ def _play(plan: Plan, contenders: Mapping[str, Contender], jobs: int) -> _Played
 
     decisions = {label: run.decisions().take(plan.offers) for label, run in replay.runs.items()}
     remarks = {label: player.remark for label, player in fit.players.items() if player.remark}
-    return _Played(stages, len(early), decisions, promises, remarks)
+    return _ReplayOutcome(stages, len(early), decisions, promises, remarks)
 
 
 def _stage(plan: Plan, at: int, fit: Fit, stays: Ints, bounds: list[int]) -> Stage:
@@ -213,7 +214,7 @@ def _stage(plan: Plan, at: int, fit: Fit, stays: Ints, bounds: list[int]) -> Sta
 
 
 def _score(
-    label: str, played: _Played, nights: Nights, slots: int, whole: float, best: Sales
+    label: str, played: _ReplayOutcome, nights: Nights, slots: int, whole: float, best: Sales
 ) -> Score:
     """One policy's score against hindsight, whose total is `whole` and whose sales are `best`."""
     replayed, decisions = nights.history, played.decisions[label]

@@ -34,7 +34,7 @@ def computed(held: _T) -> _T:
     return held.value if isinstance(held, LazyValue) else held
 
 
-class _Field:
+class _LazyField:
     """The descriptor that replaces a `LazyValue` by its value when the field is read."""
 
     def __init__(self, name: str) -> None:
@@ -55,7 +55,7 @@ def when_read(*names: str) -> Callable[[type[_T]], type[_T]]:
 
     def decorate(kind: type[_T]) -> type[_T]:
         for name in names:
-            setattr(kind, name, _Field(name))
+            setattr(kind, name, _LazyField(name))
         return kind
 
     return decorate

@@ -10,7 +10,8 @@ from __future__ import annotations
 import datetime as dt
 
 from adversary.contenders import resolve
-from policies.fitting import LADDER, front_desk
+from policies.catalogue import LADDER
+from policies.fitting import front_desk
 from policies.protocols import PolicyLike
 from simulate.histories.history import History, check_history
 from simulate.support.errors import whole_number
