@@ -103,9 +103,11 @@ class RateSheet:
         return self._words.fill("\n".join(lines))
 
     def _takes_ties(self) -> bool:
-        """Whether the policy accepts a value that equals the threshold, as a posted price does."""
-        priced = [season["season"] for season in self.seasons if season["threshold"]]
-        return bool(priced and (self._desk.ties(np.array(priced, "datetime64[s]")) == 1).all())
+        """Whether a value equal to the threshold as shown is accepted, as by a posted price."""
+        priced = {each["season"]: each["threshold"] for each in self.seasons if each["threshold"]}
+        if not priced or any(float(self._rounded(price)) != price for price in priced.values()):
+            return False
+        return bool((self._desk.ties(np.array(list(priced), "datetime64[s]")) == 1).all())
 
     def _cautions(self) -> Iterator[str]:
         over = [season for season in self.seasons if season["held"] > self.slots]
