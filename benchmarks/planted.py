@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+from timing import show
 
 import tightness
 
@@ -186,4 +187,25 @@ def planted_flaws(battery=BATTERY, seed=0):
     assert not missed, f"Not found to within {TOLERANCE}: {missed}"
 
 
-JOBS = (planted_flaws,)
+def callback_search():
+    """The time of a search against a callback, over that against the same policy as a rule."""
+    tightness.search(1, 3, policy=BATTERY[1].rule, trials=16)  # load the kernels
+    for slots, agents in ((1, 5), (1, 50), (3, 50), (2, 200)):
+        for name, flawed in (
+            ("the value", lambda s: False),
+            ("the agent too", lambda s: s.agent < 0),
+        ):
+            planted = priced(name, size(slots, agents) | {"trials": 16}, 0.5, flawed)
+            rule, callback = (
+                _search(planted, form, 0)[1] for form in (planted.rule, planted.callback)
+            )
+            show(
+                f"Callback, k={slots}, n={agents}",
+                callback,
+                f"the rule; it reads {name}",
+                rule,
+                slower=True,
+            )
+
+
+JOBS = (planted_flaws, callback_search)

@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from tightness.jobs.ratio.ocrs import ocrs as ocrs
     from tightness.jobs.search.job import search as search
     from tightness.jobs.search.result import SearchResult as SearchResult
-    from tightness.jobs.search.table import SearchTable as SearchTable
+    from tightness.jobs.search.search_table import SearchTable as SearchTable
     from tightness.jobs.tune.job import tune as tune
     from tightness.jobs.tune.result import TuningResult as TuningResult
     from tightness.jobs.validate.job import Validation as Validation
@@ -96,7 +96,7 @@ _NAMES_BY_MODULE = {
     "tightness.jobs.ratio.ocrs": ["ocrs"],
     "tightness.jobs.search.job": ["search"],
     "tightness.jobs.search.result": ["SearchResult"],
-    "tightness.jobs.search.table": ["SearchTable"],
+    "tightness.jobs.search.search_table": ["SearchTable"],
     "tightness.jobs.tune.job": ["tune"],
     "tightness.jobs.tune.result": ["TuningResult"],
     "tightness.jobs.validate.job": ["Validation", "validate"],

@@ -24,7 +24,13 @@ from weakref import WeakKeyDictionary
 from simulate.probing.notes import Notebook
 from simulate.probing.outside_state import OutsideState, generator_states
 from simulate.probing.places import Place
-from simulate.probing.questions import CallbackState, PossibleOffer, Questioner, Reply
+from simulate.probing.questions import (
+    CallbackState,
+    HistoryWasRead,
+    PossibleOffer,
+    Questioner,
+    Reply,
+)
 from simulate.probing.totals import Market, Totals, forward
 from simulate.sampling.callbacks import Callback, NotExactError, Offer
 
@@ -64,7 +70,12 @@ class _Recorder(Questioner):
     def ask(
         self, agent: int, slots_left: int, state: CallbackState, arrivals: Sequence[PossibleOffer]
     ) -> list[bool | list[Reply]]:
-        answers = super().ask(agent, slots_left, state, arrivals)
+        try:
+            answers = super().ask(agent, slots_left, state, arrivals)
+        except HistoryWasRead:  # the pass begins again, and these states had no history to show
+            self.record.clear()
+            self.questions = 0
+            raise
         self.questions += len(arrivals)
         if self.questions <= _MOST_ASKED_AGAIN or not self.record:
             self.record.append(Asked(agent, slots_left, state, arrivals, answers))

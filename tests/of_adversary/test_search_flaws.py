@@ -56,9 +56,15 @@ def test_every_probe_is_an_instance_within_the_limits(slots, agents, limits):
 
 def test_a_callback_with_hidden_randomness_is_estimated_and_the_result_says_why(monkeypatch):
     monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 10**4)
-    monkeypatch.setattr("adversary.search.slots.sweep._SIMULATED_PROBES", 5)
+    monkeypatch.setattr("adversary.search.slots.flaw_sweep._SIMULATED_PROBES", 5)
     source = random.Random(0)
     found = search(2, 2, policy=tightness.online(lambda _: source.random() < 0.5), trials=1)
     assert found.kind == "best found, estimated"
     assert found.why_estimated in str(found)
     assert found.ratio == approx(0.5, abs=5 * found.simulated.stderr)
+
+
+def test_a_callback_that_first_reads_the_history_at_a_later_agent_is_exact():
+    policy = tightness.online(lambda offer: offer.agent == 1 and offer.value > offer.history[0])
+    found = search(1, 2, policy=policy)
+    assert (found.ratio, found.kind) == (approx(0, abs=1e-6), "best found")

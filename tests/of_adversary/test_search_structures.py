@@ -12,7 +12,7 @@ from pytest import approx
 import tightness
 from adversary.search.resources.dp_descent import DpDescent
 from adversary.search.resources.matroids import is_matroid
-from adversary.search.resources.offers import Coordinates
+from adversary.search.resources.offer_numbers import Coordinates
 from tightness import InputError, ResourceInstance, expected_value, search
 
 

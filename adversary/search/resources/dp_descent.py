@@ -15,7 +15,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.optimize import minimize
 
-from adversary.search.resources.offers import Coordinates, OfferNumbers
+from adversary.search.resources.offer_numbers import Coordinates, OfferNumbers
 from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.states import state_space
 from simulate.support.arrays import Floats

@@ -1,8 +1,8 @@
 """The search problem on a structure: given resources, and offers whose bundles are given.
 
-The adversary chooses each offer's value and probability (see `searched_form` and `offers`). A fresh
-trial gives each offer a random role: sure, uncertain, a long shot or worthless. A later trial gives
-new roles to a few offers of one of the best instances so far. Each then descends.
+The adversary chooses each offer's value and probability (see `searched_form` and `offer_numbers`).
+A fresh trial gives each offer a random role: sure, uncertain, a long shot or worthless. A later
+trial gives new roles to a few offers of one of the best instances so far. Each then descends.
 
 The ratio of dp to the prophet is descended by gradients (`dp_descent`), and any other by
 `evolution`. That may follow a descent on dp as a *guide*, since an instance that is hard for dp is
@@ -32,7 +32,7 @@ from adversary.search.problem import (
 from adversary.search.resources.dp_descent import DpDescent, can_descend
 from adversary.search.resources.evolution import evolve
 from adversary.search.resources.matroids import is_matroid
-from adversary.search.resources.offers import Coordinates, OfferNumbers, simplify
+from adversary.search.resources.offer_numbers import Coordinates, OfferNumbers, simplify
 from adversary.search.resources.searched_form import MOST_OFFERS, searched_form, without_spares
 from policies.protocols import Contender
 from simulate.instances.resource_instance import ResourceInstance

@@ -22,7 +22,7 @@ _EFFORT = 2e7  # arithmetic operations, for one LP
 # Numbers of questions put to a callback in one evaluation.
 MOST_QUESTIONS = 1000  # inside a trial, beyond those that a callback without memory needs
 _FINAL_QUESTIONS = 10**6  # for the winner
-_FREE_QUESTIONS = 90  # these take about as long as evaluating a rule
+_FREE_QUESTIONS = 130  # these take about as long as evaluating a rule
 _LEAST_SHARE = 0.1
 
 

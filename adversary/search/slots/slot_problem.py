@@ -1,8 +1,8 @@
 """The search problem for k like slots and n agents.
 
 `space` says which instances may be used, and `candidate` is the form in which they are edited.
-A `trial` starts from one of the `moves` or from a `sweep`, and descends by `gradient_descent` or
-`derivative_free`. `scoring` gives its true ratio. At the end, `simplify` tidies the winner and
+A `trial` starts from one of the `moves` or from a `flaw_sweep`, and descends by `gradient_descent`
+or `derivative_free`. `scoring` gives its true ratio. At the end, `simplify` tidies the winner and
 `bounds` says what theory knows.
 """
 

@@ -16,10 +16,10 @@ from adversary.search.problem import Task
 from adversary.search.slots import moves
 from adversary.search.slots.candidate import Candidate
 from adversary.search.slots.derivative_free import random_descent
+from adversary.search.slots.flaw_sweep import sweep
 from adversary.search.slots.gradient_descent import BestDescent
 from adversary.search.slots.scoring import affordable_share, worst_valuations
 from adversary.search.slots.space import MOST_TYPES, SlotSpace
-from adversary.search.slots.sweep import sweep
 
 _STEPS, _SIMULATED_STEPS = 120, 25  # of a descent without gradients
 _HOT = 0.05  # the temperature at which a fresh start begins

@@ -13,7 +13,13 @@ _MOST_LABELLED = 6
 
 
 def instance_chart(
-    labels: Sequence[str], noun: str, columns: Ints, values: Floats, chances: Floats, scale: float
+    title: str,
+    labels: Sequence[str],
+    noun: str,
+    columns: Ints,
+    values: Floats,
+    chances: Floats,
+    scale: float,
 ) -> Chart:
     """A column for each label, with a disc for each of its values. Long shots go on top.
 
@@ -25,19 +31,26 @@ def instance_chart(
     for column in range(len(labels)):
         own = np.flatnonzero((columns == column) & ~rare)
         if len(own) <= _MOST_LABELLED:
-            marks += [Note(f"{100 * chances[e]:.3g}%", column, values[e]) for e in own]
+            marks += [Note(_in_percent(chances[e]), column, values[e]) for e in own]
         if (long_shots := (columns == column) & rare).any():
             mean = values[long_shots] @ chances[long_shots]
             marks.append(Line([column], [top], colour=1, dash=None, marker="^"))
-            marks.append(Note(f"rare and huge,\nmean {mean:.3g}", column, top, above=True))
+            marks.append(
+                Note(f"long shot: huge, rare,\nand {mean:.3g} on average", column, top, above=True)
+            )
     return Chart(
-        title="The worst instance found",
+        title=title,
         marks=marks,
         x=Axis(noun, (range(len(labels)), labels), (-0.6, len(labels) - 0.3)),
-        y=Axis("value (with its probability)", limits=(-0.08 * top, 1.2 * top)),
+        y=Axis("value, with its probability", limits=(-0.08 * top, 1.2 * top)),
         caption="Each disc is a value that an agent may have, and its area is the probability. A "
         "triangle is a value that is very large and very rare, of which only the mean matters.",
     )
+
+
+def _in_percent(chance: float) -> str:
+    text = f"{100 * chance:.3g}%"
+    return "otherwise" if text == "100%" and chance < 1 else text
 
 
 def progress_chart(
@@ -56,14 +69,14 @@ def progress_chart(
     elif lower is not None:
         marks.append(Level(lower, f"tight ratio, proved: {lower:.7f}"))
         if ratio - lower < 1e-6:
-            title = "No instance is worse"
+            title = "The search meets the tight ratio"
     # Differences far below what is printed would otherwise fill the chart.
     lowest = min(ratio, *y, ratio if lower is None else lower)
     limits = (lowest - 0.002, lowest + 0.02) if max(y) < lowest + 0.02 else (None, None)
     return Chart(
         title=title,
         marks=marks,
-        x=Axis("trials", log_above=0),
+        x=Axis("trials", numbers="whole", log_above=0 if trials > 30 else None),
         y=Axis(label, limits=limits),
         caption="The least ratio that the search had found after each number of trials.",
     )

@@ -39,7 +39,7 @@ class InstanceView(ABC):
         """The instance as a table."""
 
     @abstractmethod
-    def chart(self, instance: Any) -> Chart:
+    def chart(self, instance: Any, title: str) -> Chart:
         """The instance as a picture."""
 
 
@@ -83,9 +83,10 @@ class SlotView(InstanceView):
             rows += [[agents, first_line], *(["", line] for line in more_lines)]
         return Grid(["agents", "value (probability)"], rows, align="ll")
 
-    def chart(self, instance: Instance) -> Chart:
+    def chart(self, instance: Instance, title: str) -> Chart:
         distributions = instance.distributions
         return instance_chart(
+            title,
             _agent_numbers(distributions.counts),
             f"agents{order_phrase(instance.order)}",
             distributions.entry_blocks,
@@ -137,7 +138,7 @@ class StructureView(InstanceView):
         ]
         return Grid(["agent", "uses", "value", "probability"], rows, align="ll")
 
-    def chart(self, instance: ResourceInstance) -> Chart:
+    def chart(self, instance: ResourceInstance, title: str) -> Chart:
         made = np.flatnonzero(instance.values * instance.probabilities)
         agents, uses = _agent_numbers(instance.counts), _uses(instance)
         width = max(60 // max(len(made), 1), 3)
@@ -152,7 +153,9 @@ class StructureView(InstanceView):
         ]
         values, chances = instance.values[made], instance.probabilities[made]
         noun = "the agent, and what its offer uses"
-        return instance_chart(labels, noun, np.arange(len(made)), values, chances, values @ chances)
+        return instance_chart(
+            title, labels, noun, np.arange(len(made)), values, chances, values @ chances
+        )
 
 
 def _agent_numbers(counts: Ints) -> list[str]:

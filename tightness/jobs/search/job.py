@@ -27,7 +27,7 @@ from tightness.formats.output import PathLike
 from tightness.jobs.evaluate import Simulated
 from tightness.jobs.search.instance_views import InstanceView, SlotView, StructureView
 from tightness.jobs.search.result import SearchResult
-from tightness.jobs.search.table import SearchTable
+from tightness.jobs.search.search_table import SearchTable
 
 if TYPE_CHECKING:
     from adversary.search.resources.structure_problem import StructureProblem

@@ -114,7 +114,8 @@ class SearchResult(ReportableSearch):
         """The instance, and the progress toward the tight ratio."""
         label = f"{short(self.policy, 18)} / {short(self.benchmark, 18)}"
         progress = progress_chart(self.progress, self.trials, self.ratio, self.tight, label)
-        return [self._view.chart(self.instance), progress]
+        title = f"Worst for {short(self.policy, 18)}: {self._view.size_in_words}"
+        return [self._view.chart(self.instance, title), progress]
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("policy", "benchmark", "ratio", "kind", "gap", "trials", "interrupted", "failures")
