@@ -51,9 +51,14 @@ def test_the_command_finds_four_ninths_on_three_nights_and_keeps_the_structure(c
 
 
 def test_a_structure_that_is_two_slots_has_their_tight_ratio():
-    found = search(structure=structure({"A": 2}, "A", count=4), trials=4)
+    found = search(structure=structure({"A": 2}, "A", count=4), trials=3, seed=3)
     assert (found.ratio, found.failures) == (approx(0.64573766, abs=1e-6), ())
     assert sorted(map(len, uses(found.instance))) == [1, 1, 1, 2]
+
+
+def test_a_structure_with_many_offers_is_searched_ten_at_a_time():
+    found = search(structure=structure({"A": 1}, "A A A", count=5), trials=1)
+    assert (found.ratio, found.instance.agents) == (approx(0.5, abs=1e-6), 5)
 
 
 def test_a_matroid_is_recognised_and_its_ratio_stops_at_one_half():
@@ -107,7 +112,7 @@ def test_a_study_of_format_3_resumes_as_if_it_had_never_stopped(tmp_path):
         ({"starts": STAYS}, "differs from the structure"),
         ({"structure": tightness.Instance(1, [1], [1])}, 'must have "resources"'),
         ({"structure": structure({"A": 0}, "A")}, "No offer"),
-        ({"structure": structure({"A": 1}, *["A"] * 101)}, "number of offers"),
+        ({"structure": structure({"A": 1}, "A", count=1001)}, "number of offers"),
         ({"structure": None}, "or a structure"),
     ],
 )

@@ -9,7 +9,6 @@ that is reported. With x the chance that an offer's agent finds a state in which
 The prophet's value is a sum over the *outcomes*, which say what offer each agent makes.
 """
 
-import math
 from itertools import pairwise, product
 
 import numpy as np
@@ -20,15 +19,8 @@ from simulate.instances.resource_instance import ResourceInstance
 from simulate.resources.states import state_space
 from simulate.support.arrays import Floats
 
-_MOST_OUTCOMES = 2**13
 _TEMPERATURES = (3e-2, 3e-3, 3e-4, 3e-5, 3e-6, 3e-7, 3e-8)  # widths, over the prophet's value
 _MOST_STEPS = 60  # at one temperature
-
-
-def can_descend(structure: ResourceInstance) -> bool:
-    """Whether each agent is a block of its own, and the outcomes are few enough to list."""
-    outcomes = math.prod((np.diff(structure.starts) + 1).tolist())
-    return structure.agents == len(structure.counts) and outcomes <= _MOST_OUTCOMES
 
 
 class DpDescent:

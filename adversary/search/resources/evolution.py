@@ -7,6 +7,7 @@ from cmaes import CMA
 
 from simulate.support.arrays import Floats
 
+_EVALUATIONS = 100
 _SETTLED = 1e-9  # a generation whose ratios differ by less has converged
 _PROMISING = 4  # times the usual evaluations, for a descent that is setting a record
 _REACH = 3  # times a generation's range of ratios: as much as it can still hope to gain
@@ -16,18 +17,17 @@ def evolve(
     ratio_at: Callable[[Floats], float],
     start: Floats,
     step: float,
-    evaluations: int,
     record: float,
     seed: int,
 ) -> Floats:
-    """The best point found in about `evaluations`, with first steps of about the size `step`.
+    """The best point found in about `_EVALUATIONS`, with first steps of about the size `step`.
 
     It stops sooner once it has no hope of beating `record`, and goes on longer while it does.
     """
     optimiser = CMA(start, step, seed=seed)
     best_ratio = ratio_at(start)
     best = start
-    for generation in range(_PROMISING * evaluations // optimiser.population_size):
+    for generation in range(_PROMISING * _EVALUATIONS // optimiser.population_size):
         points = [optimiser.ask() for _ in range(optimiser.population_size)]
         ratios = [ratio_at(point) for point in points]
         if min(ratios) < best_ratio:
@@ -38,7 +38,7 @@ def evolve(
         if spread < _SETTLED or optimiser.should_stop():
             break
         if best_ratio > record - 1e-6:
-            spent = (generation + 1) * optimiser.population_size >= evaluations
+            spent = (generation + 1) * optimiser.population_size >= _EVALUATIONS
             if spent or (generation >= 10 and best_ratio - _REACH * spread > record - 1e-4):
                 break
     return best

@@ -28,10 +28,14 @@ class OfferNumbers(NamedTuple):
     probabilities: Floats
 
     @property
+    def means(self) -> Floats:
+        """Each offer's value times its probability."""
+        return self.values * self.probabilities
+
+    @property
     def layout(self) -> tuple[bool, ...]:
         """Which offers matter."""
-        means = self.values * self.probabilities
-        return tuple((means > 0.01 * means.max()).tolist())
+        return tuple((self.means > 0.01 * self.means.max()).tolist())
 
     def to_lists(self) -> dict[str, Any]:
         """The form in which a study stores it."""
@@ -85,7 +89,7 @@ class Coordinates:
             left = 1 - LEAST_CHANCE * len(offers)
             for offer in offers:
                 shares[offer], left = shares[offer] / max(left, 1e-300), left - shares[offer]
-        roots = np.sqrt(numbers.values * numbers.probabilities / self._unit)
+        roots = np.sqrt(numbers.means / self._unit)
         return np.concatenate([roots, np.arcsin(np.sqrt(shares.clip(0, 1)))])
 
 
@@ -101,7 +105,7 @@ def simplify(
     def first_good(proposals: Iterator[OfferNumbers]) -> OfferNumbers:
         return next((each for each in proposals if ratio_of(each) <= ceiling), numbers)
 
-    offers = range(len(numbers.values))
+    offers = np.flatnonzero(numbers.probabilities).tolist()
     kinds = list(zip(structure.offer_blocks, structure.offer_bundles, strict=True))
     for first, second in combinations(offers, 2):
         if kinds[first] == kinds[second]:

@@ -11,14 +11,19 @@ one offer gets a *spare* copy of it, which is dropped again unless the worst ins
 import numpy as np
 
 from simulate.instances.resource_instance import ResourceInstance
+from simulate.support.arrays import Ints
+from simulate.support.errors import InputError, within_limit
 
-MOST_OFFERS = 100
+_MOST_OFFERS = 1000
 
 
 def searched_form(given: ResourceInstance) -> ResourceInstance:
-    """`given` with a block for each agent, and any spares; or as it is, if that is too large."""
-    if given.counts @ np.diff(given.starts) > MOST_OFFERS:
-        return given
+    """`given` with a block for each agent, and with any spares."""
+    offers = int(given.counts @ np.diff(given.starts))
+    name = "For a search, the number of offers of all agents"
+    within_limit(name, offers, _MOST_OFFERS, "Use a smaller structure.")
+    if not given.can_fit.any():
+        raise InputError("No offer of the structure can fit, so there is no ratio.")
     blocks = given.to_dict()["agents"]
     agents = [block | {"count": 1} for block in blocks for _ in range(block["count"])]
     if _needs_spares(given):
@@ -26,6 +31,16 @@ def searched_form(given: ResourceInstance) -> ResourceInstance:
             if len(offers := agent["offers"]) == 1:
                 agent["offers"] = [*offers, offers[0] | {"value": 0.0, "probability": 0.0}]
     return ResourceInstance(given.resources, agents)
+
+
+def with_only(structure: ResourceInstance, offers: Ints) -> ResourceInstance:
+    """The part of a searched form that has these offers, which are given in rising order."""
+    by_agent: dict[int, list[dict[str, object]]] = {}
+    for offer in offers:
+        uses = structure.uses_of(structure.offer_bundles[offer])
+        own = by_agent.setdefault(structure.offer_blocks[offer], [])
+        own.append({"value": 0, "probability": 0, "uses": uses})
+    return ResourceInstance(structure.resources, [{"offers": own} for own in by_agent.values()])
 
 
 def without_spares(found: ResourceInstance, given: ResourceInstance) -> ResourceInstance:
@@ -42,7 +57,7 @@ def without_spares(found: ResourceInstance, given: ResourceInstance) -> Resource
 
 def _needs_spares(given: ResourceInstance) -> bool:
     bundle, *others = given.bundles
-    if others or not bundle.any() or given.counts @ np.diff(given.starts) > MOST_OFFERS / 2:
+    if others or not bundle.any():
         return False
     slots = (given.capacities[bundle > 0] // bundle[bundle > 0]).min()
     return bool(2 <= slots <= given.agents - 2)

@@ -3,6 +3,7 @@
 The adversary chooses each offer's value and probability (see `searched_form` and `offer_numbers`).
 A fresh trial gives each offer a random role: sure, uncertain, a long shot or worthless. A later
 trial gives new roles to a few offers of one of the best instances so far. Each then descends.
+Worst cases use few offers, so a trial works on at most ten, and the others are never made.
 
 The ratio of dp to the prophet is descended by gradients (`dp_descent`), and any other by
 `evolution`. That may follow a descent on dp as a *guide*, since an instance that is hard for dp is
@@ -29,21 +30,23 @@ from adversary.search.problem import (
     Task,
     ratio_of_means,
 )
-from adversary.search.resources.dp_descent import DpDescent, can_descend
+from adversary.search.resources.dp_descent import DpDescent
 from adversary.search.resources.evolution import evolve
 from adversary.search.resources.matroids import is_matroid
 from adversary.search.resources.offer_numbers import Coordinates, OfferNumbers, simplify
-from adversary.search.resources.searched_form import MOST_OFFERS, searched_form, without_spares
+from adversary.search.resources.searched_form import searched_form, with_only, without_spares
 from policies.protocols import Contender
 from simulate.instances.resource_instance import ResourceInstance
+from simulate.probing.audit import HiddenStateError
 from simulate.resources.paths import play_sampled
+from simulate.resources.states import state_space
 from simulate.sampling.callbacks import NotExactError
 from simulate.sampling.monte_carlo import Estimate
-from simulate.support.arrays import Floats
-from simulate.support.errors import InputError, within_limit
+from simulate.support.arrays import Floats, Ints
+from simulate.support.errors import InputError
 
 _MOST_PATHS = 20_000  # the prophet solves an integer program for each distinct one
-_EVALUATIONS = 100  # in one descent without gradients
+_MOST_ACTIVE = 10  # offers in one trial, so that the prophet has at most 1,024 outcomes
 _TRIALS, _SMOOTH_TRIALS = 48, 96
 
 
@@ -56,18 +59,12 @@ class StructureProblem(Problem[OfferNumbers]):
     benchmark: str | Contender
 
     def __post_init__(self) -> None:
-        remedy = "Use a smaller structure."
-        within_limit("For a search, the number of offers", self._offers, MOST_OFFERS, remedy)
-        if not self.given.can_fit.any():
-            raise InputError("No offer of the structure can fit, so there is no ratio.")
-        if isinstance(self.benchmark, str):
-            try:
-                BENCHMARKS[self.benchmark](self._filled(self._sample))
-            except NotExactError as error:
-                raise InputError(
-                    f"A search needs the exact value of {self.benchmark}, but {error.reason}. Use "
-                    "a smaller structure, or the benchmark ex-ante."
-                ) from None
+        try:
+            state_space(self.structure)
+        except NotExactError as error:
+            raise InputError(
+                f"A search needs exact values, but {error.reason}. Use a smaller structure."
+            ) from None
 
     @cached_property
     def structure(self) -> ResourceInstance:
@@ -82,12 +79,6 @@ class StructureProblem(Problem[OfferNumbers]):
     @property
     def _offers(self) -> int:
         return len(self.structure.values)
-
-    @property
-    def _sample(self) -> OfferNumbers:
-        """Every offer is possible, and has a value of its own."""
-        point = np.linspace(0.3, 1.0, 2 * self._offers)
-        return Coordinates(self.structure.starts, 1.0).numbers(point)
 
     def _filled(self, candidate: OfferNumbers) -> ResourceInstance:
         return self.structure.with_offers(*candidate)
@@ -132,19 +123,12 @@ class StructureProblem(Problem[OfferNumbers]):
         }
 
     def _guides(self) -> ParameterSpace:
-        if self._smooth or not can_descend(self.structure):
-            return {}
-        return {"guide": CategoricalDistribution(["dp", "none"])}
-
-    @cached_property
-    def _smooth(self) -> bool:
-        """Whether the ratio itself can be descended by gradients."""
-        return _is_dp(self.policy) and self.benchmark == "prophet" and can_descend(self.structure)
+        return {} if self._smooth else {"guide": CategoricalDistribution(["dp", "none"])}
 
     @property
-    def _dp_descent(self) -> DpDescent:
-        known = self.structure.of_structure
-        return known.get("dp descent") or known.setdefault("dp descent", DpDescent(self.structure))
+    def _smooth(self) -> bool:
+        """Whether the ratio itself can be descended by gradients."""
+        return _is_dp(self.policy) and self.benchmark == "prophet"
 
     def fixed_parameters(self, number: int) -> Parameters | None:
         return {"from the file": True} if number == 0 else None
@@ -155,40 +139,51 @@ class StructureProblem(Problem[OfferNumbers]):
 
     def descend(self, task: Task[OfferNumbers], rng: Generator) -> tuple[float, OfferNumbers]:
         chosen = task.parameters
-        start = self.candidate(self.given) if "from the file" in chosen else task.parent
+        from_file = self.candidate(self.given)
+        start = from_file if "from the file" in chosen else task.parent
+        active = self._active_offers(start, rng)
+        part = with_only(self.structure, active)
         # A callback may post prices of a fixed size, so fresh starts are on the file's scale.
-        scale = start or self.candidate(self.given)
-        unit = float((scale.values * scale.probabilities).max()) or 1.0
-        coordinates = Coordinates(self.structure.starts, unit)
-        point = _random_roles(self._offers, chosen.get("worthless", 0.2), rng)
+        coordinates = Coordinates(part.starts, (start or from_file).means.max() or 1.0)
+        point = _random_roles(len(active), chosen.get("worthless", 0.2), rng)
         if start is not None:
-            kept = np.tile(rng.permutation(self._offers) >= chosen.get("redrawn", 0), 2)
-            point = np.where(kept, coordinates.point(start), point)
+            inherited = OfferNumbers(start.values[active], start.probabilities[active])
+            kept = rng.permutation(len(active)) >= chosen.get("redrawn", 0)
+            point = np.where(np.tile(kept, 2), coordinates.point(inherited), point)
+
+        def candidate_at(point: Floats) -> OfferNumbers:
+            numbers = np.zeros((2, self._offers))
+            numbers[:, active] = coordinates.numbers(point)
+            return OfferNumbers(*numbers)
 
         step = chosen.get("step", 0.1)
         if self._smooth or chosen.get("guide") == "dp":
             point += rng.normal(0, step, len(point))  # at an extreme, the gradient is 0
-            point = self._dp_descent.descend(coordinates, point, task.record)
+            point = DpDescent(part).descend(coordinates, point, task.record)
             step /= 10
         if not self._smooth:
-            point = self._evolved(coordinates, point, step, task.record, rng)
-        found = [coordinates.numbers(point)]
+            paths_seed, steps_seed = rng.integers(2**31, size=2).tolist()
+            point = evolve(
+                lambda at: self.ratio(candidate_at(at), paths_seed),
+                point,
+                step,
+                task.record,
+                steps_seed,
+            )
+        found = [candidate_at(point)]
         if start is not None and "parent" not in chosen:  # a user's start is never lost
             found.append(start)
         return min(((self.score(each, rng), each) for each in found), key=lambda pair: pair[0])
 
-    def _evolved(
-        self, coordinates: Coordinates, point: Floats, step: float, record: float, rng: Generator
-    ) -> Floats:
-        paths_seed, steps_seed = rng.integers(2**31, size=2).tolist()
-
-        def ratio_at(point: Floats) -> float:
-            return self.ratio(coordinates.numbers(point), paths_seed)
-
-        return evolve(ratio_at, point, step, _EVALUATIONS, record, steps_seed)
+    def _active_offers(self, start: OfferNumbers | None, rng: Generator) -> Ints:
+        """The offers that one trial works on: those that matter in `start`, and random others."""
+        offers = rng.permutation(np.flatnonzero(self.structure.can_fit))
+        if start is not None:
+            offers = offers[np.argsort(~np.array(start.layout)[offers], kind="stable")]
+        return np.sort(offers[:_MOST_ACTIVE])
 
     def exact_ratio(self, candidate: OfferNumbers) -> float | None:
-        if np.bincount(self.structure.offer_blocks, candidate.probabilities).max() > 1 + 1e-15:
+        if np.bincount(self.structure.offer_blocks, candidate.probabilities).max() > 1 + 1e-14:
             return math.inf
         try:
             return self._ratio(candidate, checked=False) if self._trusted else None
@@ -201,12 +196,15 @@ class StructureProblem(Problem[OfferNumbers]):
     @cached_property
     def _trusted(self) -> bool:
         """Whether any callback passes its audit, which must come before it is otherwise run."""
-        if self.has_callback:
-            try:
-                self.checked_ratio(self._sample)
-                self.checked_ratio(self.candidate(self.given))
-            except NotExactError:
-                return False
+        instance = self.instance(self.candidate(self.given))
+        try:
+            for side in self.contenders:
+                if side.kind == "online":
+                    exact_value(plan_for(side, instance), instance, checked=True)
+        except HiddenStateError:
+            return False
+        except NotExactError:
+            pass  # it may yet be exact on a simpler instance
         return True
 
     def _ratio(self, candidate: OfferNumbers, checked: bool) -> float:

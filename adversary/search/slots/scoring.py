@@ -120,19 +120,20 @@ def worst_valuations(space: SlotSpace, candidate: Candidate) -> tuple[float, Can
     if not len(occurring) or not target[occurring[0]] > NEGLIGIBLE:
         return space.ratio_if_exact(candidate), candidate
 
+    keeps_its_rule = False  # on the new values
     if policy_class := policy.offers.policy_class:
         game = ValuationGame(distributions, policy_class.coverage, target, space.spread, positive)
         cost = policy_class.cost(distributions) + policy_class.overhead
         weights = solve_game(game.ratios, game.even_weights(), 1e-9, _EFFORT, cost).weights
     else:
-        coverage = _coverage(policy, instance)
+        rule = policy.rule(instance)
+        keeps_its_rule = policy.kind == "oblivious" and not rule.posts_prices
+        coverage = play(distributions, rule).coverage
         game = ValuationGame(distributions, lambda *_: coverage, target, space.spread, positive)
         ratios = game.ratios(game.even_weights())
         weights = 1.0 * (np.arange(len(ratios)) == np.argmin(ratios))
     solved = space.restrict(candidate._replace(values=np.array(game.instance(weights).values)))
     solved = solved._replace(rows=candidate.rows)
-    # A user's oblivious policy may return a price, which does depend on the values.
-    keeps_its_rule = policy.built_in and policy.kind == "oblivious"
     if keeps_its_rule and isinstance(space.benchmark, str) and space.spread is None:
         return float(ratios.min()), solved
     before, after = space.ratio_if_exact(candidate), space.ratio_if_exact(solved)

@@ -135,8 +135,14 @@ class StructureView(InstanceView):
                 f"{chance:.6g}",
             ]
             for block, uses, value, chance in offers
+            if chance
         ]
-        return Grid(["agent", "uses", "value", "probability"], rows, align="ll")
+        title = (
+            "The offers that are not listed are never made."
+            if len(rows) < len(instance.values)
+            else ""
+        )
+        return Grid(["agent", "uses", "value", "probability"], rows, title, "ll")
 
     def chart(self, instance: ResourceInstance, title: str) -> Chart:
         made = np.flatnonzero(instance.values * instance.probabilities)
