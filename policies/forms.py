@@ -142,7 +142,14 @@ class QuantileForm(RuleForm):
         agents = int(agents)
         within_limit("For a quantile policy, agents", agents, MOST_STATES, "Use fewer agents.")
         with blaming(name, Instance(slots, [1.0], [1.0], agents)):
-            return from_chances(slots, agents, self.function_of(policy)(slots, agents))
+            chances = self.function_of(policy)(slots, agents)
+            checked = from_chances(slots, agents, chances)
+            if not np.array_equal(chances, self.function_of(policy)(slots, agents)):
+                raise InputError(
+                    "asked twice, it gave different chances, so it has no one ratio. Make them "
+                    "depend only on the numbers of slots and agents."
+                )
+        return checked
 
 
 class OnlineForm(Form):

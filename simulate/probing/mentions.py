@@ -8,9 +8,14 @@ from types import CodeType
 from typing import NamedTuple
 
 # Functions and attributes that give randomness or outside state, whichever library has them.
-UNPREDICTABLE_NAMES = ("random", "default_rng", "rvs", "urandom", "getrandom", "environ")
+UNPREDICTABLE_NAMES = (
+    *("random", "default_rng", "rvs", "qmc", "urandom", "getrandom"),
+    *("environ", "getenv", "getpid", "cache_info", "import_module"),
+)
+# With these, code can reach names that it never mentions.
+_REACH_ANY_NAME = {"globals", "eval", "exec"}
 _ATTRIBUTE_STEPS = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "DELETE_ATTR", "IMPORT_FROM")
-_TAKE_NAMES_AS_TEXT = {"globals", "vars", "getattr", "setattr", "__import__"}
+_TAKE_NAMES_AS_TEXT = {"vars", "getattr", "setattr", "__import__"}
 
 
 class Mentions(NamedTuple):
@@ -35,7 +40,8 @@ def mentions_in(code: CodeType) -> Mentions:
     variables = named_by("LOAD_GLOBAL", "STORE_GLOBAL", "DELETE_GLOBAL", "LOAD_NAME")
     texts = named_by("LOAD_CONST") if variables & _TAKE_NAMES_AS_TEXT else frozenset()
     assigned = named_by("STORE_ATTR") | (texts if "setattr" in variables else frozenset())
-    unpredictable = (
+    unpredictable = [f"{name}()" for name in sorted(variables & _REACH_ANY_NAME)]
+    unpredictable += (
         f"{owner.argval}.{step.argval}" if owner.opname.startswith("LOAD") else step.argval
         for owner, step in pairwise(steps)
         if step.opname in _ATTRIBUTE_STEPS and step.argval in UNPREDICTABLE_NAMES
@@ -46,7 +52,7 @@ def mentions_in(code: CodeType) -> Mentions:
         attributes=named_by(*_ATTRIBUTE_STEPS) | texts,
         assigned=assigned,
         modules=named_by("IMPORT_NAME") | (texts if "__import__" in variables else frozenset()),
-        unpredictable=next(unpredictable, None),
+        unpredictable=unpredictable[0] if unpredictable else None,
     )
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import array
 import gc
-import io
+import logging
 import pickle
 import random
 import sys
@@ -37,7 +37,11 @@ from simulate.probing.places import (
 # The types whose objects hold nothing and never change.
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 _OUR_PACKAGES = ("tightness", "adversary", "policies", "simulate")
-_UNPREDICTABLE_MODULES = ("random", "secrets", "uuid", "time", "datetime", "numpy.random")
+_UNPREDICTABLE_MODULES = (
+    *("random", "secrets", "uuid", "numpy.random", "scipy.stats._qmc", "time", "datetime"),
+    # These keep their objects' state where no `Place` can see it.
+    *("contextvars", "ctypes", "mmap", "multiprocessing", "queue", "sqlite3"),
+)
 _LINKS = ("__func__", "__self__", "fget", "fset")  # from methods and properties to what they call
 _CACHED_FUNCTION = type(mentions_in)  # what functools.cache and lru_cache return
 _MOST_OBJECTS = 200_000
@@ -80,13 +84,15 @@ class OutsideState:
             return
         if item is np.random.random.__self__:  # type: ignore[attr-defined]
             return  # SciPy's distributions all hold it, so `generator_states` sees if it is used
+        if isinstance(item, logging.Handler) or item is sys.stdout or item is sys.stderr:
+            return  # a callback may print and log, as it cannot read that back
         self._check_module(_module_of(item))
         if isinstance(item, FunctionType):
             self._visit_function(item)
         elif isinstance(item, type):
             self._visit_class(item)
-        elif isinstance(item, Iterator) and not isinstance(item, io.IOBase):
-            self._distrust(f"an iterator, in {name}")
+        elif isinstance(item, Iterator):
+            self._distrust(f"an iterator or an open file, in {name}")
         elif isinstance(item, BuiltinFunctionType) and item.__name__ in UNPREDICTABLE_NAMES:
             self._distrust(f"{item.__name__}()")
         else:

@@ -204,12 +204,18 @@ def test_wrong_chances_are_refused_with_the_cause(chances, cause):
         expected_value(random_instance(0, 2, 3, 3), playing(chances))
 
 
+@tightness.quantiles
+def drawn_afresh(slots, agents):
+    return np.random.default_rng().random(agents)
+
+
 @pytest.mark.parametrize(
     "arguments, cause",
     [
         ((2, 5, False, "median"), "Add --iid"),
         ((2, 5, True, lambda slots, agents: [1] * agents), "put @tightness.quantiles above"),
         ((2, 5, True, "half-mean"), "No method gives"),
+        ((2, 5, True, drawn_afresh), "asked twice, it gave different chances"),
         ((2, math.inf, True, playing([])), "finite number"),
         ((2, math.inf, True, "first-come"), "tends to 0"),
         ((2, 5, True, "few-thresholds(count=0)"), "at least 1"),

@@ -231,6 +231,23 @@ HIDING = {
         ticks = itertools.count()
         def f(offer):
             return offer.value >= 4 or next(ticks) < 0""",
+    "a name that is computed": """
+        def f(offer):
+            name = f"type_{offer.type}"
+            globals()[name] = globals().get(name, 0) + 1
+            return offer.value >= 4""",
+    "a buffer": """
+        import io
+        marks = io.StringIO()
+        def f(offer): return offer.value >= 4 * marks.write("x")""",
+    "a context variable": """
+        import contextvars
+        calls = contextvars.ContextVar("calls", default=0)
+        def f(offer):
+            calls.set(calls.get() + 1)
+            return offer.value >= 4""",
+    "code in a string": """
+        def f(offer): return offer.value >= 4 or eval("random.Random().random()") < 1e-9""",
     "random": "def f(offer): return offer.value >= 4 or random.random() < 1e-9",
     "imported name": """
         from numpy.random import rand
@@ -294,6 +311,13 @@ HARMLESS = {
             at: float
             def accept(self, offer): return offer[0] >= self.at
         P = Post(4)""",
+    "a log": """
+        import io, logging
+        log = logging.Logger("offers")
+        log.addHandler(logging.StreamHandler(io.StringIO()))
+        def f(offer):
+            log.info("offered %s", offer.value)
+            return offer.value >= 4""",
     "SciPy": """
         from scipy import stats
         uniform = stats.uniform(0, 8)
