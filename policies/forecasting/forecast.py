@@ -103,12 +103,15 @@ class LearnedForecast:
         """What it follows, to complete "The policy ..."."""
         text = "follows each season's volume and price level"
         uses = {
-            "the offers for nearby seasons": self.features.nearby is not None,
+            "nearby seasons": self.features.nearby is not None,
             "the day of the week": any(c.weekday_slope > _NOTABLE for c in self.corrections),
-            "the same time last year": any(c.year_slope > _NOTABLE for c in self.corrections),
+            "last year": any(c.year_slope > _NOTABLE for c in self.corrections),
         }
-        if used := [name for name, is_used in uses.items() if is_used]:
-            text += f", also from {' and '.join(used)}"
+        used = [name for name, is_used in uses.items() if is_used]
+        if len(used) > 1:
+            text += f", {', '.join(used[:-1])} and {used[-1]}"
+        elif used:
+            text += f", and {used[0]}"
         if self.features.kinds:
             text += f", and tells {len(self.features.kinds.evidence)} kinds of season apart"
         return text

@@ -8,6 +8,7 @@ to those shares, in place of the rates.
 
 *Markup.* What error remains is taken up by one factor, of at least 1, on all thresholds.
 It is the one that would have earned most on the whole stays of the last year's closed nights.
+A part of a year says little about the rest, so its markup is scaled down by that part, squared.
 """
 
 from __future__ import annotations
@@ -27,7 +28,6 @@ _ROUNDS = 8
 _LEAST_PRICE = 0.3  # of the night's mean rate, so that a night with room to spare gets a share too
 _MARKUPS = np.linspace(0, 0.18, 4)  # the logarithms that are tried
 _MARKUP_NIGHTS = 364
-_USUAL_MARKUP, _UNSEEN_NIGHTS = 0.04, 100  # so many further nights are taken to have wanted it
 
 
 def has_long_stays(requests: History, books: Books) -> bool:
@@ -85,8 +85,7 @@ def marked_up(
     # The totals are noisy, so take the top of the parabola through them.
     tried = np.linspace(_MARKUPS[0], _MARKUPS[-1], 61)
     best = tried[np.argmax(np.polyval(np.polyfit(_MARKUPS, earned, 2), tried))]
-    count = last + 1 - first
-    markup = np.average([best, _USUAL_MARKUP], weights=[count, _UNSEEN_NIGHTS])
+    markup = best * ((last + 1 - first) / _MARKUP_NIGHTS) ** 2
     return replace(table, prices=table.prices * np.exp(markup))
 
 
