@@ -91,12 +91,14 @@ def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats,
     schedule = _SCHEDULE[1:] if slots > 10 else _SCHEDULE  # many slots start without acceleration
     for step, memory in schedule:
         history = _Anderson(memory if remember else 0)
-        stalled, to_beat = 0, np.inf
+        stalled = 0
+        to_beat = np.inf
         while upper - lower > width and stalled < _PATIENCE:
             tau, prices = point
             x, always = states.occupy(tau)
             if iteration % 3 == 0 and (found := states.guarantee(tau, x, always)) > lower:
-                lower, best_tau = found, tau.copy()
+                lower = found
+                best_tau = tau.copy()
             projected, instance = states.project(tau, prices, x, always, step)
             marginals, value = states.marginal_values(instance)
             if value < upper:
@@ -110,7 +112,8 @@ def narrow(states: States, width: float, remember: bool) -> tuple[float, Floats,
             stalled += 1
             iteration += 1
             if upper - lower < to_beat:
-                stalled, to_beat = 0, (upper - lower) / 2
+                stalled = 0
+                to_beat = (upper - lower) / 2
             report("IID ratio", iteration, None, f"bracket width {upper - lower:.1e}")
     return lower, best_tau, witness
 

@@ -276,7 +276,8 @@ def _pivot_to_optimum(tableau: Floats, basic: Ints, nonbasic: Ints, rows: int, c
     """Make dual pivots until feasible, then primal ones. Count them, negated on failure."""
     body = tableau[: rows + 1, : columns + 1]
     for pivots in range(1, 20 * (rows + columns) + 50):
-        i, j = _steepest(body), 0
+        i = _steepest(body)
+        j = 0
         if i:
             j = _least_ratio(body[i], body[0], -1.0)
         else:
@@ -332,7 +333,8 @@ def _least_ratio(line: Floats, room: Floats, sign: float) -> int:
             bound = min(bound, (max(room[at], 0.0) + _FEASIBLE / 2) / (sign * line[at]))
     for at in range(1, len(line)):
         if sign * line[at] > largest and room[at] <= bound * sign * line[at]:
-            best, largest = at, sign * line[at]
+            best = at
+            largest = sign * line[at]
     return best
 
 

@@ -54,10 +54,8 @@ def _start(slots: int, block_size: int) -> tuple[Ints, Floats, Floats]:
     sure = np.geomspace(0.6, 0.5, len(groups))
     values = np.r_[1 / _RARE, np.geomspace(1.2, 0.5, middle), sure, 0.0]
     rows = np.zeros((len(groups) + 1, len(values)))
-    rows[0, 0], rows[0, 1 : middle + 1] = (
-        _RARE / block_size,
-        min(0.8 * slots / block_size, 0.8) / middle,
-    )
+    rows[0, 0] = _RARE / block_size
+    rows[0, 1 : middle + 1] = min(0.8 * slots / block_size, 0.8) / middle
     rows[0, -1] = 1 - rows[0].sum()
     rows[1:, middle + 1 : -1] = np.eye(len(groups))
     return np.array([block_size, *groups]), rows, values

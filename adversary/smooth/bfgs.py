@@ -118,7 +118,8 @@ class Bfgs:
         for step in range(1, self._steps + 1):
             if not -math.inf < slope < -1e-17:
                 break
-            too_short, too_long = 0.0, math.inf
+            too_short = 0.0
+            too_long = math.inf
             length = 1.0
             for _ in range(25):  # a line search for the weak Wolfe conditions
                 found, slope_there = probe(length, temperature)
@@ -166,7 +167,8 @@ def _set_trial(
     vectors: Floats, length: float, matrices: Floats, ranking: Ints, log_spread: float
 ) -> None:
     """Set the trial point, and its instance. If `log_spread` ≥ 0, values lie in [1, spread]."""
-    blocks, m = matrices.shape[1] - 1, matrices.shape[2]
+    blocks = matrices.shape[1] - 1
+    m = matrices.shape[2]
     point = vectors[TRIAL_POINT]
     matrix = matrices[_INSTANCE]
     floors, rarity = matrices[_CONSTANTS], matrices[_CONSTANTS, blocks]
@@ -201,7 +203,8 @@ def _chain_rule(
     vectors: Floats, benchmark: float, matrices: Floats, ranking: Ints, log_spread: float
 ) -> float:
     """Set the ratio's gradient in the free parameters, and return its slope along the direction."""
-    blocks, m = matrices.shape[1] - 1, matrices.shape[2]
+    blocks = matrices.shape[1] - 1
+    m = matrices.shape[2]
     point, gradient = vectors[TRIAL_POINT], vectors[TRIAL_GRADIENT]
     of_policy, of_benchmark = matrices[_POLICY_GRADIENT], matrices[_BENCHMARK_GRADIENT]
     values = matrices[_INSTANCE, blocks]

@@ -74,7 +74,8 @@ class Baseline:
 
 def mean_by_step(clock: Clock, steps: Ints, amounts: Floats, weights: Floats) -> Floats:
     """The sum of `amounts` over that of `weights` in each phase, interpolated to every step."""
-    phases, shares = clock.phases[steps], clock.shares
+    phases = clock.phases[steps]
+    shares = clock.shares
     totals = np.bincount(phases, weights)
     held = np.flatnonzero(totals > 0)
     if not len(held):

@@ -32,7 +32,8 @@ from simulate.support.arrays import Floats, Ints
 
 MOST_ROWS = 4000  # of a regression: neighbours in a season say much the same
 _MOST_COLUMNS = 128  # beyond this many slots, a smaller season of the same shape is solved
-_TYPES, _LAYERS = 48, 11
+_TYPES = 48
+_LAYERS = 11
 _MARGIN = 0.7  # the layers reach this far beyond the logarithms of the volumes seen
 _MOST_OWN_WEIGHT = 0.7  # the largest β
 _DOUBT = 0.5  # the part of the volume's error to allow for; later offers will correct the rest
@@ -79,7 +80,8 @@ class LearnedForecast:
     layer_volumes: Floats = field(default_factory=lambda: np.zeros(_LAYERS))
 
     def __call__(self, offers: Offers) -> Readings:
-        baseline, steps = self.features.baseline, offers.steps
+        baseline = self.features.baseline
+        steps = offers.steps
         own = baseline.features(offers)
         levels, volumes = self.predict(offers, self.features.stacked(offers, own))
         layers = np.interp(volumes, self.layer_volumes, np.arange(_LAYERS))
@@ -197,7 +199,9 @@ class TrainingSet:
         self, feature_set: FeatureSet, sampled: Floats, regression: Regression
     ) -> LearnedForecast:
         """Fit the level and the volume, and then the corrections to their errors."""
-        later, usual, shares = self._later_counts, self._usual_counts, self._clock.shares
+        later = self._later_counts
+        usual = self._usual_counts
+        shares = self._clock.shares
         level_weights = later / (later + _HALF_WEIGHT)
         level = by_step(regression.linear(self._later_levels, level_weights), shares)
         volume = by_step(regression.poisson(later, usual), shares)
@@ -217,7 +221,8 @@ class TrainingSet:
 
     def _table(self, values: Floats, layer_volumes: Floats, lasting: Floats) -> ThresholdTable:
         """The DP's marginal values if the offers had these values, at each volume."""
-        clock, counted = self._clock, ~self._requests.cancelled
+        clock = self._clock
+        counted = ~self._requests.cancelled
         values = values[counted]
         columns = min(self._slots, _MOST_COLUMNS)
         width = self._slots / columns

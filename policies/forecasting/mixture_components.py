@@ -15,7 +15,9 @@ from simulate.seasons.clock import Clock
 from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints
 
-_PERIODS, _BANDS, _ROUNDS = 6, 6, 12
+_PERIODS = 6
+_BANDS = 6
+_ROUNDS = 12
 _TRUST = 0.7  # real offers come in clumps, so each counts for less than a Poisson one would
 
 
@@ -31,13 +33,15 @@ class MixtureComponents:
     @classmethod
     def of(cls, offers: Offers, clock: Clock, worths: Floats, kinds: int) -> MixtureComponents:
         """Start from the seasons ranked by their `worths`."""
-        seasons, periods = len(worths), (clock.shares * _PERIODS).astype(np.int64)
+        seasons = len(worths)
+        periods = (clock.shares * _PERIODS).astype(np.int64)
         edges = np.sort(offers.values)[np.arange(1, _BANDS) * len(offers.values) // _BANDS]
         cells = periods[offers.steps] * _BANDS + edges.searchsorted(offers.values)
         cells += np.repeat(np.arange(seasons), np.diff(offers.starts)) * _PERIODS * _BANDS
         counts = np.bincount(cells, minlength=seasons * _PERIODS * _BANDS).reshape(seasons, -1)
         ranks = np.argsort(np.argsort(worths, kind="stable"))
-        members, average = np.eye(kinds)[:, ranks * kinds // seasons], counts.mean(axis=0) + 1e-9
+        members = np.eye(kinds)[:, ranks * kinds // seasons]
+        average = counts.mean(axis=0) + 1e-9
         for _ in range(_ROUNDS):
             sizes = members.sum(axis=1, keepdims=True) + 1  # each kind has an average season too
             rates = (members @ counts + average) / sizes

@@ -15,13 +15,16 @@ import numpy as np
 from policies.forecasting.regression import between_knots
 from simulate.support.arrays import Floats, Ints
 
-_WEEK, _YEAR = 7, 364
+_WEEK = 7
+_YEAR = 364
 _AROUND = np.exp(-np.abs(np.arange(-14, 15)) / 5)  # the weights of last year's nights
 _HALF_KNOWN = 0.3  # the weight of offers with which a night counts for a half
 _UNSEEN_NIGHTS = 2.0  # with no error, counted with the like nights
 # What each slope is taken to be before any evidence, and for how many nights that counts. Last
 # year's can be tested only in the second year, and is needed from its start.
-_WEEKDAY_PRIOR, _YEAR_PRIOR, _PRIOR_NIGHTS = 0.0, 0.6, 30.0
+_WEEKDAY_PRIOR = 0.0
+_YEAR_PRIOR = 0.6
+_PRIOR_NIGHTS = 30.0
 
 
 @dataclass(frozen=True, eq=False)

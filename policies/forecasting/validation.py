@@ -26,7 +26,8 @@ from simulate.seasons.threshold_tables import ThresholdTable
 from simulate.support.arrays import Floats
 
 _FOLDS = 3
-_KINDS, _SEASONS_PER_KIND = 3, 10
+_KINDS = 3
+_SEASONS_PER_KIND = 10
 _LEAST_SEASONS = 4
 _VALIDATION_ROWS = 1200  # of a regression, with a calendar, where there are many more fits
 
@@ -48,16 +49,20 @@ class _Enough(NamedTuple):
         return max(self.seasons, self.offers * len(history) // max(history.offers, 1))
 
 
-_FOR_A_FORECAST, _FOR_KINDS = _Margins(-1.0, 2.0), _Margins(2.0, 3.0)
+_FOR_A_FORECAST = _Margins(-1.0, 2.0)
+_FOR_KINDS = _Margins(2.0, 3.0)
 _FOR_THE_CALENDAR = _Margins(-2.0, 0.0)  # once it is clear that a forecast pays
 _WITHOUT_A_CALENDAR = _Enough(40_000, 60)
 # With a calendar the latest seasons are used, over a year of them, and a sample for validation.
-_WITH_A_CALENDAR, _TO_VALIDATE = _Enough(100_000, 400), _Enough(15_000, 60)
+_WITH_A_CALENDAR = _Enough(100_000, 400)
+_TO_VALIDATE = _Enough(15_000, 60)
 
 
 def learned_table(model: Model) -> ThresholdTable | None:
     """The table of the method that validation favours, or None if learning does not pay."""
-    requests, books, slots = model.requests, model.books, model.instance.slots
+    requests = model.requests
+    books = model.books
+    slots = model.instance.slots
     dated = books is not None and requests.dates is not None and requests.moments is not None
     if dated:
         requests = requests[-_WITH_A_CALENDAR.of(requests) :]
@@ -88,7 +93,8 @@ def _sample(history: History, enough: _Enough) -> History:
 
 def _choose(requests: History, model: Model, books: Books | None) -> tuple[Method | None, float]:
     """The best method, and its share of hindsight on the seasons held out."""
-    clock, slots = model.clock, model.instance.slots
+    clock = model.clock
+    slots = model.instance.slots
     demand = only_offers(requests, ~requests.cancelled)
     hindsight = demand.hindsight(slots)
     if not hindsight.any():
@@ -104,7 +110,8 @@ def _choose(requests: History, model: Model, books: Books | None) -> tuple[Metho
 
     def earnings(method: Method | None) -> Floats:
         """By season held out, among the offers that last, as if each took one night."""
-        found, all_last = np.zeros(len(requests)), np.ones(len(clock.starts))
+        found = np.zeros(len(requests))
+        all_last = np.ones(len(clock.starts))
         for held, training, seasons in folds:
             table = training.table(method, all_last)
             offers = Offers.of(seasons, clock, 0)
@@ -114,7 +121,8 @@ def _choose(requests: History, model: Model, books: Books | None) -> tuple[Metho
         return found
 
     differ = any(Differences.of(demand, clock))
-    best, earned = None, earnings(None)
+    best = None
+    earned = earnings(None)
 
     def challenge(method: Method, margins: _Margins) -> None:
         nonlocal best, earned

@@ -37,7 +37,9 @@ def has_long_stays(requests: History, books: Books) -> bool:
 
 def prorated(requests: History, books: Books, slots: int) -> Floats:
     """By offer of these nights, its share of its stay's value on them. Some must be worth a bit."""
-    stays, nights, rates = _stays_of(requests, books), requests.seasons, requests.values
+    stays = _stays_of(requests, books)
+    nights = requests.seasons
+    rates = requests.values
     sizes = np.bincount(stays)[stays]
     least = _LEAST_PRICE * np.bincount(nights, rates, len(requests)) / requests.sizes.clip(min=1)
     full = np.flatnonzero(requests.sizes > slots)

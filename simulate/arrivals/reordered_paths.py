@@ -74,7 +74,8 @@ class ReorderedPaths(WholePaths):
         if not rule.subset_states:
             return super().walker(rule)
         optimal = cast(ByRemaining, rule)
-        lattice, optimum = optimal.lattice, optimal.optimum()
+        lattice = optimal.lattice
+        optimum = optimal.optimum()
         counts = lattice.groups.counts
         members = np.argsort(lattice.agent_groups, kind="stable")
         layout = lattice.strides, lattice.block_groups, members, np.cumsum(counts) - counts

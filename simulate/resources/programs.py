@@ -75,7 +75,9 @@ class PackingProgram:
         Each solve starts afresh. Where several duals are optimal, the one found then depends on
         these arguments alone.
         """
-        solver, width, height = self._solver, len(most), len(left)
+        solver = self._solver
+        width = len(most)
+        height = len(left)
         unit = worth[most > 0].max(initial=0.0) or 1.0
         solver.clearSolver()
         solver.changeColsCost(width, self._columns, np.where(most > 0, worth, 0.0) / unit)

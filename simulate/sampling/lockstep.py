@@ -202,6 +202,7 @@ def _keep_heaps(values: Floats, rows: int, start: int, heaps: Floats, least: Flo
                     if heaps[path, child] >= value:
                         break
                     heaps[path, node] = heaps[path, child]
-                    node, child = child, 2 * child + 1
+                    node = child
+                    child = 2 * child + 1
                 heaps[path, node] = value
                 least[path] = heaps[path, 0]

@@ -80,7 +80,8 @@ class WholePaths(SlotPlayers):
             if guide is None:
                 _walk_static(prices.item(), ties.item(), slots, values, coins, paths, totals)
                 return
-            rows, left = np.empty(values.shape, np.uint32), np.full(len(values), slots)
+            rows = np.empty(values.shape, np.uint32)
+            left = np.full(len(values), slots)
             places = in_turn(offers.places)
             _walk_table(prices, ties, guide, values, coins, places, paths, rows, left, totals)
 
@@ -171,7 +172,8 @@ class _RowGuide(NamedTuple):
 
 
 def _row_guide(distributions: TypeDistributions, table: PriceTable) -> _RowGuide:
-    starts, firsts = table.starts, distributions.first_agents
+    starts = table.starts
+    firsts = distributions.first_agents
     blocks = firsts.searchsorted(starts, "right") - 1
     places = blocks + (starts - firsts[blocks]) / distributions.counts[blocks]
     ends = np.append(places[1:], np.inf)

@@ -46,7 +46,8 @@ class Stays(NamedTuple):
     def of_single_slots(cls, offers: Offers) -> Stays:
         """Offers that take one slot each and are never cancelled, season after season."""
         seasons = np.repeat(np.arange(len(offers.starts) - 1), np.diff(offers.starts))
-        count, none = len(seasons), np.zeros(0, np.int64)
+        count = len(seasons)
+        none = np.zeros(0, np.int64)
         return cls(
             days=seasons,
             first_nights=seasons,

@@ -14,7 +14,8 @@ import numpy as np
 
 from simulate.support.arrays import Floats, Ints
 
-MOST_STEPS, MOST_PHASES = 240, 12
+MOST_STEPS = 240
+MOST_PHASES = 12
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,7 +169,8 @@ class FrontDesk:
                 f"{date_labels(wrong)[0]} is not a season after {self.as_of}, the as-of day. The "
                 f"next one is {date_labels(self._probed[places])[0]}."
             )
-        books, probes = self._books, self._probes[places]
+        books = self._books
+        probes = self._probes[places]
         lengths = np.full(len(dates), nights)
         cells = books.stays.cell_starts[self._probes[ranges(places, lengths)]]
         stays = Stays(

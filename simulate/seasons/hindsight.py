@@ -97,7 +97,8 @@ def _solve(nights: Nights, slots: int) -> tuple[Mask, float]:
 
 def _add_problem(solver: Any, nights: Nights, values: Floats, slots: int) -> None:
     """A row for each night, and a column for each stay."""
-    stays, none = nights.history, np.zeros(0, np.int64)
+    stays = nights.history
+    none = np.zeros(0, np.int64)
     limits = np.full(nights.count, float(slots))
     solver.addRows(nights.count, limits - np.inf, limits, 0, none, none, none)
     used = ranges(nights.first, stays.nights)
@@ -110,7 +111,8 @@ def _add_problem(solver: Any, nights: Nights, values: Floats, slots: int) -> Non
 def _greedy(nights: Nights, slots: int, order: Ints) -> Mask:
     """Take each stay that still fits, in this order."""
     stays, firsts = nights.history, nights.first
-    left, chosen = np.full(nights.count, slots), np.zeros(stays.offers, np.bool_)
+    left = np.full(nights.count, slots)
+    chosen = np.zeros(stays.offers, np.bool_)
     for stay in order.tolist():
         own = left[firsts[stay] : firsts[stay] + stays.nights[stay]]
         if own.min() >= stays.units[stay]:
@@ -125,7 +127,8 @@ def _search(solver: Any, values: Floats, start: Mask) -> tuple[Mask, float]:
 
     from simulate.support import highs
 
-    count, columns = len(values), np.arange(len(values))
+    count = len(values)
+    columns = np.arange(len(values))
     solver.changeColsIntegrality(count, columns, np.full(count, highspy.HighsVarType.kInteger))
     solver.setSolution(count, columns, start.astype(np.float64))
     options = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": _MOST_SECONDS}

@@ -128,20 +128,20 @@ def table_value(
     masses, worths = taken * clock.parts[:, None]
     most = masses.max(axis=1, initial=0)
     moves = np.ceil(most + 2 * np.sqrt(most))  # each expects under one offer, and mostly far fewer
-    work = np.zeros((2, prices.shape[1] + 1))
-    _evaluate(frozen(masses), frozen(worths), moves.astype(np.int64), work)
-    return float(work[0, -1])
+    totals, terms = np.zeros((2, prices.shape[1] + 1))
+    _evaluate(frozen(masses), frozen(worths), moves.astype(np.int64), totals, terms)
+    return float(totals[-1])
 
 
 @kernel
-def _evaluate(masses: Floats, worths: Floats, moves: Ints, work: Floats) -> None:
-    """Each move adds four terms of Taylor's series to V, in `work[0]`; `work[1]` has the term."""
+def _evaluate(masses: Floats, worths: Floats, moves: Ints, totals: Floats, terms: Floats) -> None:
+    """Each move adds four terms of Taylor's series to V, which is in `totals` by slots left."""
     for row in range(len(moves) - 1, -1, -1):
         for _ in range(moves[row]):
             for order in range(1, 5):
-                last = int(order > 1)  # the first term comes from V, and others from the last term
+                source = totals if order == 1 else terms  # each term comes from the one before
                 h = 1 / (moves[row] * order)
                 for l in range(masses.shape[1], 0, -1):
-                    term = masses[row, l - 1] * (work[last, l - 1] - work[last, l])
-                    work[1, l] = h * (term if last else term + worths[row, l - 1])
-                    work[0, l] += work[1, l]
+                    term = masses[row, l - 1] * (source[l - 1] - source[l])
+                    terms[l] = h * (term + worths[row, l - 1] if order == 1 else term)
+                    totals[l] += terms[l]

@@ -175,7 +175,8 @@ def _decide(
             for later in range(length):
                 cell = first_cell + later
                 night = stays.first_nights[stay] + later
-                layer, now = int(readings.layers[cell]), readings.steps[cell]
+                layer = int(readings.layers[cell])
+                now = readings.steps[cell]
                 for unit in range(stays.units[stay]):
                     column = int((ledger.left[night] - unit - 0.5) / width)
                     if column >= prices.shape[2]:
@@ -196,7 +197,8 @@ def _decide(
 
 @step
 def _threshold(prices: Floats, readings: Readings, cell: int, column: int) -> float:
-    layer, now = int(readings.layers[cell]), readings.steps[cell]
+    layer = int(readings.layers[cell])
+    now = readings.steps[cell]
     price = prices[layer, now, column]
     if readings.layers[cell] > layer:
         price += (readings.layers[cell] - layer) * (prices[layer + 1, now, column] - price)

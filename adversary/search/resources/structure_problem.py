@@ -47,7 +47,8 @@ from simulate.support.errors import InputError
 
 _MOST_PATHS = 20_000  # the prophet solves an integer program for each distinct one
 _MOST_ACTIVE = 10  # offers in one trial, so that the prophet has at most 1,024 outcomes
-_TRIALS, _SMOOTH_TRIALS = 48, 96
+_TRIALS = 48
+_SMOOTH_TRIALS = 96
 
 
 @dataclass(frozen=True)
@@ -224,7 +225,8 @@ class StructureProblem(Problem[OfferNumbers]):
         return self.quotient(value_of(self.policy), benchmark)
 
     def simulated_ratio(self, candidate: OfferNumbers, paths: int, seed: int) -> Estimate:
-        instance, side = self.instance(candidate), self.benchmark
+        instance = self.instance(candidate)
+        side = self.benchmark
         paths = min(paths, _MOST_PATHS)
         plan = plan_for(self.policy, instance)
         if side == "ex-ante":  # it has no paths

@@ -21,7 +21,8 @@ from simulate.exact.benchmarks import benchmark_value
 from simulate.rules.threshold import Threshold
 from simulate.support.arrays import Floats
 
-_PROBES, _SIMULATED_PROBES = 300, 100  # in one sweep
+_PROBES = 300  # in one sweep
+_SIMULATED_PROBES = 100
 _DRAWS = 1000  # of agents, for a probe's estimate
 _MOST_RUNGS = 1000
 _LADDER_ENTRIES = 5000  # agents × slots × rungs
@@ -33,7 +34,8 @@ def sweep(space: SlotSpace, seed: int, index: int, rng: Generator) -> Candidate:
     share = affordable_share(space, space.plain_sample)
     if share is None:
         count = _SIMULATED_PROBES
-        paths, paths_seed = max(_DRAWS // space.agents, 16), int(rng.integers(2**62))
+        paths = max(_DRAWS // space.agents, 16)
+        paths_seed = int(rng.integers(2**62))
 
         def ratio_of(candidate: Candidate) -> float:
             return space.simulated_ratio(candidate, paths, paths_seed).mean

@@ -21,7 +21,8 @@ from adversary.search.slots.gradient_descent import BestDescent
 from adversary.search.slots.scoring import affordable_share, worst_valuations
 from adversary.search.slots.space import MOST_TYPES, SlotSpace
 
-_STEPS, _SIMULATED_STEPS = 120, 25  # of a descent without gradients
+_STEPS = 120  # of a descent without gradients
+_SIMULATED_STEPS = 25
 _HOT = 0.05  # the temperature at which a fresh start begins
 _GUIDE_HOPS = 60
 

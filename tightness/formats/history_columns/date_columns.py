@@ -78,7 +78,8 @@ class DateReader:
 
         If `dates_stay`, a column of midnights stands for dates, which no zone moves.
         """
-        stamps, title = column.stamps, column.source.title
+        stamps = column.stamps
+        title = column.source.title
         written = self.written(column)
         if column.count:
             warn(f"The numbers in column {title!r} were read as {column.count.meaning}.")

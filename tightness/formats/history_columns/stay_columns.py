@@ -40,7 +40,8 @@ def read_counts(table: Columns, names: Sequence[str], rows: Ints, what: str) -> 
 
 def nights_until(leaving: DateColumn, timing: OfferTimes, reader: DateReader) -> Ints:
     """The nights from each row's season up to the day of leaving."""
-    source, seasons = leaving.source, timing.seasons
+    source = leaving.source
+    seasons = timing.seasons
     if seasons.dates is None or timing.timeline.kind in ("week", "month"):
         raise InputError(
             "--until counts nights from the season's date, so the seasons must be days. Give the "

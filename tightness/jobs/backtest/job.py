@@ -119,7 +119,8 @@ def backtest(
         plan = Plan.testing(history, as_exported(test, as_of), slots, window, gap, seed)
 
     played = _play(plan, contenders, jobs)
-    replayed, today = plan.replayed, plan.books.history.today
+    replayed = plan.replayed
+    today = plan.books.history.today
     report("Hindsight", 0)
     best = hindsight(replayed, slots)
     nights = Nights.of(replayed)
@@ -217,7 +218,8 @@ def _score(
     label: str, played: _ReplayOutcome, nights: Nights, slots: int, whole: float, best: Sales
 ) -> Score:
     """One policy's score against hindsight, whose total is `whole` and whose sales are `best`."""
-    replayed, decisions = nights.history, played.decisions[label]
+    replayed = nights.history
+    decisions = played.decisions[label]
     sales = Sales.of(nights, decisions.accepted, slots)
     earned = replayed.payments * decisions.accepted
     totals = np.bincount(replayed.seasons, earned, len(replayed)).astype(np.float64)

@@ -104,7 +104,8 @@ class StructureView(InstanceView):
 
     @property
     def sizes(self) -> dict[str, Any]:
-        agents, resources = self.structure.agents, dict(self.structure.resources)
+        agents = self.structure.agents
+        resources = dict(self.structure.resources)
         return {
             "slots": None,
             "agents": agents,
@@ -146,7 +147,8 @@ class StructureView(InstanceView):
 
     def chart(self, instance: ResourceInstance, title: str) -> Chart:
         made = np.flatnonzero(instance.values * instance.probabilities)
-        agents, uses = _agent_numbers(instance.counts), _uses(instance)
+        agents = _agent_numbers(instance.counts)
+        uses = _uses(instance)
         width = max(60 // max(len(made), 1), 3)
         labels = [
             "\n".join(
