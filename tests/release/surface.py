@@ -125,8 +125,9 @@ def classes():
         tightness.search(1, 2, trials=1).tight,
     ]
     exported = [getattr(tightness, name) for name in tightness.__all__]
-    kinds = [*filter(inspect.isclass, exported), *map(type, inner), check, figure]
-    return {kind.__name__: kind for kind in kinds}
+    kinds = [*filter(inspect.isclass, exported), *map(type, inner), check]
+    # The class of a check's figures is not exported, so only its members were promised.
+    return {kind.__name__: kind for kind in kinds} | {"Figure": figure}
 
 
 def callables():

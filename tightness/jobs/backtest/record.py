@@ -28,11 +28,11 @@ class BacktestRecord:
     seed: int
     policies: dict[str, Score]
     stages: tuple[Stage, ...]
-    causal: bool
-    as_of: dt.date | None
-    open_seasons: int
-    before_any_fit: int
-    hindsight_exact: bool
+    causal: bool = False
+    as_of: dt.date | None = None
+    open_seasons: int = 0
+    before_any_fit: int = 0
+    hindsight_exact: bool = True
     _history: History
     _replayed: History
     _nights: Nights  # those that the replayed offers use
