@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from adversary.contenders import resolve
+from policies.catalogue import NAMES
 from policies.forms import Form
 from policies.protocols import Contender, PolicyLike
 from policies.resource_policies import RULES
@@ -15,7 +16,7 @@ from simulate.resources.optimum import values_to_go
 from simulate.resources.programs import ex_ante_value
 from simulate.resources.resource_rule import ResourceRule
 from simulate.sampling.callbacks import Callback
-from simulate.support.errors import InputError
+from simulate.support.errors import InputError, unknown
 
 Plan = ResourceRule | Callback
 # Each is exact, or raises `NotExactError`.
@@ -40,6 +41,9 @@ def resolve_for_resources(policy: PolicyLike, benchmark: str = "prophet") -> Con
     """One of `RULES` by name, or a user's callback."""
     if isinstance(policy, str) and policy in RULES:
         return Contender(policy, _BuiltInForm(), RULES[policy])
+    is_bare_name = isinstance(policy, str) and not set(policy) & set(":.(")
+    if is_bare_name and policy not in (*NAMES, *BENCHMARKS):
+        raise InputError(f"{unknown('policy', policy, RULES)} For your own, write FILE.py:NAME.")
     contender = resolve(policy, benchmark)
     if contender.kind != "online":
         raise InputError(

@@ -119,9 +119,17 @@ def network_waits():
         tightness.save(next(iter(airlines().values())), path := Path(folder, "airline.json"))
         (ours, _), (theirs, _) = race(compare(path), compare(SIX_AGENTS))
     show("compare on an airline", ours, "compare on six agents", theirs, slower=True)
-    few, many = made_up_airline(200), made_up_airline(2000)
-    (ours, _), (theirs, _) = race(lambda: tightness.compare(many), lambda: tightness.compare(few))
+
+
+def network_growth():
+    """The default paths fall as agents grow, so this fixes them."""
+
+    def solve_and_simulate(periods):
+        instance = made_up_airline(periods)
+        return lambda: simulate(DecomposedRule(instance), 20_000, np.random.default_rng(0))
+
+    (ours, _), (theirs, _) = race(solve_and_simulate(2000), solve_and_simulate(200))
     show("Ten times the periods", ours, "200 periods", theirs, slower=True)
 
 
-JOBS = [decomposition, published_airlines, network_waits]
+JOBS = [decomposition, published_airlines, network_waits, network_growth]

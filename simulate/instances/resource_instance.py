@@ -139,7 +139,24 @@ class ResourceInstance:
         return {name: units for name, units in self.by_name(self.bundles[bundle]).items() if units}
 
     def with_order(self, order: str) -> ResourceInstance:
-        """This instance, if `order` is ``"given"``. No other order is served."""
+        """Return this instance, if `order` is the one that resources serve.
+
+        Parameters
+        ----------
+        order : {"given"}
+            Any other order is refused.
+
+        Returns
+        -------
+        ResourceInstance
+
+        Examples
+        --------
+        >>> import tightness
+        >>> weekend = tightness.load("examples/resources/weekend.json")
+        >>> weekend.with_order("given") is weekend
+        True
+        """
         if order != "given":
             raise InputError(
                 f"With resources the agents come in the given order, and it cannot be {order!r}."
@@ -154,7 +171,21 @@ class ResourceInstance:
         return other
 
     def to_dict(self) -> dict[str, Any]:
-        """The arguments that make this instance, which are also its form in JSON."""
+        """Return the arguments that make this instance, which are also its form in JSON.
+
+        Returns
+        -------
+        dict
+            With the keys ``resources`` and ``agents``.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> content = tightness.load("examples/resources/knapsack.json").to_dict()
+        >>> content["resources"]["crates"] += 2
+        >>> tightness.ResourceInstance(**content).resources
+        {'crates': 12}
+        """
         uses = [self.uses_of(bundle) for bundle in range(len(self.bundles))]
         rows = zip(
             self.values.tolist(), self.probabilities.tolist(), self.offer_bundles, strict=True

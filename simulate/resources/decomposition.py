@@ -31,7 +31,8 @@ from simulate.support.kernels import kernel
 from simulate.support.progress import report
 
 MOST_STORED = 5 * 10**7  # agents × units, and the number of shares
-MOST_WORK = 2 * 10**10  # shares × units, over all steps
+MOST_WORK = 2 * 10**10  # shares × units, to fill the tables once
+DESCENT_WORK = 4 * 10**9  # the same, over all steps: a large instance gets fewer of them
 STEPS = 200
 FIRST_STEP = 0.2
 
@@ -70,7 +71,7 @@ class DecomposedRule(ResourceRule):
         if work > MOST_WORK:
             raise OutOfReachError(f"its tables would take over {MOST_WORK:,} steps to fill")
         self._to_go = np.zeros((instance.agents + 1, self._edges[-1]))
-        bound = self._minimise(shares, min(steps, MOST_WORK // max(work, 1)))
+        bound = self._minimise(shares, min(steps, DESCENT_WORK // max(work, 1)))
         free = instance.bundles.sum(axis=1)[instance.offer_bundles] == 0  # they use nothing
         worth = instance.counts[instance.offer_blocks] * instance.probabilities * instance.values
         self.ceiling = float(bound + worth[free].sum())

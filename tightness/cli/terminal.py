@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from simulate.instances.instance import Instance
     from tightness.views.display import Result
 
-_MOST_SHOWN_ENTRIES = 400  # as many as a search uses; more would scroll the error away
+_MOST_SHOWN_CHARACTERS = 25_000  # enough for a search; more would scroll the error away
 
 
 def say(message: str) -> None:
@@ -109,9 +109,9 @@ def running() -> Iterator[None]:
 def _show_failing_instance(instance: Instance) -> None:
     """The instance on which a user's policy failed, ready to be saved and tried again."""
     from tightness.formats.instance_json import to_text
-    from tightness.views.display import instance_line
 
-    if len(instance.distributions.entry_types) <= _MOST_SHOWN_ENTRIES:
-        say(f"It failed on this instance:\n{to_text(instance).rstrip()}")
+    text = to_text(instance).rstrip()
+    if len(text) <= _MOST_SHOWN_CHARACTERS:
+        say(f"It failed on this instance:\n{text}")
     else:
-        say(f"It failed on the instance with {instance_line(instance)}")
+        say(f"It failed on {instance!r}, which is too large to print.")

@@ -259,6 +259,7 @@ def test_a_bad_agent_is_refused_with_its_place(change, message):
         (["compare", STORED, "--slots", 2], 'both --slots and "resources"'),
         (["compare", STORED, "--order", "random"], "given order"),
         (["compare", STORED, "--policy", "static"], "policy for like slots"),
+        (["compare", STORED, "--policy", "bid_price"], "Did you mean 'bid-price'"),
         (["compare", STORED, "--sweep", "1-2"], "no slots to sweep"),
         (["guarantee", STORED], "need like slots"),
         (["compare", EXAMPLES / "six_agents.json", "--policy", "bid-price"], "with resources"),
@@ -267,6 +268,15 @@ def test_a_bad_agent_is_refused_with_its_place(change, message):
 def test_what_is_not_served_is_refused(cli, arguments, message):
     run = cli(*arguments)
     assert run.status == 2 and message in run.err
+
+
+@pytest.mark.parametrize("agents, shown", [(1, '"uses": {"A": 1}'), (500, "agents=500")])
+def test_a_failing_callback_is_shown_with_its_instance(cli, tmp_path, agents, shown):
+    source = "import tightness\n@tightness.online\ndef f(offer):\n    return offer.uses['B'] > 0\n"
+    (tmp_path / "mine.py").write_text(source)
+    tightness.save(in_turn({"A": 1}, *[offer(1, 1, A=1)] * agents), tmp_path / "a.json")
+    run = cli("compare", tmp_path / "a.json", "--policy", f"{tmp_path / 'mine.py'}:f")
+    assert run.status == 2 and "KeyError: 'B'" in run.err and shown in run.err
 
 
 def test_an_instance_with_nothing_to_earn_is_ordinary():

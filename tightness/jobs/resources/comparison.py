@@ -63,7 +63,19 @@ class ResourceComparison(Comparison):
         return replace(self, detailed=True)
 
     def export(self, path: PathLike) -> None:
-        """Write the price of each resource's next unit, by policy, agent and units left."""
+        """Write the price of each resource's next unit, by policy, agent and units left.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ends in ``.csv`` or ``.xlsx``.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> van = tightness.load("examples/resources/knapsack.json")
+        >>> tightness.compare(van, ["decomposed"], paths=0).export("prices.csv")
+        """
         export_prices(path, self._rules())
 
     def report(
@@ -221,8 +233,8 @@ class ResourceComparison(Comparison):
         prices = [[rule.threshold(at, left, {name: 1})[0] for at in agents] for name in names]
         return Chart(
             title=f"Price of a unit, under {rule.policy}",
-            caption="Each line is one resource, with half of its units left. An offer is accepted "
-            "if it is worth the sum of the prices of all that it uses.",
+            caption=f"Each line is one resource, up to the first {_MOST_DRAWN}. An offer is "
+            "accepted if it is worth the sum of the prices of all that it uses.",
             marks=[
                 Line(agents + 1, own, short(name), colour)
                 for colour, (name, own) in enumerate(zip(names, prices, strict=True))

@@ -28,6 +28,17 @@ class LiveResourceRule(Result):
 
     ``bid-price`` solves its LP at the first question in each fifth of the agents, and keeps those
     prices for the rest of that fifth. So ask it about the offers in the order in which they come.
+
+    Attributes
+    ----------
+    policy : str
+    instance : ResourceInstance
+
+    Examples
+    --------
+    >>> import tightness
+    >>> tightness.live_rule(tightness.load("examples/resources/knapsack.json"), "first-come")
+    Accept every offer that fits.
     """
 
     def __init__(self, policy: str, rule: ResourceRule) -> None:
@@ -53,6 +64,14 @@ class LiveResourceRule(Result):
         -------
         threshold, tie_break : float
             The threshold is infinite if the bundle does not fit. A tie is always accepted.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> van = tightness.load("examples/resources/knapsack.json")
+        >>> rule = tightness.live_rule(van, "decomposed")
+        >>> rule.threshold(agent=4, left={"crates": 7}, uses={"crates": 2})
+        (57.0, 1.0)
         """
         agent = whole_number("agent", agent, 0, self.instance.agents - 1)
         have, need = self._units("left", left), self._units("uses", uses)
@@ -67,11 +86,50 @@ class LiveResourceRule(Result):
         return max(float(self._rule.prices(agent, need, have[None], plan).item()), 0.0), 1.0
 
     def accepts(self, value: float, agent: int, left: Units, uses: Units) -> bool:
-        """Whether to accept an offer worth `value`. The other arguments are as for `threshold`."""
+        """Decide one offer.
+
+        Parameters
+        ----------
+        value : float
+            What the whole offer is worth.
+        agent, left, uses
+            As for `threshold`.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> import tightness
+        >>> van = tightness.load("examples/resources/knapsack.json")
+        >>> rule = tightness.live_rule(van, "decomposed")
+        >>> rule.accepts(50, agent=4, left={"crates": 7}, uses={"crates": 2})
+        False
+        """
         return checked_offer(value) >= AT_LEAST * self.threshold(agent, left, uses)[0]
 
     def replay(self, offers: Iterable[Mapping[str, Any] | None]) -> Replay:
-        """Decide one offer for each agent in turn: a dict of ``value`` and ``uses``, or None."""
+        """Decide one offer for each agent in turn, starting with every unit left.
+
+        Parameters
+        ----------
+        offers : list
+            For each agent, a dict with ``value`` and ``uses``, or None if it makes no offer.
+
+        Returns
+        -------
+        Replay
+            Which agents were ``accepted``, their ``total``, and the best total in ``hindsight``.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> van = tightness.load("examples/resources/knapsack.json")
+        >>> rule = tightness.live_rule(van, "decomposed")
+        >>> rule.replay([None, {"value": 55, "uses": {"crates": 3}}]).accepted
+        (1,)
+        """
         left = dict(self.instance.resources)
         values: list[float] = []
         accepted: list[int] = []
@@ -95,10 +153,23 @@ class LiveResourceRule(Result):
         )
 
     def export(self, path: PathLike) -> None:
-        """Write the price of each resource's next unit, by agent and units left."""
+        """Write the price of each resource's next unit, by agent and units left.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ends in ``.csv`` or ``.xlsx``.
+
+        Examples
+        --------
+        >>> import tightness
+        >>> van = tightness.load("examples/resources/knapsack.json")
+        >>> rule = tightness.live_rule(van, "decomposed")
+        >>> rule.export("prices.csv")
+        """
         export_prices(path, [self])
 
-    def unit_prices(self) -> list[tuple[int, str, str, int, float]]:
+    def _price_rows(self) -> list[tuple[int, str, str, int, float]]:
         """Rows of the agent from 1, its name, a resource, its units left and the unit price."""
         instance, resources = self.instance, list(self.instance.resources)
         rows = []
@@ -135,7 +206,7 @@ class LiveResourceRule(Result):
 
 def export_prices(path: PathLike, rules: Iterable[LiveResourceRule]) -> None:
     """Write the prices of those rules that have a price for each resource."""
-    rows = [(rule.policy, *row) for rule in rules for row in rule.unit_prices()]
+    rows = [(rule.policy, *row) for rule in rules for row in rule._price_rows()]
     if not rows:
         raise InputError(
             "None of these policies has a price for each resource. Export decomposed or bid-price."

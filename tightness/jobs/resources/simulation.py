@@ -42,7 +42,7 @@ class TwoRuns(Simulation):
     def __len__(self) -> int:
         return len(self.short)
 
-    def paths_of(self, name: str) -> int:
+    def _paths_of(self, name: str) -> int:
         """The number of paths behind this player's estimate."""
         return self.paths if name in self._names else self.short.paths
 
@@ -57,12 +57,12 @@ class TwoRuns(Simulation):
     def to_dict(self) -> dict[str, Any]:
         found = super().to_dict()
         for name, estimate in found["estimates"].items():
-            estimate["paths"] = self.paths_of(name)
+            estimate["paths"] = self._paths_of(name)
         return found
 
     def fewer_paths(self) -> str:
         """Who was simulated on the short run alone, in words."""
-        slow = [name for name in self if self.paths_of(name) < self.paths]
+        slow = [name for name in self if self._paths_of(name) < self.paths]
         paths = counted(self.short.paths, "path")
         return f"To save time, {' and '.join(slow)} got only {paths}." if slow else ""
 
