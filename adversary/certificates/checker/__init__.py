@@ -8,7 +8,7 @@ has the form ``require(a <= b)``. docs/certificates.md gives the format and the 
 Start at `claims`, which reads the `heading` and hands the certificate to one of three modules:
 
 - `instance_claims` proves a ratio or a guarantee on one `exact_instance`. It plays rules with
-  `static_thresholds` and `arrival_orders`, which stand on `given_order` and `free_slots`.
+  `one_threshold` and `arrival_orders`, which stand on `given_order` and `free_slots`.
 - `tight_claims` proves a tight ratio, with `quantile_coverage`, `poisson_limit`, `formulas` and
   `two_slot_formulas`.
 - `quantile_claims` proves the worst ratio of one quantile policy over all IID distributions.

@@ -5,7 +5,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from adversary.certificates.checker import arrival_orders, given_order, static_thresholds
+from adversary.certificates.checker import arrival_orders, given_order, one_threshold
 from adversary.certificates.checker.exact_instance import Cutoff, ExactInstance
 from adversary.certificates.checker.heading import HIGH, LOW, Claim
 from adversary.certificates.checker.reading import (
@@ -28,18 +28,18 @@ def ratio(item: Any, claim: Claim) -> None:
     if claim.policy == "dp":
         low = high = arrival_orders.optimum(instance)
     elif claim.policy == "static":
-        low = static_thresholds.play(
+        low = one_threshold.play(
             instance, _threshold(field(item, "threshold", dict), instance)
         ).value
         high = None
     elif "threshold" in item:
         # The oblivious policy earns at least any threshold's guarantee, and at most static's value.
         given = _threshold(item["threshold"], instance)
-        rising, falling = static_thresholds.two_sides(instance, target, given)
+        rising, falling = one_threshold.two_sides(instance, target, given)
         low, high = reduce(arb.min, falling, rising) * total, None
     else:
         ends = (_threshold(field(item, end, dict), instance) for end in ("stricter", "looser"))
-        low, high = static_thresholds.oblivious_value(instance, claim.benchmark, *ends)
+        low, high = one_threshold.oblivious_value(instance, claim.benchmark, *ends)
     if claim.lower is not None:
         require(low >= claim.lower * total, f"{LOW}: the ratio is {shown(low / total)}.")
     prove_upper(instance, claim, total, high)
@@ -72,9 +72,7 @@ def guarantee(item: Any, claim: Claim) -> None:
     prove_upper(instance, claim, total, None if claim.policy == "static" else high)
     if claim.policy == "oblivious" and claim.upper is not None and claim.upper < 1:
         # Stricter thresholds guarantee at most this one's h, and looser ones at most its f.
-        rising, falling = static_thresholds.two_sides(
-            instance, target, _threshold(parts[0], instance)
-        )
+        rising, falling = one_threshold.two_sides(instance, target, _threshold(parts[0], instance))
         capped = rising <= claim.upper and any(side <= claim.upper for side in falling)
         require(capped, f"{HIGH}: another threshold may guarantee more.")
 
@@ -108,7 +106,7 @@ def prove_upper(instance: ExactInstance, claim: Claim, total: arb, value: arb | 
     if claim.upper is None or claim.upper >= 1:
         return
     if value is None:
-        static_thresholds.prove_ceiling(instance, claim.upper * total)
+        one_threshold.prove_ceiling(instance, claim.upper * total)
     else:
         require(value <= claim.upper * total, f"{HIGH}: the ratio is {shown(value / total)}.")
 
@@ -134,7 +132,7 @@ def _coverage(rule: Any, instance: ExactInstance, policy: str, rules: int) -> li
     if not {"cutoffs", "refused", "accepts"} & rule.keys():
         threshold = _threshold(rule, instance)
         visits = arrival_orders.read_visits(rule, instance)
-        return static_thresholds.coverage(instance, threshold, visits)
+        return one_threshold.coverage(instance, threshold, visits)
     require(policy in ("dp", "fixed"), "A threshold policy cannot play a table.")
     if "cutoffs" not in rule and "refused" in rule:
         return arrival_orders.coverage_by_state(rule, instance, rules)
