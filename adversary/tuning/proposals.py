@@ -1,8 +1,9 @@
 """Optuna's part in tuning: suggesting a batch of parameters from the trials so far.
 
 A worst case is a minimum over instances, so it usually peaks at a kink, and is often flat at 0 over
-much of its range. The first batches are therefore drawn at random, until some choices do better
-than others. What follows depends on the number of parameters:
+much of its range. The first batches are therefore spread evenly over the ranges, one batch for each
+parameter, and more until some choices do better than others. They follow a Sobol sequence, so even
+a batch that is cut short is spread evenly. What follows depends on the number of parameters:
 
 - One parameter is drawn mostly from a bracket around the best trial, which narrows with every
   batch. The other draws still cover the whole range.
@@ -22,7 +23,6 @@ Parameters = dict[str, float]
 Scored = tuple[Parameters, float]
 
 BATCH = 8
-_RANDOM_BATCHES = 2
 _ANYWHERE = 2  # draws in each batch that ignore the bracket
 _FLAT = 1e-6  # worst ratios that differ by less give no direction
 
@@ -40,20 +40,23 @@ class Proposer:
     def suggest(self, ranked: Sequence[Scored]) -> list[Parameters]:
         """The next batch. `ranked` has all earlier choices and their worst ratios, best first."""
         self._batches += 1
-        exploring = self._batches <= _RANDOM_BATCHES or ranked[0][1] - ranked[-1][1] < _FLAT
+        exploring = self._batches <= len(self._ranges) or ranked[0][1] - ranked[-1][1] < _FLAT
         with quiet_optuna():
             if exploring and self._evolution is None:
-                return self._random(self._ranges, BATCH)
+                return self._spread(self._ranges, BATCH)
             if len(self._ranges) > 1:
                 return self._next_generation(ranked)
             ((name, allowed),) = self._ranges.items()
             tried = [parameters[name] for parameters, _ in ranked]
-            near = self._random({name: allowed.bracket(tried[0], tried)}, BATCH - _ANYWHERE)
-            return near + self._random(self._ranges, _ANYWHERE)
+            near = self._spread({name: allowed.bracket(tried[0], tried)}, BATCH - _ANYWHERE)
+            return near + self._spread(self._ranges, _ANYWHERE)
 
-    def _random(self, ranges: Mapping[str, Range], count: int) -> list[Parameters]:
-        study = optuna.create_study(sampler=optuna.samplers.RandomSampler(self._new_seed()))
-        return [study.ask(_space(ranges)).params for _ in range(count)]
+    def _spread(self, ranges: Mapping[str, Range], count: int) -> list[Parameters]:
+        space = _space(ranges)
+        sampler = optuna.samplers.QMCSampler(scramble=True, seed=self._new_seed())
+        study = optuna.create_study(sampler=sampler)
+        study.tell(study.ask(space), 0.0)  # the sampler learns the space from a finished trial
+        return [study.ask(space).params for _ in range(count)]
 
     def _next_generation(self, ranked: Sequence[Scored]) -> list[Parameters]:
         space = _space(self._ranges)

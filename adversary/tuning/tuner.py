@@ -36,7 +36,7 @@ from policies.protocols import Contender
 from simulate.support.errors import InputError
 from simulate.support.progress import quietly, report
 
-_ATTACK_TRIALS = 8
+_ATTACK_TRIALS = 4
 _KEPT_CURRENT = 4  # the best trials, which meet each new instance in the pool
 
 

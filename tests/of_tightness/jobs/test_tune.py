@@ -50,6 +50,14 @@ def test_one_quantile_is_best_at_k_over_n_where_it_has_the_static_ratio():
     assert on_instance == approx(found.ratio, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_sixteen_trials_already_close_in_on_one_parameter(seed):
+    found = tune(top, {"share": (0, 1)}, slots=2, agents=10, iid=True, trials=16, seed=seed)
+    first_batch = sorted(int(8 * parameters["share"]) for parameters, _ in found.history[:8])
+    assert first_batch == list(range(8))
+    assert found.parameters["share"] == approx(0.2, abs=0.04)
+
+
 def test_two_parameters_find_the_best_pair_of_quantiles():
     @tightness.quantiles
     def pair(slots, agents, first, second):
