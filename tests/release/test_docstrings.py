@@ -9,10 +9,13 @@ import pytest
 from oracles import EXAMPLES
 
 import tightness
+from tightness.jobs.resources.comparison import ResourceComparison
+from tightness.jobs.resources.live import LiveResourceRule
 from tightness.views.display import Result
 
 pytestmark = pytest.mark.filterwarnings("ignore::tightness.InputWarning")
 PUBLIC = {name: getattr(tightness, name) for name in tightness.__all__}
+PUBLIC |= {kind.__name__: kind for kind in (Result, LiveResourceRule, ResourceComparison)}
 FUNCTIONS = {name: item for name, item in PUBLIC.items() if inspect.isfunction(item)}
 FUNCTIONS |= {
     f"{name}.{member}": method
@@ -36,12 +39,12 @@ def test_a_function_documents_its_parameters_and_result_and_has_an_example(name)
     ] == []
 
 
-@pytest.mark.parametrize("name", [*PUBLIC, "Result"])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_in_a_docstring_run(name, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     finder = doctest.DocTestFinder()
-    for example in finder.find(PUBLIC.get(name, Result), name, module=False, globs={}):
+    for example in finder.find(PUBLIC[name], name, module=False, globs={}):
         runner.run(example)
     assert runner.failures == 0
