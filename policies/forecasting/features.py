@@ -15,7 +15,7 @@ import numpy as np
 from simulate.seasons.clock import Clock
 from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel
+from simulate.support.kernels import in_place_kernel
 
 _FADING = 6.0  # in the recent part, an offer's weight falls by e in a sixth of the season
 # Usual offers that are counted with the real ones, so that the first few do not say too much. The
@@ -94,7 +94,7 @@ def sums_before(starts: Ints, amounts: Floats, ages: Floats | None = None) -> Fl
     return sums
 
 
-@kernel
+@in_place_kernel
 def _accumulate(starts: Ints, amounts: Floats, kept: Floats, sums: Floats) -> None:
     for row in range(len(amounts)):
         for season in range(len(starts) - 1):

@@ -22,7 +22,7 @@ from simulate.seasons.books import Books, Stays
 from simulate.seasons.clock import Clock
 from simulate.seasons.offers import Offers
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import in_place_kernel, step
 
 _WIDTHS = np.array([3.0, 14.0, 7.0])  # in nights, by neighbourhood
 _MEMORIES = np.array([np.inf, np.inf, 21.0])  # the days in which an offer's weight falls by e
@@ -122,7 +122,7 @@ def _nearby_sums(books: Books) -> NearbySums:
     return found._replace(counts=found.counts.clip(min=0))
 
 
-@kernel
+@in_place_kernel
 def _sum_nearby(
     stays: Stays,
     log_rates: Floats,

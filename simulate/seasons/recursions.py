@@ -24,7 +24,7 @@ import numpy as np
 
 from simulate.seasons.clock import Clock
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import in_place_kernel, step
 
 LONGEST_STRIDE = 0.5  # keeps the marginal values in order, and below the best value
 
@@ -66,7 +66,7 @@ def marginal_values(
     return table.clip(min=0)
 
 
-@kernel
+@in_place_kernel
 def _descend(
     demand: _Demand,
     phases: Ints,
@@ -133,7 +133,7 @@ def table_value(
     return float(totals[-1])
 
 
-@kernel
+@in_place_kernel
 def _evaluate(masses: Floats, worths: Floats, moves: Ints, totals: Floats, terms: Floats) -> None:
     """Each move adds four terms of Taylor's series to V, which is in `totals` by slots left."""
     for row in range(len(moves) - 1, -1, -1):

@@ -27,7 +27,7 @@ from simulate.seasons.ledger import Decisions, Ledger, PolicyRun, fits, hear_can
 from simulate.seasons.offers import Offers
 from simulate.seasons.recursions import LONGEST_STRIDE, marginal_values, table_value
 from simulate.support.arrays import Floats, Ints, frozen
-from simulate.support.kernels import kernel, step
+from simulate.support.kernels import in_place_kernel, step
 
 
 class Readings(NamedTuple):
@@ -151,7 +151,7 @@ class ThresholdTable:
         _decide(stays, frozen(chosen, np.int64), readings, *table, ledger)
 
 
-@kernel
+@in_place_kernel
 def _decide(
     stays: Stays,
     chosen: Ints,
