@@ -1,7 +1,8 @@
 """Like dp, but forecast each season from its offers and those nearby. Needs a history.
 
-It forecasts the rest of the season from the offers so far, and plays the DP's thresholds for that
-forecast: see ``policies/forecasting/``. Where validation finds nothing to learn, it is the DP.
+It forecasts the rest of the season from the offers so far, for it and for the seasons around it,
+and plays the DP's thresholds for that forecast: see ``policies/forecasting/``. Where validation
+finds nothing to learn, it is the DP.
 """
 
 from dataclasses import replace

@@ -32,7 +32,7 @@ class MixtureComponents:
 
     @classmethod
     def of(cls, offers: Offers, clock: Clock, worths: Floats, kinds: int) -> MixtureComponents:
-        """Start from the seasons ranked by their `worths`."""
+        """Fit so many kinds, starting from the seasons ranked by their `worths`."""
         seasons = len(worths)
         periods = (clock.shares * _PERIODS).astype(np.int64)
         edges = np.sort(offers.values)[np.arange(1, _BANDS) * len(offers.values) // _BANDS]

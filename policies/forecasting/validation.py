@@ -102,20 +102,21 @@ def _choose(requests: History, model: Model, books: Books | None) -> tuple[Metho
     # Neighbouring seasons are alike, so each fold is a run of them.
     in_fold = np.arange(len(requests)) * _FOLDS // len(requests) == np.arange(_FOLDS)[:, None]
     rows = MOST_ROWS if books is None else _VALIDATION_ROWS
-    folds = [
-        (held, TrainingSet(requests[~held], clock, slots, books, None, rows), requests[held])
-        for held in in_fold
-        if hindsight[~held].any()
-    ]
+    folds = []
+    for held in in_fold:
+        if hindsight[~held].any():
+            seasons = requests[held]
+            offers = Offers.of(seasons, clock, 0)
+            lasting = offers._replace(values=np.where(seasons.cancelled, -1.0, offers.values))
+            training = TrainingSet(requests[~held], clock, slots, books, most_rows=rows)
+            folds.append((held, training, offers, lasting))
 
     def earnings(method: Method | None) -> Floats:
         """By season held out, among the offers that last, as if each took one night."""
         found = np.zeros(len(requests))
         all_last = np.ones(len(clock.starts))
-        for held, training, seasons in folds:
+        for held, training, offers, lasting in folds:
             table = training.table(method, all_last)
-            offers = Offers.of(seasons, clock, 0)
-            lasting = offers._replace(values=np.where(seasons.cancelled, -1.0, offers.values))
             accepted = table.decide(lasting, table.forecast(offers), slots).accepted
             found[held] = offers.totals(accepted) / hindsight.max()
         return found

@@ -101,13 +101,15 @@ def on_sale(history: History) -> Mask:
             np.zeros(len(history), np.bool_) if history.unfinished is None else history.unfinished
         )
     held = history.sizes > 0
+    # Where a season's date is its opening, as for an auction, its offers say how long it lasts.
+    overrun = np.median(((closing_days(history) - _last_days(history)) / DAY)[held])
+    ends_later = (_last_days(history) - history.today) / DAY + np.floor(overrun) > 0
+    if not ends_later.any():
+        return ends_later
     latest = np.full(len(history), -np.inf)  # each season's last offer, in days from its date
     latest[held] = (history.moments[history.starts[1:][held] - 1] - history.dates[held]) / DAY
     earlier = np.append(-np.inf, np.maximum.accumulate(latest)[:-1])
     reached = (history.today + DAY - history.dates) / DAY
-    # Where a season's date is its opening, as for an auction, its offers say how long it lasts.
-    overrun = np.median(((closing_days(history) - _last_days(history)) / DAY)[held])
-    ends_later = (_last_days(history) - history.today) / DAY + np.floor(overrun) > 0
     unfinished = ends_later & (earlier >= reached)
     # The first season has no earlier one to go by. If none has ended, it is like the others.
     if ends_later.all() and (history.as_of is not None or unfinished.mean() >= 0.5):

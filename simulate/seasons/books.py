@@ -84,18 +84,19 @@ class Books:
     @classmethod
     def of(cls, history: History, slots: int, seed: int) -> Books:
         """Put the offers in order, and spread them over their nights."""
+        can_fit = history.units <= max(slots, 1)
+        size = float(history.nights @ np.where(can_fit, history.units, 1.0))
+        remedy = "Use fewer seasons, or count in larger units."
+        within_limit("The sum of nights × units over all offers", size, MOST_SPREAD_OFFERS, remedy)
         nights = Nights.of(history)
         order, days, last_days = _timetable(history, nights)
         first_nights, units = nights.first[order], history.units[order]
-        lengths = np.where(units <= max(slots, 1), history.nights[order], 0)
+        lengths = (history.nights * can_fit)[order]
         cell_starts = np.append(0, np.cumsum(lengths))
         if (lengths == 1).all() and (units == 1).all():  # there is nothing to spread
             spread, cell_rows = history, order
             row_cells = row_stays = inverse(order)
         else:
-            remedy = "Use fewer seasons, or count in larger units."
-            size = float(lengths @ units.astype(np.float64))
-            within_limit("The sum of nights × units", size, MOST_SPREAD_OFFERS, remedy)
             cell_stays = np.repeat(np.arange(len(order)), lengths)
             cell_units = units[cell_stays]
             cells = np.repeat(np.arange(len(cell_stays)), cell_units)
@@ -189,10 +190,20 @@ def _timetable(history: History, nights: Nights) -> tuple[Ints, Ints, Ints]:
         order = np.arange(history.offers)
         days = cancelled_on = nights.first
     else:
-        order = np.lexsort((history.sequence, history.moments.view(np.int64)))
+        order = _by_moment(history.moments.view(np.int64), history.sequence)
         days = history.moments.astype("datetime64[D]").view(np.int64)
         cancelled_on = np.maximum(cancellation_days(history).view(np.int64), days)
     return order, days[order], np.where(history.cancelled, cancelled_on, NEVER)[order]
+
+
+def _by_moment(moments: Ints, sequence: Ints) -> Ints:
+    """The order of the moments, and of equal ones by `sequence`."""
+    since = moments - moments.min(initial=NEVER)
+    ticks = since // max(np.gcd.reduce(since), 1)
+    width = int(sequence.max(initial=0)) + 1
+    if (int(ticks.max(initial=0)) + 1) * width > NEVER:
+        return np.lexsort((sequence, ticks))
+    return np.argsort(ticks * width + sequence)  # one key sorts several times as fast as two
 
 
 def inverse(permutation: Ints) -> Ints:

@@ -83,12 +83,13 @@ def pooled(values: Floats, most: int) -> tuple[Ints, Floats]:
 
     Neighbours are pooled only if there are too many, and the best values least.
     """
-    negated, types, counts = np.unique(-values, return_inverse=True, return_counts=True)
+    negated, counts = np.unique(-values, return_counts=True)
     if len(negated) <= most:
-        return types, 0.0 - negated
+        return negated.searchsorted(-values), 0.0 - negated
     above = (np.cumsum(counts) - counts / 2) / len(values)
     cuts = (most * np.sqrt(above)).astype(int)
     _, firsts, pools = np.unique(cuts, return_index=True, return_inverse=True)
     # Summing only the differences leaves a value that is alone in its pool exactly as it was.
     excess = np.bincount(pools, counts * (negated - negated[firsts][pools]))
-    return pools[types], 0.0 - (negated[firsts] + excess / np.bincount(pools, counts))
+    types = negated[firsts].searchsorted(-values, "right") - 1
+    return types, 0.0 - (negated[firsts] + excess / np.bincount(pools, counts))

@@ -180,3 +180,9 @@ def test_the_front_desk_counts_todays_books_and_sums_their_thresholds():
     assert desk.accepts(price + 0.01, dates[15], 3, 2)
     assert not desk.accepts(price - 0.01, dates[15], 3, 2)
     assert not desk.accepts(1e9, dates[15], 1, 13) and desk.accepts(1e9, FIRST_NIGHT + 900, 30)
+
+
+def test_too_many_slot_nights_are_refused_before_they_are_spread():
+    history = dated(range(8), [0] * 8, [1] * 8, nights=[3000] * 8, units=[10**6] * 8)
+    with pytest.raises(tightness.InputError, match="nights × units over all offers is 24,000,000,"):
+        tightness.backtest(history, 10**6)

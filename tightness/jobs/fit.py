@@ -181,6 +181,15 @@ class FittedRule(Result):
         """
         check_history(history)
         check_alike(self._model.history, history)
+        table = self._player
+        if (
+            isinstance(table, ThresholdTable)
+            and history.plain
+            and history.offers <= _OFFERS_AT_ONCE
+        ):
+            # Its seasons do not affect each other, so they need not be put in calendar order.
+            offers = Offers.of(history, self._model.clock, self.seed)
+            return table.decide(offers, table.forecast(offers), table.slots)
         run = PolicyRun.start(Books.of(history, self.instance.slots, self.seed))
         for first in range(0, history.offers, _OFFERS_AT_ONCE):
             stays = np.arange(first, min(first + _OFFERS_AT_ONCE, history.offers))
@@ -341,6 +350,8 @@ def check_alike(fitted_on: History, replayed: History) -> None:
 def latest_model(history: History, slots: int, window: int | None) -> Model:
     """The model of the history's closed nights, or of the last `window` of them."""
     closed = closed_seasons(history)
+    if history.plain:  # its seasons are the nights, so no books need be laid out
+        return Model.of(history[fitted_nights(np.flatnonzero(closed), window)], slots)
     books = Books.of(history, slots, seed=0)
     return Model.of(books.spread[fitted_nights(books.complete_nights(closed), window)], slots)
 
