@@ -19,7 +19,7 @@ _FIELDS = ("slots", "agents", "policy", "benchmark")
 
 def command(
     slots: Annotated[str, o.text("K", "A number, a range such as 1-5, or a list.")],
-    agents: Annotated[str | None, o.text("N", "The same, or inf for the limit.")] = None,
+    agents: Annotated[str | None, o.text("N", "The same, or inf for any number of agents.")] = None,
     iid: o.Iid = False,
     policy: Annotated[list[str] | None, o.text("P", _POLICY_HELP)] = None,
     benchmark: Annotated[list[str] | None, o.text("B", "prophet or ex-ante. Repeatable.")] = None,
@@ -28,7 +28,7 @@ def command(
     ] = "auto",
     epsilon: Annotated[float, o.text("E", "The step of the discretised method.")] = 0.01,
     active: Annotated[
-        str | None, o.text("G", "In place of --agents: solve the OCRS LP for g, as 0.5,0.5,1.")
+        str | None, o.text("G", "Solve the OCRS LP for these chances of being active: 0.5,0.5,1.")
     ] = None,
     format: Annotated[str, o.text("F", "text, csv or latex.")] = "text",
     out: o.Out = None,
@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Give tight ratios: the worst case over all instances with k slots and n agents.
 
-    A table gives the cells that it can, and says why not the rest.
+    If a ratio cannot be given, the table leaves it out and says why.
     With several ratios, --out and --certificate take a name with any of {slots}, {agents},
     {policy} and {benchmark} in it. Without --policy they are for dp.
 

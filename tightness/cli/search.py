@@ -27,13 +27,13 @@ def command(
     types: Annotated[int | None, o.text("M", "Use at most this many types.")] = None,
     min_probability: Annotated[float, o.text("P", "Use no positive probability below this.")] = 0.0,
     spread: Annotated[float | None, o.text("R", "Keep positive values within this factor.")] = None,
-    trials: Annotated[int | None, o.text("T", "The study's total number of trials.")] = None,
+    trials: Annotated[int | None, o.text("T", "How many trials; with --study, in all.")] = None,
     seconds: Annotated[float | None, o.text("S", "Stop searching after this long.")] = None,
     seed: o.Seed = 0,
     jobs: Annotated[int, o.text("J", "Processes. The answer does not depend on them.")] = 1,
     sampler: Annotated[str, o.text("NAME", "Optuna's tpe, cmaes or random.")] = "tpe",
     search_values: Annotated[
-        bool, typer.Option("--search-values", help="Search the valuations too, without the LP.")
+        bool, typer.Option("--search-values", help="Search the values too, and use no LP for them.")
     ] = False,
     start: Annotated[list[Path] | None, o.text("FILE", "An instance to start from.")] = None,
     study: Annotated[Path | None, o.text("DIR", "Keep a journal here, and resume it.")] = None,
@@ -45,9 +45,9 @@ def command(
     format: Annotated[str, o.text("F", "text, csv or latex.")] = "text",
     as_json: o.Json = False,
     order: o.Order = None,
-    batch: Annotated[int | None, o.text("N", "Trials that may run at once; else 8 to 64.")] = None,
+    batch: Annotated[int | None, o.text("N", "Trials at once; by default 8 to 64.")] = None,
 ) -> None:
-    """Search for the instance on which a policy does worst, and check it against the tight ratio.
+    """Find the instance on which a policy does worst, and check it against theory.
 
     Ctrl-C prints and saves the best so far. A policy file or a study is trusted like code.
     With several sizes, --out and --certificate take a name with {slots} or {agents} in it.

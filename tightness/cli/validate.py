@@ -8,9 +8,9 @@ from tightness.cli.terminal import show, working
 
 
 def command(as_json: o.Json = False) -> None:
-    """Reproduce the paper: check each of its results by computing both sides independently.
+    """Check each result of the paper, by computing both sides independently.
 
-    The new results, which are not the paper's, follow. Exits 1 if a check fails.
+    This project's new results are checked after them. Exits 1 if a check fails.
     """
     with working():
         result = tightness.validate()
