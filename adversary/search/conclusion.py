@@ -54,7 +54,8 @@ def conclude(
     choosing, confirming = np.random.default_rng([seed, 2**63]).integers(2**62, size=2).tolist()
     winner = found.elites[0] if hurried else _choose(problem, found.elites, choosing, paths // 5)
     candidate = winner.candidate
-    was_exact = problem.exact_ratio(candidate) is not None
+    with quietly():
+        was_exact = problem.exact_ratio(candidate) is not None
     if not hurried:
         # The paths are fixed, so a change that matters on none of them leaves an estimate as it is.
         estimate = partial(problem.ratio, seed=choosing, paths=max(paths // 100, 200))
@@ -62,7 +63,8 @@ def conclude(
         candidate = problem.simplified(candidate, ratio_of, was_exact)
 
     try:
-        ratio = problem.checked_ratio(candidate)
+        with quietly():
+            ratio = problem.checked_ratio(candidate)
         if (
             problem.has_callback
         ):  # its simulation is slow, so keep this check short beside the search

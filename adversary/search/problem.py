@@ -12,6 +12,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -156,7 +157,7 @@ class Problem(ABC, Generic[C]):
         """The sides of the ratio that are policies."""
         return [side for side in (self.policy, self.benchmark) if isinstance(side, Contender)]
 
-    @property
+    @cached_property
     def has_callback(self) -> bool:
         """Whether a side decides offer by offer, in Python."""
         return any(side.kind == "online" for side in self.contenders)

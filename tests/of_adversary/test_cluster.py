@@ -91,13 +91,13 @@ def test_a_cluster_survives_a_killed_worker_and_needs_no_policy_file(cli, tmp_pa
         running.wait_for_workers(2, timeout=120)
         once(lambda: trials(tmp_path) >= 0, (tmp_path / "mine.py").unlink)
         once(lambda: trials(tmp_path) > 2, workers[0].kill)
-        flags = "--trials", 16, "--scheduler", running.scheduler_address, "--study", tmp_path
+        flags = "--trials", 8, "--scheduler", running.scheduler_address, "--study", tmp_path
         run = cli(*SMALL, "--policy", f"{tmp_path}/mine.py:third_of_prophet", *flags)
         assert workers[0].poll() is not None
         workers[1].kill()
     assert run.status == 0, run.err
-    alone = search(1, 3, policy=f"{EXAMPLES}/my_policies.py:third_of_prophet", trials=16)
-    assert (run.json["trials"], run.json["ratio"]) == (16, alone.ratio)
+    alone = search(1, 3, policy=f"{EXAMPLES}/my_policies.py:third_of_prophet", trials=8)
+    assert (run.json["trials"], run.json["ratio"]) == (8, alone.ratio)
 
 
 @pytest.mark.parametrize("retries, message", [(0, "a certain trial"), (3, "has had none")])

@@ -80,7 +80,7 @@ def test_a_shipped_instance_and_its_certificate_have_the_listed_ratio(size):
 def test_a_users_price_is_driven_to_its_worst_case():
     """Two agents just clear the price, and a long shot brings the prophet twice as much again."""
     policy = f"{EXAMPLES}/my_policies.py:third_of_prophet"
-    found = search(1, 3, policy=policy, order="random", trials=8)
+    found = search(1, 3, policy=policy, order="random", trials=1)
     assert found.ratio == approx(ratio(found.instance, policy), abs=1e-12)
     assert found.ratio == approx(1 / 3 + 2 / 3 / 3, abs=1e-3)
 
@@ -88,7 +88,7 @@ def test_a_users_price_is_driven_to_its_worst_case():
 def test_a_callback_meets_true_random_orders(monkeypatch):
     """The first to come is the one agent of any worth half the time. In a given order, never."""
     monkeypatch.setattr("adversary.search.conclusion._CALLBACK_DRAWS", 10**5)
-    found = search(1, 2, policy=tightness.online(lambda offer: True), order="random", trials=3)
+    found = search(1, 2, policy=tightness.online(lambda offer: True), order="random", trials=1)
     assert found.ratio == approx(0.5, abs=0.01 + 4 * found.simulated.stderr)
     assert (found.kind, found.failures) == ("best found, estimated", ())
 

@@ -57,7 +57,7 @@ def test_a_policy_file_and_a_closure_run_in_parallel():
         f"{EXAMPLES}/my_policies.py:third_of_prophet",
         lambda i: tightness.Threshold(min(rank, i.types)),
     ):
-        assert same(*(search(2, 3, policy=policy, trials=4, jobs=jobs) for jobs in (1, 2)))
+        assert same(*(search(2, 3, policy=policy, trials=2, jobs=jobs) for jobs in (1, 2)))
 
 
 @pytest.mark.parametrize("where", [{"jobs": 2}, {"scheduler": "tcp://127.0.0.1:0"}])

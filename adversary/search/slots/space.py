@@ -107,7 +107,7 @@ class SlotSpace(Problem[Candidate]):
                     continue
         return False
 
-    @property
+    @cached_property
     def has_users_policy(self) -> bool:
         """Whether a side may have flaws that the built-ins are known to be free of."""
         return not all(side.built_in for side in self.contenders)
