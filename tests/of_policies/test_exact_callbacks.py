@@ -411,6 +411,7 @@ def test_simulation_overrules_what_the_audit_cannot_see(six_agents):
 
 def test_compare_takes_an_exact_callback_on_more_agents_than_it_can_simulate():
     many_agents = Instance(1, [1, 0], [1e-4, 1 - 1e-4], 5000)
-    with pytest.warns(tightness.InputWarning, match="simulation is off"):
+    with pytest.warns(tightness.InputWarning, match="simulation is off") as warned:
         found = tightness.compare(many_agents, {"p": online(lambda offer: offer.value > 0)})
     assert found.policies["p"].value == approx(1 - (1 - 1e-4) ** 5000)
+    assert warned[0].filename == __file__

@@ -123,7 +123,7 @@ def compare(
     if unstored:
         notes.append("The DP's rule is too large to store, so only its exact value is given.")
     for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
+        warnings.warn(note, InputWarning, stacklevel=3)  # past the wrapper in by_instance
 
     benchmarks = {name: benchmark_value(instance, name) for name in BENCHMARKS}
     if benchmark not in benchmarks:
