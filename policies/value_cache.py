@@ -1,13 +1,16 @@
-"""Remembering values on the instance that a callback is playing.
+"""Remembering values on the instance that is in play.
 
 A callback often sets its price from ``expected_value(offer.instance, "prophet")``, and asks for
-it again at every offer. Only the instance on which a callback was last planned has a cache, so
-every other call is computed afresh.
+it again at every offer. In a search, a policy asks for the value that the adversary has just
+computed. Only the latest instance of either has a cache, so every other call is computed afresh.
 """
 
 import weakref
 from collections.abc import Callable
 from typing import Any
+
+from simulate.exact.benchmarks import benchmark_value
+from simulate.instances.instance import Instance
 
 _current: tuple[Callable[[], Any], dict[tuple[str, str], float]] = (object, {})
 
@@ -29,3 +32,8 @@ def cached_value(
     if (value := values.get((name, benchmark))) is None:
         value = values[name, benchmark] = compute(instance, name, benchmark)
     return value
+
+
+def cached_benchmark(instance: Instance, name: str) -> float:
+    """The value of the benchmark `name`, in the entry that ``expected_value`` also uses."""
+    return cached_value(lambda *_: benchmark_value(instance, name), instance, name, "prophet")

@@ -12,6 +12,7 @@ from adversary.search.problem import NEGLIGIBLE, ratio_of_means
 from adversary.search.slots.candidate import Candidate
 from adversary.search.slots.space import SlotSpace
 from policies.protocols import Contender
+from policies.value_cache import cached_benchmark, remember_values_on
 from simulate.arrivals.playing import play, play_sampled
 from simulate.exact.benchmarks import benchmark_coverage, benchmark_value
 from simulate.instances.instance import Instance
@@ -53,9 +54,10 @@ def _ratio(
     space: SlotSpace, candidate: Candidate, value_of: Callable[[Contender, Instance], float | None]
 ) -> float | None:
     instance = space.instance(candidate)
+    remember_values_on(instance)
     side = space.benchmark
     benchmark = (
-        benchmark_value(instance, side) if isinstance(side, str) else value_of(side, instance)
+        cached_benchmark(instance, side) if isinstance(side, str) else value_of(side, instance)
     )
     if benchmark is None:
         return None
