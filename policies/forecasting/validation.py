@@ -121,7 +121,9 @@ def _choose(requests: History, model: Model, books: Books | None) -> tuple[Metho
             found[held] = offers.totals(accepted) / hindsight.max()
         return found
 
-    differ = any(Differences.of(demand, clock))
+    # The slots of one booking come together, so the test must count them as one offer.
+    bookings = demand if books is None else only_offers(demand, books.first_slots[demand.sequence])
+    differ = any(Differences.of(bookings, clock))
     best = None
     earned = earnings(None)
 

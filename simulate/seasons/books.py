@@ -154,6 +154,11 @@ class Books:
         """By cell, its stay."""
         return np.repeat(np.arange(len(self.order)), np.diff(self.stays.cell_starts))
 
+    @cached_property
+    def first_slots(self) -> Mask:
+        """By row, whether it is the first slot of its cell."""
+        return self.cell_rows[self.row_cells] == np.arange(len(self.row_cells))
+
     def complete_nights(self, closed: Mask) -> Ints:
         """The nights that get no more offers, given the closed seasons, in order of closing."""
         complete = np.zeros(self.nights.count, np.bool_)

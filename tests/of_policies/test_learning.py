@@ -31,6 +31,13 @@ def test_it_is_the_dp_where_seasons_are_alike(seed, fitted):
     assert learning == dp and found.best == "dp" and "too little to learn" in found.findings[-1]
 
 
+def test_groups_do_not_make_like_nights_seem_to_differ():
+    columns = bookings(90)
+    units = np.random.default_rng(0).choice([1, 1, 1, 2, 3], len(columns["rates"]))
+    found = tightness.backtest(dated(**columns, units=units), 9, policies=["dp", "learning"])
+    assert found.policies["learning"].total == found.policies["dp"].total
+
+
 @pytest.mark.parametrize("difference", [{"volume": 0.7}, {"level": 0.4}, {"drift": 1.2}])
 def test_it_gains_where_seasons_differ(difference):
     (dp, learning), found = shares(drawn(500, **difference), 150)
