@@ -6,6 +6,7 @@ import numpy as np
 
 from simulate.histories.history import History, Mask
 from tightness.views.amounts import money, percent
+from tightness.views.vocabulary import Vocabulary
 
 _LARGE_SHARE = 0.03  # of the total
 _TIMES_THE_MEDIAN = 5  # in a short file every row has a large share, so a row must also stand out
@@ -23,11 +24,20 @@ def large_rows(history: History, among: Mask, total: float, what: str) -> Iterat
     large = large[np.argsort(-payments[large], kind="stable")]
     for offer in large[:_MOST_NAMED]:
         yield (
-            f"Check {place(history, offer)}: it alone pays {money(payments[offer])}, which is "
-            f"{percent(payments[offer] / total, 0)} of {what}."
+            f"Check {place(history, offer)}: it alone pays {money(payments[offer])}"
+            f"{_size(history, offer)}, which is {percent(payments[offer] / total, 0)} of {what}."
         )
     if len(large) > _MOST_NAMED:
         yield f"Rows that each pay over {percent(_LARGE_SHARE, 0)} of {what}: {len(large)} in all."
+
+
+def _size(history: History, offer: int) -> str:
+    """What a stay pays for, so that a long one can be told from a mistyped price."""
+    nights, units = int(history.nights[offer]), int(history.units[offer])
+    if nights * units == 1:
+        return ""
+    words = Vocabulary.of(history)
+    return f" for {words.slots(units)} on {words.seasons(nights)}"
 
 
 def place(history: History, offer: int) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from histories import STAY_COLUMNS, STAYS, drawn, nights_of
+from histories import STAY_COLUMNS, STAYS, bookings, dated, drawn, nights_of
 from pytest import approx
 
 from simulate.histories.timeline import Timeline
@@ -25,15 +25,15 @@ def test_the_operators_figures_follow_from_the_decisions(cli, tmp_path):
     out, report = tmp_path / "decisions.csv", tmp_path / "report.html"
     flags = [*FLAGS, "--slots=8", *(f"--policy={policy}" for policy in POLICIES)]
     found = cli("backtest", STAYS, *flags, "--decisions", out, "--report", report, "--json").json
-    bookings, decisions = rows_of(STAYS), rows_of(out)
+    rows, decisions = rows_of(STAYS), rows_of(out)
     replayed = [season["season"] for season in found["by_season"]]
     assert [int(line["row"]) for line in decisions] == [
-        row for row, booking in enumerate(bookings, 1) if booking["arrival"] in replayed
+        row for row, booking in enumerate(rows, 1) if booking["arrival"] in replayed
     ]
     sold, revenue = ({policy: Counter() for policy in POLICIES} for _ in range(2))
     for policy in POLICIES:
         for line in decisions:
-            booking = bookings[int(line["row"]) - 1]
+            booking = rows[int(line["row"]) - 1]
             rooms = int(booking["rooms"]) * int(line[policy]) * (not booking["cancelled"])
             sold[policy].update(dict.fromkeys(nights_of(booking), rooms))
             revenue[policy].update(dict.fromkeys(nights_of(booking), rooms * int(booking["rate"])))
@@ -65,6 +65,20 @@ def test_a_mistyped_price_is_named_with_its_place(cli, tmp_path):
     lines[2] = "2025-03-01,4,6400"  # on a night that is only fitted on
     path.write_text("\n".join(lines))
     assert "Check row 2 " in cli("backtest", path, *flags).out
+
+
+def test_a_large_stay_is_named_with_its_size():
+    columns = bookings(20, stays=True)
+    row = np.flatnonzero((columns["arrivals"] == 15) & np.isnan(columns["cancelled_on"]))[0]
+    columns["nights"][row], columns["units"][row], columns["rates"][row] = 30, 2, 200
+    found = backtest(dated(**columns), 5, policies="first-come")
+    assert "pays 12,000.00 for 2 slots on 30 nights," in found.findings[0]
+
+
+def test_a_late_first_fit_is_not_blamed_on_the_model():
+    found = backtest(dated(**bookings(50, lead=20)), 4, policies="dp")
+    assert found.policies["dp"].promised > found.policies["dp"].upper
+    assert "The history is short" in str(found) and "fits badly" not in str(found)
 
 
 def test_too_little_data_is_said_and_gives_no_advice():

@@ -18,6 +18,7 @@ from tightness.views.large_rows import large_rows
 
 _SHORTFALL = 0.015  # of hindsight: a promise that is missed by less is kept
 _NOTABLE = 0.08  # a relative difference between seasons
+_LATE_START = 0.02  # of the offers: so many before the first fit can explain a missed promise
 _MANY = 0.2  # of the offers
 
 
@@ -55,17 +56,28 @@ def _broken_promise(record: BacktestRecord) -> Iterator[str]:
         if score.promised is not None and score.share is not None and score.upper is not None
         if score.promised > max(score.upper, score.share + _SHORTFALL)
     }
-    if broken:
-        label = max(broken, key=broken.__getitem__)
-        yield (
-            f"The model of demand fits badly: {label} promised {percent(broken[label])} and earned "
-            f"{percent(record.policies[label].share)}."
+    if not broken:
+        return
+    label = max(broken, key=broken.__getitem__)
+    shortfall = (
+        f"{label} promised {percent(broken[label])} and earned "
+        f"{percent(record.policies[label].share)}."
+    )
+    causes = list(_causes(record))
+    unfitted = record.before_any_fit / record._replayed.offers
+    if not causes and unfitted > _LATE_START:
+        yield record._words.fill(
+            f"The history is short: {percent(unfitted, 0)} of the replayed {{offer}}s came before "
+            "any {season} had closed."
         )
-        yield from list(_causes(record)) or [
-            record._words.fill(
-                "- No one cause stands out. The {offer}s may come in clumps, or be too few to fit."
-            )
-        ]
+        yield f"- That may be why {shortfall}"
+        return
+    yield f"The model of demand fits badly: {shortfall}"
+    yield from causes or [
+        record._words.fill(
+            "- No one cause stands out. The {offer}s may come in clumps, or be too few to fit."
+        )
+    ]
 
 
 def _causes(record: BacktestRecord) -> Iterator[str]:
