@@ -57,6 +57,11 @@ class FrontDesk:
                 "column of dates, and keep one series of seasons with --where."
             )
         self.as_of = history.today
+        if history.dates[0] >= self.as_of + DAY:
+            raise InputError(
+                f"No season had closed by {self.as_of}: the first is {history.labels[0]}, so there "
+                "is nothing to learn from. Export past seasons too, or give a later --as-of."
+            )
         self._fit, self._seed = fit, seed
         self._first, self._spacing = season_grid(history)
         self._sales = sales = Books.of(history, max(slots, int(history.units.max())), seed)
@@ -80,10 +85,19 @@ class FrontDesk:
     def remark(self) -> str:
         return self._player.remark
 
+    @property
+    def without_offers(self) -> int:
+        """How many nights between the fitted ones are left out, as no offer uses them."""
+        if len(np.unique(_times_of_day(self._dates))) > 1:
+            return 0  # a timetable need not be regular
+        first, last = self._fitted_dates[[0, -1]].astype(self._first.dtype)
+        return int((last - first) // self._spacing) + 1 - self.fitted_on
+
     def coming(self, ahead: int | None = None) -> Dates:
         """Each season after the as-of day: for `ahead` days, or up to the last night booked."""
         last_day = self._dates[-1].astype("datetime64[D]")
-        return self._seasons_until(last_day if ahead is None else self.as_of + ahead * DAY)
+        dates = self._seasons_until(last_day if ahead is None else self.as_of + ahead * DAY)
+        return dates[np.isin(_times_of_day(dates), _times_of_day(self._dates))]
 
     def stay(self, moment: np.datetime64, nights: int) -> Dates:
         """The dates of so many seasons in a row, from the one that `moment` names.
@@ -189,6 +203,11 @@ class FrontDesk:
         ledger = Ledger.empty(0, 0, len(dates))._replace(left=self._left.copy())
         self._player.play(self._model, PolicyRun(questions, ledger), np.arange(len(dates)))
         return ledger.decisions
+
+
+def _times_of_day(dates: Dates) -> Ints:
+    """In seconds from midnight."""
+    return (dates - dates.astype("datetime64[D]")) // np.timedelta64(1, "s")
 
 
 def _with_offers(history: History, dates: Dates, days: Floats, values: Floats) -> History:

@@ -78,14 +78,16 @@ def season_grid(history: History) -> tuple[np.datetime64, np.timedelta64]:
     """The first of a history's dates, and the time from one possible season to the next."""
     assert history.dates is not None
     first = history.dates[0]
-    if history.timeline.kind == "month":
+    has_stays = (history.nights > 1).any()  # they count days, even if all begin on a Saturday
+    monthly = len(history) > 2 and (history.dates == history.dates.astype("datetime64[M]")).all()
+    if history.timeline.kind == "month" or (monthly and not has_stays):
         return first.astype("datetime64[M]"), np.timedelta64(1, "M")
     if history.timeline.kind == "week":
         return first, 7 * DAY
     gaps = np.diff(history.dates).astype("timedelta64[s]").astype(np.int64)
     spacing = int(np.gcd.reduce(gaps))
     a_day = 86_400
-    weekly = spacing % (7 * a_day) == 0 and spacing > 0 and not (history.nights > 1).any()
+    weekly = spacing % (7 * a_day) == 0 and spacing > 0 and not has_stays
     return first, 7 * DAY if weekly else np.timedelta64(int(np.gcd(spacing, a_day)), "s")
 
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 import openpyxl
 import pytest
-from histories import STAY_COLUMNS, STAYS, drawn, nights_of
+from histories import STAY_COLUMNS, STAYS, dated, drawn, nights_of
 from pytest import approx
 
 import tightness
@@ -165,3 +165,35 @@ def test_a_sheet_may_be_empty(history, tmp_path):
 def test_bad_input_is_refused(history, sheet, call, message):
     with pytest.raises(InputError, match=message):
         call(history, sheet)
+
+
+def test_one_coming_night_is_not_taken_for_a_past_one():
+    with pytest.raises(InputError, match="No season had closed by 2023-12-27"):
+        tightness.quote(dated([0, 0, 0], [9, 7, 5], [80, 90, 70]), 5)
+
+
+def test_the_sheet_says_when_many_past_nights_have_no_booking():
+    def sheet(nights):
+        return str(tightness.quote(dated(nights, [0] * 6, [80] * 6), 2, "first-come", ahead=1))
+
+    assert "4 of the past dates had no offer" in sheet([0, 1, 4, 5, 8, 9])
+    assert "had no offer" not in sheet(range(6)) + sheet(range(0, 42, 7))
+
+
+def test_two_departures_a_day_are_quoted_at_their_own_times_alone():
+    times = [f"2025-03-{day:02} {time}" for day in range(1, 9) for time in ("08:00", "17:30")]
+    columns = {"flight": times, "lead": [0] * 16, "fare": [80] * 16}
+    with pytest.warns(tightness.InputWarning, match="times of day"):
+        history = tightness.load_history(columns, "fare", season="flight", lead="lead")
+    sheet = tightness.quote(history, 2, "first-come", ahead=1)
+    assert [s["season"] for s in sheet.seasons] == ["2025-03-09T08:00:00", "2025-03-09T17:30:00"]
+    assert "had no" not in str(sheet)
+
+
+def test_seasons_that_are_months_are_quoted_by_the_month():
+    months = [f"2025-{month:02}" for month in range(1, 7)]
+    columns = {"month": months, "lead": [0] * 5 + [3], "rent": [900] * 6}
+    history = tightness.load_history(columns, "rent", season="month", lead="lead")
+    sheet = tightness.quote(history, 1, "first-come", ahead=40)
+    assert {s["season"]: s["held"] for s in sheet.seasons} == {"2025-06-01": 1, "2025-07-01": 0}
+    assert sheet.accepts(900, "2025-07-01") and not sheet.accepts(900, "2025-06-01")

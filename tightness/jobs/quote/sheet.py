@@ -22,6 +22,7 @@ from tightness.views.vocabulary import Vocabulary
 
 _LINES_ON_SCREEN = 14  # two columns of two weeks, so that a line has one day of the week
 _NEAR_ZERO = 0.05  # of the usual value
+_MANY_WITHOUT_OFFERS = 0.1  # past seasons, for each that is fitted on
 _ROUNDING_DOWN = Context(prec=700, rounding=ROUND_FLOOR)  # enough digits for any float
 
 SheetLine = dict[str, Any]  # its `season`, `held`, `slots_left` and `threshold`
@@ -117,6 +118,11 @@ class RateSheet:
                 f"More than {self._words.slots(self.slots)} are held on "
                 f"{self._words.seasons(len(over))}, up to {most:,}. Check --slots, and that "
                 "cancellations are marked."
+            )
+        if self._desk.without_offers > _MANY_WITHOUT_OFFERS * self._desk.fitted_on:
+            yield self._words.fill(
+                f"{self._desk.without_offers:,} of the past {{season}}s had no {{offer}}, and are "
+                "taken as not on sale. If they were on sale, these thresholds are too high."
             )
         history = self._history
         everything = np.ones(history.offers, np.bool_)
