@@ -73,7 +73,9 @@ def main(arguments: list) -> None:
         demo()
     elif arguments[:1] == ["test"]:
         install(".[test]")
-        python("-m", "pytest", "-q", "-n", "auto", "--maxprocesses", "4", *arguments[1:])
+        # Workers that start far apart in the list of tests seldom compile the same kernel at once.
+        workers = ["-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
+        python("-m", "pytest", "-q", *workers, *arguments[1:])
     else:
         print(__doc__, file=sys.stderr)
         sys.exit(0 if arguments in (["-h"], ["--help"]) else 2)

@@ -1,3 +1,4 @@
+import gc
 import json
 import signal
 import subprocess
@@ -9,6 +10,8 @@ from hypothesis import settings
 from tightness import Instance
 from tightness.cli import main
 
+# As the command line does: compiling makes many lasting objects, and collecting among them is slow.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

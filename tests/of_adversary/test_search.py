@@ -177,8 +177,8 @@ def test_an_estimate_far_below_a_proved_bound_fails_a_check(monkeypatch):
 
 @pytest.mark.parametrize("factor", [0.1, float("nan")])
 def test_an_impossible_ratio_is_a_failed_check_and_is_not_passed_over(monkeypatch, factor):
-    real = scoring.benchmark_value
-    monkeypatch.setattr(scoring, "benchmark_value", lambda *a: factor * real(*a))
+    real = scoring.cached_benchmark
+    monkeypatch.setattr(scoring, "cached_benchmark", lambda *a: factor * real(*a))
     with pytest.raises(tightness.CheckError, match="cannot be"):
         search(1, 2, trials=1)
 
