@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,6 +82,11 @@ class Threshold(_KeptInCopies, ThresholdRule):
             price = None  # only the copy's ranks were edited, and the price would override them
         if price is not None:
             vars(self).update(_priced=(float(price), float(at_price)))
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "__init__" in vars(cls):  # a user's own constructor is handed only the ranks in a copy
+            cls.__dataclass_fields__ = {field.name: field for field in fields(cls)}
 
     @property
     def price(self) -> float | None:

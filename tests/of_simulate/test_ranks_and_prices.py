@@ -112,3 +112,12 @@ def test_instances_and_rules_that_an_earlier_release_pickled_still_load():
     assert rules.keys() == RULES.keys() and rules["mixture"] == RULES["mixture"]()
     for name, rule in rules.items():
         assert expected_value(instance, rule) == approx(expected_value(instance, RULES[name]()))
+
+
+def test_a_subclass_with_its_own_constructor_can_be_copied():
+    class Strict(Threshold):
+        def __init__(self, cutoff, tie_break=0.0):
+            super().__init__(cutoff, tie_break)
+
+    copied = replace(Strict(1), cutoff=2)
+    assert (type(copied), copied.cutoff, copied.tie_break) == (Strict, 2, 0.0)
