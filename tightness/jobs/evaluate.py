@@ -214,9 +214,7 @@ def monte_carlo(
     """
     check_instance(instance)
     policies = default_for(instance, policies)
-    if isinstance(policies, str | list | tuple):
-        listed = [policies] if isinstance(policies, str) else policies
-        policies = [p for p in listed if not (isinstance(p, str) and p == "prophet")]
+    policies = without_prophet(policies)
     contenders = resolve_all(policies, benchmark)
     check_run(instance, paths, seed, jobs, any(c.kind == "online" for c in contenders.values()))
     plans = {label: contender.plan(instance) for label, contender in contenders.items()}
@@ -228,6 +226,14 @@ def default_for(instance: Instance, policies: Policies) -> Policies:
     if policies is CLASSES and arrival_model(instance.distributions).needs_visits:
         return [name for name in CLASSES if resolve(name).kind != "oblivious"]
     return policies
+
+
+def without_prophet(policies: Policies) -> Policies:
+    """`policies` less ``"prophet"``, which every simulation has anyway. The default is kept."""
+    if policies is CLASSES or not isinstance(policies, str | list | tuple):
+        return policies
+    listed = [policies] if isinstance(policies, str) else policies
+    return [p for p in listed if not (isinstance(p, str) and p == "prophet")]
 
 
 def simulate_plans(

@@ -25,7 +25,7 @@ from simulate.sampling.callbacks import Callback, NotExactError
 from simulate.support.errors import InputError, InputWarning, one_of, whole_number
 from tightness.jobs.compare.job import difference
 from tightness.jobs.compare.records import PolicyResult, Settings
-from tightness.jobs.evaluate import Simulation
+from tightness.jobs.evaluate import Simulation, without_prophet
 from tightness.jobs.resources.comparison import ResourceComparison
 from tightness.jobs.resources.live import LiveResourceRule
 from tightness.jobs.resources.simulation import check_run, simulate
@@ -50,9 +50,7 @@ def monte_carlo(
     instance: ResourceInstance, policies: Policies, paths: int, seed: int, jobs: int, benchmark: str
 ) -> Simulation:
     """Simulate `policies` and the prophet."""
-    if isinstance(policies, str | list | tuple) and policies is not CLASSES:
-        listed = [policies] if isinstance(policies, str) else policies
-        policies = [policy for policy in listed if policy != "prophet"]
+    policies = without_prophet(policies)
     check_run(whole_number("paths", paths, 2), seed, jobs, instance)
     plans, _ = _plans(instance, policies, benchmark)
     return simulate(instance, plans, paths, seed, jobs)
